@@ -1,0 +1,83 @@
+import { getSystemErrorName } from 'node:util';
+import { watchReadable } from '../event-loop.ts';
+import { READABLE, WRITABLE, type ReadyHandler } from '../io.ts';
+import type { Poller } from '../kernel.ts';
+import type { Libc } from '../libc.ts';
+import { SystemError } from '../system-error.ts';
+
+const EPOLL_CLOEXEC = 0x80000;
+const EPOLL_CTL_ADD = 1;
+const EPOLL_CTL_DEL = 2;
+const EPOLL_CTL_MOD = 3;
+const EPOLLIN = 0x1;
+const EPOLLOUT = 0x4;
+const EPOLLERR = 0x8;
+const EPOLLHUP = 0x10;
+
+// struct epoll_event in 32-bit words. Only x86-64 packs it.
+const EVENT_WORDS = process.arch === 'x64' ? 3 : 4;
+const DATA_WORD = EVENT_WORDS - 2;
+const MAX_EVENTS = 128;
+
+/**
+ * One epoll set, nested in Node's event loop. A handle per socket would cost a native object and several system calls
+ * for each change of interest.
+ */
+export class EpollPoller implements Poller {
+  private readonly libc: Libc;
+  private readonly control: (set: number, operation: number, fd: number, event: Int32Array) => number;
+  private readonly wait: (set: number, events: Int32Array, capacity: number, timeout: number) => number;
+  private readonly set: number;
+  private readonly handlers = new Map<number, ReadyHandler>();
+  private readonly change = new Int32Array(EVENT_WORDS);
+  private readonly events = new Int32Array(EVENT_WORDS * MAX_EVENTS);
+  /** Descriptors forgotten while a batch is dispatched: their numbers may already belong to other sockets. */
+  private readonly forgotten = new Set<number>();
+  private leaveEventLoop: (() => void) | null = null;
+
+  constructor(libc: Libc) {
+    this.libc = libc;
+    this.control = libc.bind('int epoll_ctl(int, int, int, void *)');
+    this.wait = libc.bind('int epoll_wait(int, void *, int, int)');
+    this.set = this.check(libc.bind<(flags: number) => number>('int epoll_create1(int)')(EPOLL_CLOEXEC));
+  }
+
+  watch(fd: number, interest: number, onReady: ReadyHandler): void {
+    const operation = interest === 0 ? EPOLL_CTL_DEL : this.handlers.has(fd) ? EPOLL_CTL_MOD : EPOLL_CTL_ADD;
+    this.change[0] = (interest & READABLE ? EPOLLIN : 0) | (interest & WRITABLE ? EPOLLOUT : 0);
+    this.change[DATA_WORD] = fd;
+    this.check(this.control(this.set, operation, fd, this.change));
+    if (interest === 0) this.forget(fd);
+    else {
+      this.handlers.set(fd, onReady);
+      this.leaveEventLoop ??= watchReadable(this.set, () => this.dispatch());
+    }
+  }
+
+  private forget(fd: number): void {
+    this.handlers.delete(fd);
+    this.forgotten.add(fd);
+    if (this.handlers.size > 0) return;
+    this.leaveEventLoop?.();
+    this.leaveEventLoop = null;
+  }
+
+  private dispatch(): void {
+    const count = this.wait(this.set, this.events, MAX_EVENTS, 0);
+    if (this.forgotten.size > 0) this.forgotten.clear();
+    for (let word = 0; word < count * EVENT_WORDS; word += EVENT_WORDS) {
+      const flags = this.events[word]!;
+      const fd = this.events[word + DATA_WORD]!;
+      if (this.forgotten.has(fd)) continue;
+      const failed = flags & (EPOLLERR | EPOLLHUP);
+      const readable = failed || flags & EPOLLIN ? READABLE : 0;
+      const writable = failed || flags & EPOLLOUT ? WRITABLE : 0;
+      this.handlers.get(fd)?.(readable | writable);
+    }
+  }
+
+  private check(result: number): number {
+    if (result < 0) throw new SystemError('epoll', getSystemErrorName(-this.libc.errno()));
+    return result;
+  }
+}

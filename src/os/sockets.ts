@@ -1,0 +1,139 @@
+import type { Endpoint } from '../address.ts';
+import { Descriptor } from './descriptor.ts';
+import { WOULD_BLOCK, WRITABLE } from './io.ts';
+import type { DatagramSocket, ReceivedDatagram, Sockets, StreamSocket } from './io.ts';
+import type { Kernel } from './kernel.ts';
+import { decodeSockaddr, encodeSockaddr, familyOf, MAX_SOCKADDR_BYTES } from './sockaddr.ts';
+import { SystemError } from './system-error.ts';
+
+export const SOCK_STREAM = 1;
+export const SOCK_DGRAM = 2;
+export const IPPROTO_TCP = 6;
+const TCP_NODELAY = 1;
+const SHUT_WR = 1;
+
+/** The platform's part in making a socket. */
+export interface SocketMaker {
+  /** Returns a non-blocking, close-on-exec descriptor. */
+  create(family: number, type: number): number;
+  /** Keeps the socket's traffic to `toward` out of the tunnel. */
+  exempt(fd: number, toward: string): void;
+}
+
+const sockaddr = Buffer.alloc(MAX_SOCKADDR_BYTES);
+const socklen = new Uint32Array(1);
+
+class Socket extends Descriptor {
+  localEndpoint(): Endpoint {
+    socklen[0] = sockaddr.length;
+    this.kernel.check('getsockname', this.kernel.libc.getsockname(this.fd, sockaddr, socklen));
+    return decodeSockaddr(this.kernel.abi, sockaddr);
+  }
+
+  connect(peer: Endpoint): void {
+    const address = encodeSockaddr(this.kernel.abi, peer);
+    if (this.kernel.libc.connect(this.fd, address, address.length) === 0) return;
+    const name = this.kernel.errorName();
+    if (name !== 'EINPROGRESS') throw new SystemError('connect', name);
+  }
+}
+
+class TcpSocket extends Socket implements StreamSocket {
+  private cancelConnect: (() => void) | null = null;
+
+  connected(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.cancelConnect = () => reject(new SystemError('connect', 'ECANCELED'));
+      if (this.closed) return this.cancelConnect();
+      const onWritable = (): void => {
+        this.cancelConnect = null;
+        this.watch(0, onWritable);
+        const errno = this.takeError();
+        if (errno === 0) resolve();
+        else reject(new SystemError('connect', this.kernel.errorName(errno)));
+      };
+      this.watch(WRITABLE, onWritable);
+    });
+  }
+
+  end(): void {
+    this.kernel.check('shutdown', this.kernel.libc.shutdown(this.fd, SHUT_WR));
+  }
+
+  abort(): void {
+    if (this.closed) return;
+    const { libc, abi } = this.kernel;
+    const lingerForNoTime = Buffer.from(Int32Array.of(1, 0).buffer);
+    // This fails only on a connection that is already dead.
+    libc.setsockopt(this.fd, abi.SOL_SOCKET, abi.SO_LINGER, lingerForNoTime, lingerForNoTime.length);
+    this.close();
+  }
+
+  override close(): void {
+    super.close();
+    this.cancelConnect?.();
+    this.cancelConnect = null;
+  }
+
+  private takeError(): number {
+    const { libc, abi } = this.kernel;
+    const value = Buffer.allocUnsafe(4);
+    socklen[0] = value.length;
+    const failed = libc.getsockopt(this.fd, abi.SOL_SOCKET, abi.SO_ERROR, value, socklen) < 0;
+    return failed ? libc.errno() : value.readInt32LE();
+  }
+}
+
+class UdpSocket extends Socket implements DatagramSocket {
+  private lastPeer: Endpoint | undefined;
+  private lastSockaddr: Buffer | null = null;
+
+  send(bytes: Uint8Array, to?: Endpoint): boolean {
+    if (to !== this.lastPeer) {
+      this.lastSockaddr = to ? encodeSockaddr(this.kernel.abi, to) : null;
+      this.lastPeer = to;
+    }
+    const peer = this.lastSockaddr;
+    if (this.kernel.libc.sendto(this.fd, bytes, bytes.length, 0, peer, peer?.length ?? 0) >= 0) return true;
+    const name = this.kernel.errorName();
+    if (name === 'EAGAIN' || name === 'ENOBUFS' || name === 'EINTR') return false;
+    throw new SystemError('send', name);
+  }
+
+  receive(into: Uint8Array): ReceivedDatagram | null {
+    socklen[0] = sockaddr.length;
+    const result = this.kernel.libc.recvfrom(this.fd, into, into.length, 0, sockaddr, socklen);
+    const length = this.transferred('receive', result);
+    return length === WOULD_BLOCK ? null : { length, from: decodeSockaddr(this.kernel.abi, sockaddr) };
+  }
+}
+
+export function createSockets(kernel: Kernel, maker: SocketMaker): Sockets {
+  const { abi } = kernel;
+
+  function prepare<Kind extends Socket>(socket: Kind, toward: string, finish?: () => void): Kind {
+    try {
+      maker.exempt(socket.fd, toward);
+      finish?.();
+      return socket;
+    } catch (error) {
+      socket.close();
+      throw error;
+    }
+  }
+
+  return {
+    connect(to: Endpoint): StreamSocket {
+      const socket = new TcpSocket(kernel, maker.create(familyOf(abi, to.address), SOCK_STREAM));
+      return prepare(socket, to.address, () => {
+        // The program has already chosen whether to wait for more bytes; a second wait would only add delay.
+        kernel.setOption(socket.fd, IPPROTO_TCP, TCP_NODELAY, 1);
+        kernel.setOption(socket.fd, abi.SOL_SOCKET, abi.SO_KEEPALIVE, 1);
+        socket.connect(to);
+      });
+    },
+    openDatagram(toward: string): DatagramSocket {
+      return prepare(new UdpSocket(kernel, maker.create(familyOf(abi, toward), SOCK_DGRAM)), toward);
+    },
+  };
+}

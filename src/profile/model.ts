@@ -1,0 +1,83 @@
+/** A profile as plain data. Lists are kept as the user typed them; src/router parses them. */
+export interface Profile {
+  readonly options: ProfileOptions;
+  readonly proxies: readonly Proxy[];
+  readonly chains: readonly Chain[];
+  /** Top to bottom. */
+  readonly rules: readonly Rule[];
+}
+
+export type DnsMode = 'auto' | 'proxy' | 'local';
+export type UdpMode = 'rules' | 'bypass' | 'block-443' | 'block';
+
+export interface ProfileOptions {
+  readonly dnsMode: DnsMode;
+  /** A host list: the names that are resolved locally. */
+  readonly dnsExclusions: string;
+  /** The list names the only hosts that are resolved through the proxy. */
+  readonly dnsExclusionsInverted: boolean;
+  readonly udpMode: UdpMode;
+  readonly httpProxySupport: boolean;
+  readonly handleDirect: boolean;
+  readonly loopDetection: boolean;
+  readonly processServices: boolean;
+  readonly processOtherUsers: boolean;
+}
+
+/** Named as the schemes of proxy URLs: `http` is CONNECT, `https` is CONNECT inside TLS. */
+export type ProxyProtocol = 'socks5' | 'socks4' | 'socks4a' | 'http' | 'https' | 'http-plain';
+
+export interface Login {
+  readonly username: string;
+  /** In the clear. Null when one is stored but cannot be read. */
+  readonly password: string | null;
+}
+
+export interface Proxy {
+  readonly id: number;
+  readonly protocol: ProxyProtocol;
+  /** A name, or an address without brackets. */
+  readonly host: string;
+  readonly port: number;
+  readonly label?: string;
+  readonly login?: Login;
+  readonly appearAsBrowser?: boolean;
+  readonly userAgent?: string;
+}
+
+export type ChainKind = 'simple' | 'redundancy' | 'load-balancing';
+
+export interface Hop {
+  readonly proxyId: number;
+  readonly enabled: boolean;
+}
+
+export interface Chain {
+  readonly id: number;
+  readonly name: string;
+  readonly kind: ChainKind;
+  readonly hops: readonly Hop[];
+}
+
+export type Action =
+  | { readonly kind: 'direct' }
+  | { readonly kind: 'block' }
+  | { readonly kind: 'proxy'; readonly id: number }
+  | { readonly kind: 'chain'; readonly id: number };
+
+export interface Rule {
+  readonly name: string;
+  readonly enabled: boolean;
+  /** A blank list is "Any". */
+  readonly apps: string;
+  readonly hosts: string;
+  readonly ports: string;
+  readonly action: Action;
+}
+
+/** An action with its proxies looked up. `hops` holds the enabled ones, first to last. */
+export type Route =
+  | { readonly kind: 'direct'; readonly hops: readonly [] }
+  | { readonly kind: 'block'; readonly hops: readonly [] }
+  | { readonly kind: 'proxy'; readonly hops: readonly [Proxy] }
+  | { readonly kind: 'chain'; readonly hops: readonly Proxy[]; readonly chain: Chain };

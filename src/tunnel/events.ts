@@ -1,0 +1,39 @@
+import type { Transport } from '../address.ts';
+
+export type ConnectionStatus = 'connecting' | 'open' | 'closed' | 'failed' | 'canceled';
+
+/** One TCP connection or UDP flow. The tunnel updates it in place, so a kept record stays current. */
+export interface ConnectionRecord {
+  readonly id: number;
+  readonly transport: Transport;
+  /** Null when the program could not be identified. */
+  readonly app: string | null;
+  readonly pid: number | null;
+  readonly uid: number | null;
+  /** The name if one is known, else the address. */
+  host: string;
+  readonly port: number;
+  rule: string;
+  action: 'direct' | 'block' | 'proxy' | 'chain';
+  /** The proxies as `host:port`, first to last. */
+  via: readonly string[];
+  /** The way out in words, such as `proxy 192.0.2.2:1080 SOCKS5`, `chain Work` or `direct`. */
+  route: string;
+  status: ConnectionStatus;
+  /** Why it failed, in words. */
+  error: string | null;
+  /** Milliseconds since the epoch. */
+  readonly startedAt: number;
+  statusChangedAt: number;
+  bytesSent: number;
+  bytesReceived: number;
+}
+
+export type NoticeLevel = 'error' | 'normal' | 'verbose';
+
+/** How the tunnel tells what it does. Text may hold anything that a program or a peer sent. */
+export interface TunnelObserver {
+  /** A connection is new, or its status has changed. */
+  connectionChanged(connection: ConnectionRecord): void;
+  notice(level: NoticeLevel, text: string): void;
+}
