@@ -1,0 +1,47 @@
+// Plain JavaScript, because `npm test` reads it before anything is installed.
+import { existsSync, readdirSync } from 'node:fs';
+import { delimiter, dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+/** Each command that the tests run, and the Debian package that has it. */
+export const DEBIAN_PACKAGES = {
+  curl: 'curl',
+  dig: 'bind9-dnsutils',
+  dnsmasq: 'dnsmasq-base',
+  ip: 'iproute2',
+  microsocks: 'microsocks',
+  mount: 'mount',
+  nft: 'nftables',
+  nsenter: 'util-linux',
+  sysctl: 'procps',
+  tinyproxy: 'tinyproxy-bin',
+};
+
+/** Where `npm test` unpacks the packages that the machine lacks. */
+export const UNPACKED = fileURLToPath(new URL('../../node_modules/.cache/debian/root', import.meta.url));
+
+const joinPaths = (paths) => paths.filter(Boolean).join(delimiter);
+
+function unpackedLibraryFolders() {
+  return ['usr/lib', 'lib']
+    .map((folder) => join(UNPACKED, folder))
+    .filter((folder) => existsSync(folder))
+    .flatMap((folder) => readdirSync(folder).map((name) => join(folder, name)))
+    .filter((folder) => folder.includes('-linux-'));
+}
+
+/** The variables under which both the machine's commands and the unpacked ones are found. */
+export function toolEnvironment() {
+  const unpacked = ['usr/bin', 'usr/sbin', 'bin', 'sbin'].map((folder) => join(UNPACKED, folder));
+  return {
+    PATH: joinPaths([dirname(process.execPath), process.env.PATH, '/usr/sbin', '/sbin', ...unpacked]),
+    LD_LIBRARY_PATH: joinPaths([process.env.LD_LIBRARY_PATH, ...unpackedLibraryFolders()]) || undefined,
+  };
+}
+
+export function missingPackages() {
+  const folders = toolEnvironment().PATH.split(delimiter);
+  return Object.entries(DEBIAN_PACKAGES)
+    .filter(([command]) => !folders.some((folder) => existsSync(join(folder, command))))
+    .map(([, name]) => name);
+}
