@@ -1,0 +1,95 @@
+// `npm run bench`. docs/benchmark.md has the method.
+import { cpus, release } from 'node:os';
+import { Command, InvalidArgumentError } from 'commander';
+import { messageOf } from '../src/errors.ts';
+import { whyNoLab } from '../test/lab/index.ts';
+import { listContestants, type Contestant } from './contestants.ts';
+import { compileLoadGenerator } from './load-generator.ts';
+import { MEASUREMENTS, type Measurement } from './measurements.ts';
+import { formatResults, summarise, type Sample } from './report.ts';
+import { Turn, type Setup } from './turn.ts';
+
+interface Flags {
+  readonly peer?: string[];
+  readonly only?: string[];
+  readonly seconds: number;
+  readonly rounds: number;
+  readonly json?: boolean;
+}
+
+function numberUpTo(limit: number, { whole = false } = {}): (text: string) => number {
+  return (text) => {
+    const value = Number(text);
+    if (value > 0 && value <= limit && (!whole || Number.isInteger(value))) return value;
+    throw new InvalidArgumentError(`Give a ${whole ? 'whole ' : ''}number above 0, up to ${limit}.`);
+  };
+}
+
+const program = new Command('npm run bench --')
+  .description('Races Culvert, the bare kernel and other tunnels, on test hosts of its own.')
+  .option('--peer <command>', 'another tunnel; may be repeated', (line, all: string[] = []) => [...all, line])
+  .option('--only <names>', 'these measurements or contestants, with commas between', (names, all: string[] = []) => [
+    ...all,
+    ...names.split(','),
+  ])
+  .option('--seconds <number>', 'the length of each measurement', numberUpTo(600), 2)
+  .option('--rounds <number>', 'how many turns each contestant gets', numberUpTo(100, { whole: true }), 3)
+  .option('--json', 'print the results as JSON')
+  .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2));
+
+/** Those that `only` names, or all if it names none of them. */
+function chosen<Item extends { name: string }>(all: readonly Item[], only: readonly string[]): readonly Item[] {
+  const named = all.filter(({ name }) => only.includes(name));
+  return named.length > 0 ? named : all;
+}
+
+/** A failure costs the contestant the rest of its turn, and the race goes on. */
+async function race(
+  contestants: readonly Contestant[],
+  measurements: readonly Measurement[],
+  rounds: number,
+  setup: Setup,
+): Promise<{ samples: Sample[]; failures: string[] }> {
+  const samples: Sample[] = [];
+  const failures: string[] = [];
+  for (let round = 1; round <= rounds; round++) {
+    // Every other round runs backwards, so that a drift in the machine's speed favours nobody.
+    for (const contestant of round % 2 === 1 ? contestants : contestants.toReversed()) {
+      console.error(`Round ${round} of ${rounds}: ${contestant.name}`);
+      let step = 'its start';
+      await Turn.take(contestant, setup, async (turn) => {
+        for (const { name, needsTunnel, take } of measurements) {
+          if (needsTunnel && !contestant.command) continue;
+          step = name;
+          samples.push({ measurement: name, contestant: contestant.name, value: await take(turn) });
+        }
+      }).catch((error: unknown) => failures.push(`${contestant.name} failed at ${step}: ${messageOf(error)}`));
+    }
+  }
+  return { samples, failures };
+}
+
+async function main({ peer = [], only = [], seconds, rounds, json }: Flags): Promise<void> {
+  const everyone = listContestants(peer);
+  const names = [...MEASUREMENTS, ...everyone].map(({ name }) => name);
+  const unknown = only.find((name) => !names.includes(name));
+  if (unknown !== undefined) program.error(`error: --only does not know "${unknown}". Use ${names.join(', ')}.`);
+  const obstacle = await whyNoLab();
+  if (obstacle) throw new Error(`The benchmark cannot run here: ${obstacle}.`);
+
+  const [contestants, measurements] = [chosen(everyone, only), chosen(MEASUREMENTS, only)];
+  const setup = { generator: compileLoadGenerator(), seconds };
+  const { samples, failures } = await race(contestants, measurements, rounds, setup);
+  const results = summarise(samples, measurements, contestants);
+  const machine = `${cpus().length} × ${cpus()[0]?.model}, Linux ${release()}, Node ${process.versions.node}`;
+  if (json) console.log(JSON.stringify({ machine, seconds, rounds, results, failures }, null, 2));
+  else console.log(`\n${machine}; ${rounds} × ${seconds} s\n\n${formatResults(results, measurements, contestants)}`);
+  if (failures.length > 0) throw new Error(failures.join('\n'));
+}
+
+// The test hosts remove themselves when this process ends.
+process.on('SIGINT', () => process.exit(130));
+await main(program.parse().opts<Flags>()).catch((error: unknown) => {
+  console.error(messageOf(error));
+  process.exitCode = 1;
+});

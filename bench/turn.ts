@@ -1,0 +1,99 @@
+import { readFileSync, readdirSync } from 'node:fs';
+import { createLab, culvertHome, FAR, TARGET, type Job, type Lab } from '../test/lab/index.ts';
+import { SOCKS_PORT, type Contestant } from './contestants.ts';
+
+export interface Setup {
+  /** The path of the compiled load.c. */
+  readonly generator: string;
+  /** The length of each timed measurement. */
+  readonly seconds: number;
+}
+
+const TARGET_PORT = 5001;
+const START_LIMIT_SECONDS = 15;
+
+/** For a peer that makes a device and leaves the routes to its user. */
+const ROUTE_TARGET_AT_TUN0 = `
+  until ip link set tun0 up 2>/dev/null; do sleep 0.005; done
+  ip addr replace 198.18.0.1/24 dev tun0
+  ip route replace ${TARGET.v4} dev tun0`;
+
+function processTree(pid: number): number[] {
+  const children = readdirSync(`/proc/${pid}/task`).flatMap(
+    (task) => readFileSync(`/proc/${pid}/task/${task}/children`, 'utf8').match(/\d+/g) ?? [],
+  );
+  return [pid, ...children.map(Number).flatMap(processTree)];
+}
+
+/** One contestant, running on fresh test hosts, so that nothing that another left behind can slow it. */
+export class Turn {
+  /** From starting the command to the first answer through it. */
+  startUpMs = 0;
+  private tunnel: Job | null = null;
+  private readonly log: string;
+
+  private constructor(
+    readonly lab: Lab,
+    readonly setup: Setup,
+  ) {
+    this.log = lab.pc.writeFile('tunnel.log', '');
+  }
+
+  static async take(contestant: Contestant, setup: Setup, use: (turn: Turn) => Promise<void>): Promise<void> {
+    const lab = await createLab();
+    try {
+      const turn = new Turn(lab, setup);
+      await turn.start(contestant);
+      await use(turn);
+    } finally {
+      await lab.close();
+    }
+  }
+
+  /** Runs one mode of load.c, and gives its bytes or operations a second. */
+  async load(mode: string, streams = 1): Promise<number> {
+    const command = [this.setup.generator, mode, TARGET.v4, TARGET_PORT, this.setup.seconds, streams];
+    const output = await this.lab.pc.output(command, { timeoutMs: this.setup.seconds * 2000 + 10_000 });
+    const [rate, failures] = output.split(' ').map(Number);
+    if (failures !== 0) throw new Error(`${failures} of ${streams} streams broke${this.lastWords()}`);
+    return rate!;
+  }
+
+  /** Of the tunnel and its children. */
+  residentBytes(): number {
+    const kibibytes = processTree(this.tunnel!.pid).map((pid) =>
+      Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0),
+    );
+    return kibibytes.reduce((sum, each) => sum + each) * 1024;
+  }
+
+  private async start({ command, isPeer }: Contestant): Promise<void> {
+    const { pc, far } = this.lab;
+    // With a tunnel nothing listens at the target, so traffic that misses the tunnel cannot be counted.
+    const service = command ? [FAR.v4, SOCKS_PORT, 'socks'] : [TARGET.v4, TARGET_PORT, 'plain'];
+    await far.start([this.setup.generator, 'serve', ...service]).waitForLine('listening');
+    if (!command) return;
+
+    const probe = pc.start([this.setup.generator, 'await', TARGET.v4, TARGET_PORT, START_LIMIT_SECONDS]);
+    await probe.waitForLine('trying');
+    const router = isPeer ? pc.start(ROUTE_TARGET_AT_TUN0) : null;
+    const startedAt = performance.now();
+    // The log goes to a file, so that this process need not compete for a core to read it.
+    this.tunnel = pc.start(['sh', '-c', 'exec "$@" >"$0" 2>&1', this.log, ...command], {
+      env: { CULVERT_HOME: culvertHome(pc) },
+      cwd: process.env.INIT_CWD,
+    });
+    await Promise.race([probe.exited, this.tunnel.exited]);
+    this.startUpMs = performance.now() - startedAt;
+    if (!this.tunnel.running) throw new Error(`it ended at once${this.lastWords()}`);
+    if ((await probe.exited).status !== 0) {
+      throw new Error(`nothing passed through it in ${START_LIMIT_SECONDS} s${this.lastWords()}`);
+    }
+    await router?.stop();
+  }
+
+  private lastWords(): string {
+    const line = readFileSync(this.log, 'utf8').trim().split('\n').at(-1);
+    return line ? `; its last line was: ${line}` : '';
+  }
+}

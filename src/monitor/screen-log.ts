@@ -1,0 +1,77 @@
+import type { Writable } from 'node:stream';
+import type { ConnectionRecord, NoticeLevel, TunnelObserver } from '../tunnel/events.ts';
+import { describeConnection, levelOf } from './describe.ts';
+import { LineWriter } from './line-writer.ts';
+import { formatTimestamp, printable } from './text.ts';
+
+export interface ScreenOptions {
+  readonly level: NoticeLevel;
+  readonly colour: boolean;
+}
+
+const DETAIL: Record<NoticeLevel, number> = { error: 0, normal: 1, verbose: 2 };
+const SGR = { plain: 0, bold: 1, faint: 2, red: 31, yellow: 33 } as const;
+type Style = keyof typeof SGR;
+const STYLE_OF_LEVEL: Record<NoticeLevel, Style> = { error: 'red', normal: 'plain', verbose: 'faint' };
+
+const MAX_TEXT_LENGTH = 2000;
+const CLOSING_PATIENCE_MS = 500;
+
+/** Shows what the tunnel does, one line an event. */
+export class ScreenLog implements TunnelObserver {
+  private readonly options: ScreenOptions;
+  private readonly writer: LineWriter;
+  private stampedSecond = NaN;
+  private stamp = '';
+
+  constructor(output: Writable, options: ScreenOptions) {
+    this.options = options;
+    this.writer = new LineWriter(output, (count) =>
+      this.format('yellow', `${count} lines were left out while the output was not being read`),
+    );
+  }
+
+  connectionChanged(connection: ConnectionRecord): void {
+    const level = levelOf(connection);
+    if (!this.shows(level)) return;
+    if (connection.action === 'block' && connection.status === 'connecting') return;
+    const style = connection.action === 'block' ? 'yellow' : STYLE_OF_LEVEL[level];
+    this.writer.write(this.format(connection.status === 'closed' ? 'faint' : style, describeConnection(connection)));
+  }
+
+  notice(level: NoticeLevel, text: string): void {
+    if (this.shows(level)) this.writer.write(this.format(STYLE_OF_LEVEL[level], text));
+  }
+
+  /** Shows a line at once, whatever the level. */
+  announce(text: string): void {
+    this.writer.write(this.format('bold', text));
+    this.writer.flush();
+  }
+
+  close(): Promise<void> {
+    return this.writer.finish(CLOSING_PATIENCE_MS);
+  }
+
+  private shows(level: NoticeLevel): boolean {
+    return DETAIL[level] <= DETAIL[this.options.level];
+  }
+
+  private format(style: Style, text: string): string {
+    const safe = printable(text.length > MAX_TEXT_LENGTH ? `${text.slice(0, MAX_TEXT_LENGTH)}…` : text);
+    return `${this.timestamp()} ${this.paint(style, safe)}`;
+  }
+
+  private timestamp(): string {
+    const second = Math.floor(Date.now() / 1000);
+    if (second !== this.stampedSecond) {
+      this.stampedSecond = second;
+      this.stamp = this.paint('faint', formatTimestamp(new Date(second * 1000)));
+    }
+    return this.stamp;
+  }
+
+  private paint(style: Style, text: string): string {
+    return this.options.colour && style !== 'plain' ? `\x1b[${SGR[style]}m${text}\x1b[${SGR.plain}m` : text;
+  }
+}

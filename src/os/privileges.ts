@@ -1,0 +1,63 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, openSync, readFileSync } from 'node:fs';
+import { constants } from 'node:os';
+import { CulvertError, codeOf, messageOf } from '../errors.ts';
+
+const CAP_NET_ADMIN = 1n << 12n;
+
+export function mayChangeNetwork(): boolean {
+  if (process.geteuid?.() === 0) return true;
+  if (process.platform !== 'linux') return false;
+  // Only ambient capabilities pass to the script that sets the routes.
+  const ambient = /^CapAmb:\s*([0-9a-f]+)$/m.exec(readFileSync('/proc/self/status', 'latin1'))?.[1] ?? '0';
+  return (BigInt(`0x${ambient}`) & CAP_NET_ADMIN) !== 0n;
+}
+
+function hasTerminal(): boolean {
+  try {
+    closeSync(openSync('/dev/tty', 'r'));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function rootNeeded(obstacle: string, remedy: string): CulvertError {
+  return new CulvertError('NOT_PERMITTED', `Tunnelling the system needs root, and ${obstacle}. ${remedy}.`);
+}
+
+function sudoDidNotStart(error: unknown): CulvertError {
+  const obstacle = codeOf(error) === 'ENOENT' ? 'sudo is not installed' : `sudo did not start (${messageOf(error)})`;
+  return rootNeeded(obstacle, 'Run this command as root');
+}
+
+function requireSudoWithoutPassword(): void {
+  const { error, status } = spawnSync('sudo', ['-n', process.execPath, '--version'], { stdio: 'ignore' });
+  if (error) throw sudoDidNotStart(error);
+  if (status !== 0) throw rootNeeded('sudo has no terminal to ask on', 'Run this command in a terminal, or as root');
+}
+
+/**
+ * Runs this program again as root with `args`, and gives its exit status. Node is named by its full path, because
+ * sudo's PATH lacks one that came from nvm.
+ *
+ * Secrets go in `input`, the child's standard input: sudo logs arguments and preserved variables. That input ends
+ * on `stop` or when this process dies, which is how the child learns to stop, as a user may not signal root.
+ */
+export async function rerunAsRoot(args: readonly string[], input: string, stop: AbortSignal): Promise<number> {
+  if (!hasTerminal()) requireSudoWithoutPassword();
+  const command = [process.execPath, ...process.execArgv, process.argv[1]!, ...args];
+  const sudo = spawn('sudo', command, { stdio: ['pipe', 'inherit', 'inherit'] });
+  sudo.stdin.on('error', () => {}); // A sudo that refuses reads nothing, and says why itself.
+  sudo.stdin.write(input);
+  stop.addEventListener('abort', () => {
+    sudo.stdin.end();
+    sudo.on('error', () => {}).kill(); // Ends a sudo that is still asking for the password.
+  });
+  const exited = new Promise<number>((resolve) => {
+    sudo.on('exit', (status, signal) => resolve(status ?? (stop.aborted ? 0 : 128 + constants.signals[signal!])));
+  });
+  await once(sudo, 'spawn').catch((error: unknown) => Promise.reject(sudoDidNotStart(error)));
+  return exited;
+}
