@@ -1,0 +1,76 @@
+import { readFileSync, statSync } from 'node:fs';
+import { isIP } from 'node:net';
+import { join } from 'node:path';
+import { addressBytes, formatAddress, isLoopbackAddress, type Endpoint } from '../../address.ts';
+
+const DNS_PORT = 53;
+const MAX_FILE_BYTES = 1 << 20;
+const MAX_SERVERS = 16;
+
+const SYSTEMD_STUBS = ['127.0.0.53', '127.0.0.54'];
+const SYSTEMD_UPSTREAMS = 'run/systemd/resolve/resolv.conf';
+/** Where NetworkManager, Debian's dnsmasq and resolvconf list the servers behind a stub. */
+const OTHER_UPSTREAMS = [
+  'run/NetworkManager/no-stub-resolv.conf',
+  'run/dnsmasq/resolv.conf',
+  'run/resolvconf/resolv.conf',
+];
+
+/** The servers of a file in resolv.conf's format, read again only when it changes. */
+class ResolverFile {
+  private readonly path: string;
+  private stamp = '';
+  private addresses: string[] = [];
+
+  constructor(path: string) {
+    this.path = path;
+  }
+
+  servers(): string[] {
+    try {
+      const stats = statSync(this.path, { throwIfNoEntry: false });
+      if (!stats?.isFile() || stats.size > MAX_FILE_BYTES) return [];
+      const stamp = `${stats.ino} ${stats.size} ${stats.mtimeMs}`;
+      if (stamp !== this.stamp) this.addresses = parseServers(readFileSync(this.path, 'latin1'));
+      this.stamp = stamp;
+    } catch {
+      // Unreadable for now, as when descriptors run out: the last list is the best guess.
+    }
+    return this.addresses;
+  }
+}
+
+function parseServers(text: string): string[] {
+  const addresses = [...text.matchAll(/^nameserver[ \t]+([^\s#;]+)/gm)]
+    .map((match) => match[1] ?? '')
+    // An Endpoint cannot carry the zone of a link-local address.
+    .filter((address) => isIP(address) !== 0 && !address.includes('%'))
+    .map((address) => formatAddress(addressBytes(address)))
+    .map((address) => (address === '0.0.0.0' ? '127.0.0.1' : address === '::' ? '::1' : address));
+  return [...new Set(addresses)].slice(0, MAX_SERVERS);
+}
+
+const isRemote = (address: string): boolean => !isLoopbackAddress(address);
+
+/** Gives `HostNetwork.resolvers` for the file system at `root`. A stub is named only when no other server is known. */
+export function createResolverList(root: string): () => Endpoint[] {
+  const open = (path: string): ResolverFile => new ResolverFile(join(root, path));
+  const main = open('etc/resolv.conf');
+  const systemd = open(SYSTEMD_UPSTREAMS);
+  const others = OTHER_UPSTREAMS.map(open);
+
+  function choose(): string[] {
+    const listed = main.servers();
+    const [first] = listed;
+    if (first !== undefined && isRemote(first)) return listed.filter(isRemote);
+    const behindSystemd = first !== undefined && SYSTEMD_STUBS.includes(first);
+    for (const file of behindSystemd ? [systemd, ...others, main] : [...others, systemd, main]) {
+      const remote = file.servers().filter(isRemote);
+      if (remote.length > 0) return remote;
+    }
+    // With no server listed, the C library asks this computer.
+    return listed.length > 0 ? listed : ['127.0.0.1'];
+  }
+
+  return () => choose().map((address) => ({ address, port: DNS_PORT }));
+}
