@@ -149,7 +149,7 @@ release() {
   apply 4 "$(removal_commands 4)" || status=1
   apply 6 "$(removal_commands 6)" || status=1
   # Taking the device down removes its routes. If it vanishes meanwhile, so much the better.
-  if device_exists && ! apply 0 "link set dev $device down"$'\n'"address flush dev $device"; then
+  if device_exists && ! apply 4 "link set dev $device down"$'\n'"address flush dev $device"; then
     device_exists && status=1
   fi
   return $status
