@@ -1,0 +1,126 @@
+import { randomInt } from 'node:crypto';
+import ipaddr from 'ipaddr.js';
+import { addressBytes, isIPv6Address } from '../address.ts';
+import { CulvertError } from '../errors.ts';
+
+/** Set aside for benchmarks (RFC 5180). Browsers would treat an address in fc00::/7 as local. */
+export const IPV6_RANGE = '2001:2::/48';
+const IPV6_PREFIX = Buffer.from(addressBytes('2001:2::').subarray(0, 12));
+const IPV6_RANGE_BYTES = 6;
+
+export const MAX_NAMES = 65_536;
+/** How long after an answer a program may be about to connect. Until then, the address cannot go to another name. */
+export const REUSE_DELAY_MS = 10_000;
+
+interface Entry {
+  readonly name: string;
+  /** The IPv4 address, which is also the last 32 bits of the IPv6 one. */
+  readonly number: number;
+  answeredAt: number;
+  holds: number;
+}
+
+/**
+ * The addresses that stand for names. They are issued in turn from a random start, so that one that a program kept
+ * from a forgotten name or an earlier run is most likely unknown, rather than another name's.
+ */
+export class Placeholders {
+  readonly range: string;
+  private readonly first: number;
+  private readonly size: number;
+  private readonly now: () => number;
+  /** Least recently used first. */
+  private readonly byName = new Map<string, Entry>();
+  private readonly byNumber = new Map<number, Entry>();
+  private cursor: number;
+
+  constructor(range: string, now: () => number = () => performance.now()) {
+    const prefixLength = ipaddr.IPv4.isValidCIDRFourPartDecimal(range) ? ipaddr.IPv4.parseCIDR(range)[1] : 0;
+    if (prefixLength < 8 || prefixLength > 30) {
+      throw new CulvertError('USAGE', `The placeholder range must be an IPv4 network from /8 to /30, not "${range}".`);
+    }
+    const network = ipaddr.IPv4.networkAddressFromCIDR(range).toString();
+    this.range = `${network}/${prefixLength}`;
+    // The first and last addresses are left out: 0.0.0.0 means this computer.
+    this.first = ipv4Number(network) + 1;
+    this.size = 2 ** (32 - prefixLength) - 2;
+    this.cursor = randomInt(this.size);
+    this.now = now;
+  }
+
+  /** The bytes of the name's address, or null when every address is in use. */
+  issue(name: string, family: 4 | 6): Uint8Array | null {
+    const entry = this.byName.get(name) ?? this.add(name);
+    if (!entry) return null;
+    entry.answeredAt = this.now();
+    this.touch(entry);
+    const bytes = Buffer.allocUnsafe(family === 4 ? 4 : 16);
+    if (family === 6) bytes.set(IPV6_PREFIX);
+    bytes.writeUInt32BE(entry.number, bytes.length - 4);
+    return bytes;
+  }
+
+  /** Whether the address is in a placeholder range, issued or not. */
+  contains(address: string): boolean {
+    if (isIPv6Address(address)) return hasPrefix(address, IPV6_RANGE_BYTES);
+    const index = ipv4Number(address) - this.first;
+    return index >= 0 && index < this.size;
+  }
+
+  nameOf(address: string): string | null {
+    return this.find(address)?.name ?? null;
+  }
+
+  hold(address: string): () => void {
+    let entry = this.find(address);
+    if (entry) entry.holds++;
+    return () => {
+      if (!entry) return;
+      entry.holds--;
+      this.touch(entry);
+      entry = undefined;
+    };
+  }
+
+  private find(address: string): Entry | undefined {
+    if (!isIPv6Address(address)) return this.byNumber.get(ipv4Number(address));
+    if (!hasPrefix(address, IPV6_PREFIX.length)) return undefined;
+    return this.byNumber.get(Buffer.from(addressBytes(address)).readUInt32BE(IPV6_PREFIX.length));
+  }
+
+  private touch(entry: Entry): void {
+    this.byName.delete(entry.name);
+    this.byName.set(entry.name, entry);
+  }
+
+  private add(name: string): Entry | null {
+    const capacity = Math.min(this.size, MAX_NAMES);
+    // Finding a Map's first entry gets slow after many deletions, so names are forgotten in batches.
+    if (this.byName.size >= capacity) this.forgetOldest(Math.ceil(capacity / 64));
+    if (this.byName.size >= capacity) return null;
+    do this.cursor = (this.cursor + 1) % this.size;
+    while (this.byNumber.has(this.first + this.cursor));
+    const entry = { name, number: this.first + this.cursor, answeredAt: 0, holds: 0 };
+    this.byNumber.set(entry.number, entry);
+    return entry;
+  }
+
+  private forgetOldest(count: number): void {
+    // In a range larger than the table, a freed address is not issued again until its turn comes round.
+    const latest = this.size > MAX_NAMES ? Infinity : this.now() - REUSE_DELAY_MS;
+    for (const entry of this.byName.values()) {
+      if (entry.holds > 0 || entry.answeredAt > latest) continue;
+      this.byName.delete(entry.name);
+      this.byNumber.delete(entry.number);
+      if (--count === 0) return;
+    }
+  }
+}
+
+function ipv4Number(address: string): number {
+  return address.split('.').reduce((number, part) => number * 256 + Number(part), 0);
+}
+
+function hasPrefix(address: string, length: number): boolean {
+  return address.startsWith('2001:2:') && IPV6_PREFIX.compare(addressBytes(address), 0, length, 0, length) === 0;
+}

@@ -1,0 +1,159 @@
+import { randomInt } from 'node:crypto';
+import { isIP } from 'node:net';
+import dnsPacket from 'dns-packet';
+import { addressBytes, formatAddress, formatHostPort, isIPv6Address, type Endpoint } from '../address.ts';
+import { CulvertError, messageOf } from '../errors.ts';
+import type { DnsClient } from './client.ts';
+import type { HostFiles } from './host-files.ts';
+import { isHostName, isTruncated, RCODE, rcodeOf } from './message.ts';
+
+/** Every server is tried with the first limit, then every server with the second. */
+const TIMEOUTS_MS = [1000, 3000];
+const MAX_SERVERS = 4;
+/** Once one family has addresses, the other gets this long: some servers never answer AAAA (RFC 4074). */
+const OTHER_FAMILY_WAIT_MS = 200;
+const MAX_CACHED_NAMES = 4096;
+const MAX_CACHE_SECONDS = 600;
+const LOOPBACK = ['127.0.0.1', '::1'];
+
+export interface ResolverOptions {
+  readonly client: DnsClient;
+  readonly files: HostFiles;
+  readonly resolvers: () => Endpoint[];
+  readonly isPlaceholder: (address: string) => boolean;
+}
+
+interface Found {
+  readonly addresses: readonly string[];
+  readonly ttl: number;
+}
+
+interface CacheEntry {
+  readonly addresses: Promise<readonly string[]>;
+  expiresAt: number;
+}
+
+/** Finds the real addresses of names. The system's resolver cannot: its queries would come back through the tunnel. */
+export class Resolver {
+  private readonly options: ResolverOptions;
+  /** Holds lookups under way too, so that many connections share one. Failures are not kept. */
+  private readonly cache = new Map<string, CacheEntry>();
+
+  constructor(options: ResolverOptions) {
+    this.options = options;
+  }
+
+  /** Gives at least one address, with the families in turn and IPv4 first, or rejects with NAME_NOT_RESOLVED. */
+  async resolve(host: string): Promise<readonly string[]> {
+    const key = host.toLowerCase();
+    const name = key.replace(/\.$/, '');
+    if (isIP(name) !== 0) return this.usable(name, [name]);
+    if (!isHostName(name)) throw unresolved(JSON.stringify(host.slice(0, 80)), 'it is not a host name');
+    const listed = this.options.files.addressesOf(name);
+    if (listed.length > 0) return this.usable(name, listed);
+    // RFC 6761, section 6.3.
+    if (name === 'localhost' || name.endsWith('.localhost')) return LOOPBACK;
+
+    const cached = this.cache.get(key);
+    if (cached && cached.expiresAt > performance.now()) return cached.addresses;
+    this.cache.delete(key);
+    if (this.cache.size >= MAX_CACHED_NAMES) this.cache.delete(this.cache.keys().next().value!);
+    const search = this.search(name, key === name ? this.options.files.searchList(name) : [name]);
+    const entry = { addresses: search.then((found) => found.addresses), expiresAt: Infinity };
+    search.then(
+      ({ ttl }) => (entry.expiresAt = performance.now() + ttl * 1000),
+      () => (entry.expiresAt = 0),
+    );
+    this.cache.set(key, entry);
+    return entry.addresses;
+  }
+
+  private async search(name: string, candidates: string[]): Promise<Found> {
+    let reason = 'no such name';
+    for (const candidate of candidates.filter(isHostName)) {
+      let found: Found;
+      try {
+        found = await this.lookUpBothFamilies(candidate);
+      } catch (error) {
+        reason = messageOf(error);
+        // Servers that are silent for one candidate would be for the next.
+        if (error instanceof ServerRefusal) continue;
+        break;
+      }
+      if (found.addresses.length > 0) return { addresses: this.usable(name, found.addresses), ttl: found.ttl };
+    }
+    throw unresolved(name, reason);
+  }
+
+  private async lookUpBothFamilies(name: string): Promise<Found> {
+    const results: Found[] = [];
+    let failure: unknown;
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise((done) => {
+      const lookups = (['A', 'AAAA'] as const).map(async (type) => {
+        const found = await this.lookUp(name, type);
+        results.push(found);
+        if (found.addresses.length > 0) timer ??= setTimeout(done, OTHER_FAMILY_WAIT_MS);
+      });
+      void Promise.all(lookups.map((lookup) => lookup.catch((error) => (failure = error)))).then(done);
+    });
+    clearTimeout(timer);
+    const addresses = results.flatMap((found) => found.addresses);
+    if (addresses.length === 0 && failure) throw failure;
+    // Without its IPv4 addresses a name may be out of reach, so such a partial result is not kept.
+    const partial = results.length < 2 && addresses.every(isIPv6Address);
+    return { addresses, ttl: partial ? 0 : Math.min(...results.map((found) => found.ttl)) };
+  }
+
+  private async lookUp(name: string, type: 'A' | 'AAAA'): Promise<Found> {
+    const servers = this.options.resolvers().slice(0, MAX_SERVERS);
+    let failure = new Error('this computer has no DNS server');
+    for (const timeoutMs of TIMEOUTS_MS) {
+      for (const server of servers) {
+        try {
+          return await this.ask(server, name, type, timeoutMs);
+        } catch (error) {
+          const reason = `DNS server ${formatHostPort(server.address, server.port)}: ${messageOf(error)}`;
+          failure = error instanceof ServerRefusal ? new ServerRefusal(reason) : new Error(reason);
+        }
+      }
+    }
+    throw failure;
+  }
+
+  private async ask(server: Endpoint, name: string, type: 'A' | 'AAAA', timeoutMs: number): Promise<Found> {
+    const { client } = this.options;
+    const id = randomInt(0x10000);
+    const query = dnsPacket.encode({ id, flags: dnsPacket.RECURSION_DESIRED, questions: [{ name, type }] });
+    let response = await client.ask(query, { server, transport: 'udp' }, timeoutMs);
+    if (isTruncated(response)) response = await client.ask(query, { server, transport: 'tcp' }, timeoutMs);
+    const rcode = rcodeOf(response);
+    if (rcode !== RCODE.noError && rcode !== RCODE.noSuchName) throw new ServerRefusal(`error code ${rcode}`);
+
+    const { questions, answers = [] } = dnsPacket.decode(response);
+    if (questions?.[0]?.name.toLowerCase() !== name) throw new Error('an answer to another question');
+    const addresses: string[] = [];
+    let ttl = MAX_CACHE_SECONDS;
+    for (const record of answers) {
+      if (record.type === type || record.type === 'CNAME') ttl = Math.min(ttl, record.ttl ?? 0);
+      if (record.type === type && isIP(record.data) !== 0) addresses.push(formatAddress(addressBytes(record.data)));
+    }
+    return { addresses, ttl };
+  }
+
+  /** Block lists give 0.0.0.0 or ::, and connecting to those would reach this computer. */
+  private usable(name: string, addresses: readonly string[]): string[] {
+    const real = addresses.filter((each) => each !== '0.0.0.0' && each !== '::' && !this.options.isPlaceholder(each));
+    if (real.length === 0) throw unresolved(name, `${addresses[0]} is not a real address`);
+    const ipv6 = real.filter(isIPv6Address);
+    const ipv4 = real.filter((address) => !isIPv6Address(address));
+    return [...ipv4.flatMap((address) => [address, ...ipv6.splice(0, 1)]), ...ipv6];
+  }
+}
+
+/** The server is there, but would not or could not look the name up. */
+class ServerRefusal extends Error {}
+
+function unresolved(name: string, reason: string): CulvertError {
+  return new CulvertError('NAME_NOT_RESOLVED', `Cannot resolve ${name}: ${reason}.`);
+}

@@ -1,0 +1,129 @@
+import type { Endpoint } from '../address.ts';
+import { READABLE, WOULD_BLOCK, WRITABLE, type Channel, type IoVector, type ReadyHandler } from '../os/io.ts';
+import { Deframer, frame } from './framing.ts';
+import { isQuery } from './message.ts';
+import type { Names } from './names.ts';
+
+/** Queries that are being answered, and replies not yet read. Past it, the program is made to wait. */
+export const MAX_OUTSTANDING = 32;
+/** RFC 7766, section 6.2.3. */
+const IDLE_TIMEOUT_MS = 30_000;
+
+/** DNS over TCP, as the channel to a server: queries are written to it, and replies read from it. */
+export function openDnsSession(names: Names, server: Endpoint): Channel {
+  return new DnsSession(names, server);
+}
+
+class DnsSession implements Channel {
+  private readonly names: Names;
+  private readonly server: Endpoint;
+  private readonly idleTimer = setTimeout(() => this.end(), IDLE_TIMEOUT_MS).unref();
+  private queries = new Deframer();
+  private replies: Buffer[] = [];
+  private answering = 0;
+  /** No more queries are taken. The stream ends after the replies to those before. */
+  private ended = false;
+  private closed = false;
+  private interest = 0;
+  private onReady: ReadyHandler | null = null;
+  private dispatch: NodeJS.Immediate | null = null;
+
+  constructor(names: Names, server: Endpoint) {
+    this.names = names;
+    this.server = server;
+  }
+
+  writeVector(from: IoVector): number {
+    if (!this.writable) return WOULD_BLOCK;
+    if (!this.ended) for (const slice of from.slices()) this.queries.push(slice);
+    this.answerQueries();
+    return from.byteLength;
+  }
+
+  readVector(into: IoVector): number {
+    if (this.replies.length === 0) return this.finished ? 0 : WOULD_BLOCK;
+    let total = 0;
+    for (const slice of into.slices()) {
+      let filled = 0;
+      while (filled < slice.length && this.replies.length > 0) {
+        const reply = this.replies[0]!;
+        const count = reply.copy(slice, filled);
+        if (count === reply.length) this.replies.shift();
+        else this.replies[0] = reply.subarray(count);
+        filled += count;
+      }
+      total += filled;
+    }
+    this.answerQueries();
+    return total;
+  }
+
+  watch(interest: number, onReady: ReadyHandler): void {
+    this.interest = interest;
+    this.onReady = onReady;
+    this.schedule();
+  }
+
+  end(): void {
+    this.ended = true;
+    this.schedule();
+  }
+
+  abort(): void {
+    this.close();
+  }
+
+  close(): void {
+    this.closed = true;
+    this.stopTakingQueries();
+    this.replies = [];
+    clearTimeout(this.idleTimer);
+  }
+
+  private get writable(): boolean {
+    return this.ended || !this.queries.hasMessage;
+  }
+
+  private get finished(): boolean {
+    return this.ended && this.answering === 0 && !this.queries.hasMessage;
+  }
+
+  private get events(): number {
+    if (this.closed) return 0;
+    const readable = this.replies.length > 0 || this.finished;
+    return this.interest & ((readable ? READABLE : 0) | (this.writable ? WRITABLE : 0));
+  }
+
+  private answerQueries(): void {
+    while (this.queries.hasMessage && this.answering + this.replies.length < MAX_OUTSTANDING) {
+      const query = this.queries.take();
+      if (!isQuery(query)) {
+        this.stopTakingQueries();
+        break;
+      }
+      this.answering++;
+      this.idleTimer.refresh();
+      this.names.answer(query, { server: this.server, transport: 'tcp' }, (reply) => {
+        this.answering--;
+        if (!this.closed) this.replies.push(frame(reply));
+        this.schedule();
+      });
+    }
+    this.schedule();
+  }
+
+  private stopTakingQueries(): void {
+    this.ended = true;
+    this.queries = new Deframer();
+  }
+
+  /** Readiness is level-triggered and never reported from within a call, as with a socket. */
+  private schedule(): void {
+    if (this.dispatch || this.events === 0) return;
+    this.dispatch = setImmediate(() => {
+      this.dispatch = null;
+      if (this.events !== 0) this.onReady?.(this.events);
+      this.schedule();
+    });
+  }
+}

@@ -1,0 +1,73 @@
+import { formatHostPort, type Target } from '../address.ts';
+import { CulvertError, type ErrorCode } from '../errors.ts';
+import type { Login, Proxy } from '../profile/model.ts';
+import { checkHost, INCOMPLETE, printable, readablePassword, type Handshake } from './handshake.ts';
+
+const STATUS_LINE = /^HTTP\/\d\.\d +(\d{3})(?!\d) *([^\r\n]*)/;
+const CHALLENGE = /^proxy-authenticate:[ \t]*([\w-]+)/gim;
+const LOGIN_REQUIRED = 407;
+const NOT_FOUND = 404;
+const NOT_IMPLEMENTED = 501;
+const GATEWAY_TIMEOUT = 504;
+const MAX_INTERIM_REPLIES = 8;
+const NOTHING = new Uint8Array(0);
+
+/** HTTP CONNECT (RFC 9110, section 9.3.6). */
+export function* httpConnect({ login }: Proxy, target: Target): Handshake {
+  checkHost(target.host);
+  const authority = formatHostPort(target.host, target.port);
+  const lines = [`CONNECT ${authority} HTTP/1.1`, `Host: ${authority}`];
+  if (login) lines.push(`Proxy-Authorization: ${basicCredentials(login)}`);
+  let message: Uint8Array = Buffer.from(`${lines.join('\r\n')}\r\n\r\n`, 'latin1');
+
+  for (let interim = 0; interim <= MAX_INTERIM_REPLIES; interim++) {
+    const head = (yield { name: 'the CONNECT request', message, measureReply }).toString('latin1');
+    const [, digits, reason = ''] = STATUS_LINE.exec(head) ?? [];
+    if (digits === undefined) throw notHttp();
+    const status = Number(digits);
+    // A 2xx has no body, whatever its headers say: all that follows is the target's.
+    if (status >= 200 && status < 300) return;
+    if (status === LOGIN_REQUIRED) throw loginRefusal(head, login);
+    if (status >= 300) {
+      const answer = printable(`${status} ${reason}`.trim());
+      throw new CulvertError(codeOfStatus(status), `did not connect to ${authority}: ${answer}.`);
+    }
+    message = NOTHING;
+  }
+  throw new CulvertError('PROXY_BAD_REPLY', `sent more than ${MAX_INTERIM_REPLIES} interim replies.`);
+}
+
+/** RFC 7617. */
+function basicCredentials({ username, password }: Login): string {
+  if (username.includes(':')) throw new CulvertError('PROXY_CANNOT_CARRY', 'cannot take a user name with a colon.');
+  return `Basic ${Buffer.from(`${username}:${readablePassword(password)}`).toString('base64')}`;
+}
+
+/** The head ends at the first empty line. A bare line feed ends a line too (RFC 9112, section 2.2). */
+function measureReply(received: Buffer): number {
+  if (!'HTTP/'.startsWith(received.toString('latin1', 0, 5))) throw notHttp();
+  const strict = received.indexOf('\n\r\n');
+  const bare = received.indexOf('\n\n');
+  if (bare >= 0 && (strict < 0 || bare < strict)) return bare + 2;
+  return strict < 0 ? INCOMPLETE : strict + 3;
+}
+
+function codeOfStatus(status: number): ErrorCode {
+  if (status === GATEWAY_TIMEOUT) return 'TIMED_OUT';
+  if (status === NOT_IMPLEMENTED) return 'PROXY_CANNOT_CARRY';
+  return status >= 500 || status === NOT_FOUND ? 'TARGET_UNREACHABLE' : 'PROXY_DENIED';
+}
+
+function loginRefusal(head: string, login: Login | undefined): CulvertError {
+  const schemes = Array.from(head.matchAll(CHALLENGE), (match) => match[1]!);
+  if (schemes.length > 0 && !/^proxy-authenticate:(.*[ \t,])?basic\b/im.test(head)) {
+    const wanted = printable(schemes.join(' or '));
+    return new CulvertError('PROXY_LOGIN_REFUSED', `wants a login by ${wanted}, and only Basic is supported.`);
+  }
+  const reason = login ? 'refused the login. Check the' : 'wants a login. Set a';
+  return new CulvertError('PROXY_LOGIN_REFUSED', `${reason} user name and password.`);
+}
+
+function notHttp(): CulvertError {
+  return new CulvertError('PROXY_BAD_REPLY', 'does not speak HTTP. Check its protocol and port.');
+}

@@ -1,0 +1,108 @@
+import { isIP } from 'node:net';
+import { addressBytes, formatHostPort, type Target } from '../address.ts';
+import { CulvertError, type ErrorCode } from '../errors.ts';
+import type { Login, Proxy } from '../profile/model.ts';
+import { checkHost, INCOMPLETE, readablePassword, type Handshake, type Step } from './handshake.ts';
+
+const VERSION = 5;
+const METHOD = { none: 0, password: 2, unacceptable: 0xff };
+const CONNECT = 1;
+const ADDRESS_TYPE = { ipv4: 1, name: 3, ipv6: 4 };
+const SUCCEEDED = 0;
+const LOGIN_VERSION = 1;
+const MAX_FIELD_BYTES = 255;
+
+// RFC 1928, section 6.
+const FAILURES: Record<number, readonly [ErrorCode, string]> = {
+  1: ['TARGET_UNREACHABLE', 'general failure'],
+  2: ['PROXY_DENIED', "the proxy's rules do not allow it"],
+  3: ['TARGET_UNREACHABLE', 'network unreachable'],
+  4: ['TARGET_UNREACHABLE', 'host unreachable or unknown'],
+  5: ['TARGET_REFUSED', 'connection refused'],
+  6: ['TIMED_OUT', 'timed out'],
+  7: ['PROXY_CANNOT_CARRY', 'command not supported'],
+  8: ['PROXY_CANNOT_CARRY', 'address type not supported'],
+};
+
+const GREETING = greeting([METHOD.none]);
+const GREETING_WITH_LOGIN = greeting([METHOD.none, METHOD.password]);
+
+/** SOCKS5 CONNECT (RFC 1928). Messages are not sent ahead of replies: some servers drop what they did not expect. */
+export function* socks5({ login }: Proxy, target: Target): Handshake {
+  const message = encodeRequest(CONNECT, target);
+  const method = (yield login ? GREETING_WITH_LOGIN : GREETING)[1];
+  if (method === METHOD.password && login) yield* logIn(login);
+  else if (method !== METHOD.none) throw methodRefusal(method, login);
+
+  const status = (yield { name: 'the request to connect', message, measureReply })[1]!;
+  if (status === SUCCEEDED) return;
+  const [code, reason] = FAILURES[status] ?? ['TARGET_UNREACHABLE', `error ${status}`];
+  throw new CulvertError(code, `did not connect to ${formatHostPort(target.host, target.port)}: ${reason}.`);
+}
+
+function greeting(methods: number[]): Step {
+  return {
+    name: 'the SOCKS5 greeting',
+    message: Uint8Array.of(VERSION, methods.length, ...methods),
+    measureReply(received: Buffer): number {
+      checkVersion(received);
+      return 2;
+    },
+  };
+}
+
+function methodRefusal(method: number | undefined, login: Login | undefined): CulvertError {
+  if (method !== METHOD.unacceptable && method !== METHOD.password) {
+    return new CulvertError('PROXY_BAD_REPLY', `chose login method ${method}, which was not offered.`);
+  }
+  const reason = login ? 'does not take a user name and password.' : 'wants a login. Set a user name and password.';
+  return new CulvertError('PROXY_LOGIN_REFUSED', reason);
+}
+
+/** RFC 1929. The reply's version is not checked, since servers disagree on it. */
+function* logIn({ username, password }: Login): Handshake {
+  const message = Buffer.concat([Buffer.of(LOGIN_VERSION), counted(username), counted(readablePassword(password))]);
+  const reply = yield { name: 'the login', message, measureReply: () => 2 };
+  if (reply[1] === SUCCEEDED) return;
+  throw new CulvertError('PROXY_LOGIN_REFUSED', 'refused the login. Check the user name and password.');
+}
+
+function counted(text: string): Buffer {
+  const length = Buffer.byteLength(text);
+  if (length > MAX_FIELD_BYTES) {
+    throw new CulvertError('PROXY_CANNOT_CARRY', `takes ${MAX_FIELD_BYTES} bytes at most in a user name or password.`);
+  }
+  const field = Buffer.allocUnsafe(1 + length);
+  field[0] = length;
+  field.write(text, 1);
+  return field;
+}
+
+function encodeRequest(command: number, { host, port }: Target): Buffer {
+  checkHost(host);
+  const family = isIP(host);
+  const type = family === 0 ? ADDRESS_TYPE.name : family === 4 ? ADDRESS_TYPE.ipv4 : ADDRESS_TYPE.ipv6;
+  const address = family === 0 ? counted(host) : addressBytes(host);
+  const request = Buffer.allocUnsafe(address.length + 6);
+  request.set([VERSION, command, 0, type]);
+  request.set(address, 4);
+  request.writeUInt16BE(port, 4 + address.length);
+  return request;
+}
+
+function measureReply(received: Buffer): number {
+  checkVersion(received);
+  if (received.length < 2) return INCOMPLETE;
+  // Some servers cut a refusal short.
+  if (received[1] !== SUCCEEDED) return 2;
+  if (received.length < 5) return INCOMPLETE;
+  if (received[3] === ADDRESS_TYPE.ipv4) return 10;
+  if (received[3] === ADDRESS_TYPE.ipv6) return 22;
+  if (received[3] === ADDRESS_TYPE.name) return 7 + received[4]!;
+  throw new CulvertError('PROXY_BAD_REPLY', `replied with the unknown address type ${received[3]}.`);
+}
+
+function checkVersion(received: Buffer): void {
+  if (received[0] === VERSION) return;
+  throw new CulvertError('PROXY_BAD_REPLY', 'does not speak SOCKS5. Check its protocol and port.');
+}
