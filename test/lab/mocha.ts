@@ -24,3 +24,7 @@ export function describeInLab(title: string, define: (this: Mocha.Suite, lab: La
     (fresh ? afterEach : after)(() => lab.close?.());
   });
 }
+
+export function describeInFreshLabs(title: string, define: (this: Mocha.Suite, lab: Lab) => void) {
+  describeInLab(title, define, { fresh: true });
+}
