@@ -57,6 +57,15 @@ export interface Chain {
   readonly name: string;
   readonly kind: ChainKind;
   readonly hops: readonly Hop[];
+  /** Redundancy: how long to wait for one proxy before trying the next. */
+  readonly timeoutSeconds?: number;
+  /** Redundancy: connect directly when every proxy has failed. */
+  readonly tryDirect?: boolean;
+  /** Redundancy: try a failed proxy again after `recheckSeconds`. */
+  readonly recheck?: boolean;
+  readonly recheckSeconds?: number;
+  /** Load balancing: a process keeps the proxy that it was first given. */
+  readonly sameProxyForPid?: boolean;
 }
 
 export type Action =

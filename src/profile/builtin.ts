@@ -1,0 +1,50 @@
+import type { Action, Chain, Profile, ProfileOptions, Proxy, Rule } from './model.ts';
+
+export const DEFAULT_RULE_NAME = 'Default';
+
+const OPTIONS: ProfileOptions = {
+  dnsMode: 'auto',
+  dnsExclusions: '%ComputerName%; localhost; *.local',
+  dnsExclusionsInverted: false,
+  udpMode: 'rules',
+  httpProxySupport: false,
+  handleDirect: true,
+  loopDetection: true,
+  processServices: true,
+  processOtherUsers: true,
+};
+
+function standardRules(defaultAction: Action): Rule[] {
+  const any = { enabled: true, apps: '', hosts: '', ports: '' };
+  return [
+    { ...any, name: 'Localhost', hosts: 'localhost; 127.0.0.1; ::1; %ComputerName%', action: { kind: 'direct' } },
+    { ...any, name: DEFAULT_RULE_NAME, action: defaultAction },
+  ];
+}
+
+/** Everything direct, and shown. */
+export function builtinProfile(): Profile {
+  return { options: OPTIONS, proxies: [], chains: [], rules: standardRules({ kind: 'direct' }) };
+}
+
+/** Everything through one proxy, or through several in turn. Their ids must differ. */
+export function profileForProxies(proxies: readonly Proxy[]): Profile {
+  const last = proxies.at(-1);
+  if (!last) return builtinProfile();
+  const options: ProfileOptions = {
+    ...OPTIONS,
+    // The last hop is the one told the target, and SOCKS4 can be told only an address.
+    dnsMode: last.protocol === 'socks4' ? 'local' : 'proxy',
+    httpProxySupport: last.protocol === 'http-plain',
+  };
+  if (proxies.length === 1) {
+    return { options, proxies, chains: [], rules: standardRules({ kind: 'proxy', id: last.id }) };
+  }
+  const chain: Chain = {
+    id: Math.max(...proxies.map((proxy) => proxy.id)) + 1,
+    name: 'Command line',
+    kind: 'simple',
+    hops: proxies.map((proxy) => ({ proxyId: proxy.id, enabled: true })),
+  };
+  return { options, proxies, chains: [chain], rules: standardRules({ kind: 'chain', id: chain.id }) };
+}

@@ -1,0 +1,32 @@
+import { formatHostPort } from '../address.ts';
+import type { Proxy, ProxyProtocol, Route } from './model.ts';
+
+export const PROTOCOL_NAMES: Readonly<Record<ProxyProtocol, string>> = {
+  socks5: 'SOCKS5',
+  socks4: 'SOCKS4',
+  socks4a: 'SOCKS4A',
+  http: 'HTTP CONNECT',
+  https: 'HTTP CONNECT over TLS',
+  'http-plain': 'plain HTTP',
+};
+
+const MAX_QUOTED_LENGTH = 60;
+
+export function proxyAddress(proxy: Proxy): string {
+  return formatHostPort(proxy.host, proxy.port);
+}
+
+export function describeRoute(route: Route): string {
+  if (route.kind === 'proxy') return `proxy ${proxyAddress(route.hops[0])} ${PROTOCOL_NAMES[route.hops[0].protocol]}`;
+  return route.kind === 'chain' ? `chain ${route.chain.name}` : route.kind;
+}
+
+/** A user's text as one line that cannot drive a terminal. */
+export function oneLine(text: string): string {
+  return text.replace(/[\p{Cc}\u2028\u2029]+/gu, ' ');
+}
+
+/** A user's text, cut short and quoted for a message. */
+export function quote(text: string): string {
+  return `"${oneLine(text.slice(0, MAX_QUOTED_LENGTH))}${text.length > MAX_QUOTED_LENGTH ? '…' : ''}"`;
+}

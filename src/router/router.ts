@@ -1,0 +1,109 @@
+import { DEFAULT_RULE_NAME } from '../profile/builtin.ts';
+import { splitList } from '../profile/lists/items.ts';
+import type { Profile, Route, Rule } from '../profile/model.ts';
+import { AppMatcher, type Program } from './app-matcher.ts';
+import { HostMatcher } from './host-matcher.ts';
+import { PortMatcher } from './port-matcher.ts';
+import { DIRECT, routeFinder } from './routes.ts';
+import { RuleSet } from './rule-set.ts';
+
+export interface Query {
+  /** Null when the program could not be identified. */
+  readonly program: Program | null;
+  readonly name: string | null;
+  /** Null behind a placeholder. When there is a name too, either may match. */
+  readonly address: string | null;
+  readonly port: number;
+}
+
+export interface Decision {
+  readonly rule: string;
+  readonly route: Route;
+}
+
+export type MissReason = 'disabled' | 'program' | 'host' | 'port';
+
+export interface Explanation {
+  readonly decision: Decision;
+  /** The rules above the deciding one, from the top. */
+  readonly missed: readonly { readonly rule: Rule; readonly reasons: readonly MissReason[] }[];
+}
+
+const WITHOUT_DEFAULT: Decision = { rule: DEFAULT_RULE_NAME, route: DIRECT };
+
+/** Gives the first enabled rule whose program, host and port lists all match. */
+export class Router {
+  private readonly rules: readonly Rule[];
+  /** This and the matchers count enabled rules only. */
+  private readonly decisions: readonly Decision[];
+  private readonly apps: AppMatcher;
+  private readonly hosts: HostMatcher;
+  private readonly ports: PortMatcher;
+  private readonly dnsExclusions: HostMatcher | null;
+  private readonly dnsExclusionsInverted: boolean;
+
+  constructor(profile: Profile, computerName: string) {
+    const enabled = profile.rules.filter((rule) => rule.enabled);
+    const lists = (field: 'apps' | 'hosts' | 'ports'): string[] => enabled.map((rule) => rule[field]);
+    const routeOf = routeFinder(profile);
+    this.rules = profile.rules;
+    this.decisions = enabled.map((rule) => ({ rule: rule.name, route: routeOf(rule.action) }));
+    this.apps = new AppMatcher(lists('apps'));
+    this.hosts = new HostMatcher(lists('hosts'), computerName);
+    this.ports = new PortMatcher(lists('ports'));
+
+    const { dnsExclusions, dnsExclusionsInverted } = profile.options;
+    // Unlike a rule's, a blank list here names nothing.
+    this.dnsExclusions = splitList(dnsExclusions).length > 0 ? new HostMatcher([dnsExclusions], computerName) : null;
+    this.dnsExclusionsInverted = dnsExclusionsInverted;
+  }
+
+  decide(query: Query): Decision {
+    return this.decisionAt(RuleSet.firstInAll(...this.match(query)));
+  }
+
+  /** Whether the DNS exclusions keep this name from being resolved through the proxy. */
+  resolvesLocally(name: string): boolean {
+    const listed = this.dnsExclusions?.match(name, null).has(0) ?? false;
+    return listed !== this.dnsExclusionsInverted;
+  }
+
+  /**
+   * Whether learning a host name could send this nameless query another way. This computer's own names do not count:
+   * nearly every profile lists them, and they do not lead to other hosts.
+   */
+  nameCouldMatter(query: Query): boolean {
+    const [apps, hosts, ports] = this.match(query);
+    const decided = RuleSet.firstInAll(apps, hosts, ports);
+    const { route } = this.decisionAt(decided);
+    const next = (start: number): number => RuleSet.firstInAll(apps, this.hosts.rulesWithNames, ports, start);
+    for (let rule = next(0); rule >= 0 && (decided < 0 || rule < decided); rule = next(rule + 1)) {
+      if (this.decisionAt(rule).route !== route) return true;
+    }
+    return false;
+  }
+
+  explain(query: Query): Explanation {
+    const [program, host, port] = this.match(query);
+    const matches = { program, host, port };
+    const missed: { rule: Rule; reasons: MissReason[] }[] = [];
+    let index = 0;
+    for (const rule of this.rules) {
+      const reasons: MissReason[] = rule.enabled
+        ? (['program', 'host', 'port'] as const).filter((list) => !matches[list].has(index))
+        : ['disabled'];
+      if (reasons.length === 0) break;
+      missed.push({ rule, reasons });
+      if (rule.enabled) index++;
+    }
+    return { decision: this.decide(query), missed };
+  }
+
+  private match({ program, name, address, port }: Query): [apps: RuleSet, hosts: RuleSet, ports: RuleSet] {
+    return [this.apps.match(program), this.hosts.match(name, address), this.ports.match(port)];
+  }
+
+  private decisionAt(rule: number): Decision {
+    return this.decisions[rule] ?? WITHOUT_DEFAULT;
+  }
+}
