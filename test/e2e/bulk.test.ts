@@ -1,7 +1,8 @@
 import { expect } from 'chai';
 import { FAR, startMicrosocks, startTinyproxy, startTunnel, TARGET } from '../lab/index.ts';
 import { describeInFreshLabs } from '../lab/mocha.ts';
-import { converse, deviceTraffic, expectIntact, MiB } from './conversation.ts';
+import { converse, expectIntact, MiB } from './conversation.ts';
+import { deviceTraffic } from './device.ts';
 
 const GiB = 1024 * MiB;
 

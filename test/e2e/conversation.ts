@@ -2,7 +2,6 @@ import { expect } from 'chai';
 import { type Job, type Lab, program, TARGET } from '../lab/index.ts';
 
 export const MiB = 2 ** 20;
-export const DEVICE = 'culvert0';
 
 export interface Conversation {
   client: Job;
@@ -35,10 +34,4 @@ export async function expectIntact({ client, server }: Conversation, { up = 0, d
     expect(total(sender, 'sent')).to.match(new RegExp(`^${bytes} `));
     expect(total(receiver, 'received')).to.equal(total(sender, 'sent'));
   }
-}
-
-/** What has crossed the tunnel's device so far, headers included. */
-export async function deviceTraffic({ pc }: Lab) {
-  const [{ stats64 }] = JSON.parse(await pc.output(`ip -json -stats link show ${DEVICE}`));
-  return { up: stats64.tx.bytes as number, down: stats64.rx.bytes as number };
 }

@@ -1,28 +1,19 @@
 import { expect } from 'chai';
 import { countPackets, FAR, startMicrosocks, startTinyproxy, startTunnel, TARGET } from '../lab/index.ts';
 import { describeInFreshLabs, describeInLab } from '../lab/mocha.ts';
-import { converse, DEVICE, expectIntact, MiB } from './conversation.ts';
+import { converse, expectIntact, MiB } from './conversation.ts';
+import { DEVICE, losePackets, narrowRoute } from './device.ts';
 
 for (const flags of [[], ['--no-offload']]) {
   describeInLab(`streams ${flags.length ? 'without' : 'with'} offload`, (lab) => {
     let tunnel;
     before(async () => (tunnel = await startTunnel(lab.pc, flags)));
-    afterEach(() => lab.pc.output('nft add table inet faults; nft delete table inet faults'));
 
     /** Starts a conversation, and makes sure that the tunnel carries it. */
     async function tunnelled(steps) {
       const conversation = await converse(lab, steps);
-      await tunnel.waitForLine(`${TARGET.v4}:${conversation.port}`);
+      await tunnel.waitForLine(`${steps.host ?? TARGET.v4}:${conversation.port}`);
       return conversation;
-    }
-
-    function addFaults({ up, down = '' }) {
-      return lab.pc.output('nft -f -', {
-        input: `table inet faults {
-          chain up { type filter hook postrouting priority 500; oifname "${DEVICE}" ${up}; }
-          chain down { type filter hook prerouting priority -500; iifname "${DEVICE}" ${down}; }
-        }\n`,
-      });
     }
 
     it("pass on the client's end, and still deliver a long answer", async () => {
@@ -65,9 +56,10 @@ for (const flags of [[], ['--no-offload']]) {
     });
 
     it('respect an MSS of 1200', async () => {
-      await addFaults({ up: 'tcp flags syn tcp option maxseg size set 1200' });
+      const host = '203.0.113.12';
+      await narrowRoute(lab, host, 'advmss 1200');
       const oversized = await countPackets(lab.pc, 'ip length > 1240', DEVICE);
-      const conversation = await tunnelled({ client: `receive:${MiB} wait`, server: `send:${MiB} receive` });
+      const conversation = await tunnelled({ host, client: `receive:${MiB} wait`, server: `send:${MiB} receive` });
       await conversation.client.waitForLine('received');
 
       // An offloaded packet holds many segments, and the kernel notes their size.
@@ -105,9 +97,7 @@ for (const flags of [[], ['--no-offload']]) {
     }
 
     it('stay intact under 1% loss, and resume after a reader has paused', async () => {
-      // The kernel tells its own TCP of an outgoing packet that it drops. One with no IP version is lost unannounced.
-      const sometimes = 'meta l4proto tcp numgen inc mod 100 50 counter';
-      await addFaults({ up: `${sometimes} @nh,0,8 set 0`, down: `${sometimes} drop` });
+      const endLoss = await losePackets(lab);
       const bytes = 48 * MiB;
       const pausingReader = `receive:${MiB} pause:1000 receive`;
       const conversation = await tunnelled({
@@ -115,8 +105,7 @@ for (const flags of [[], ['--no-offload']]) {
         server: `${pausingReader} send:${bytes} end`,
       });
       await expectIntact(conversation, { up: bytes, down: bytes });
-      const lost = (await lab.pc.output('nft list table inet faults')).match(/(?<=packets )\d+/g).map(Number);
-      expect(Math.min(...lost), 'packets lost in each direction').to.be.above(5);
+      expect(Math.min(...(await endLoss())), 'packets lost in each direction').to.be.above(5);
     });
   });
 }

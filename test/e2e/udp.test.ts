@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { PC, program, startTunnel, TARGET } from '../lab/index.ts';
 import { describeInLab } from '../lab/mocha.ts';
-import { DEVICE, deviceTraffic } from './conversation.ts';
+import { DEVICE, deviceTraffic, narrowRoute } from './device.ts';
 
 for (const [family, target] of Object.entries(TARGET)) {
   describeInLab(`direct UDP over IP${family}`, (lab) => {
@@ -23,8 +23,7 @@ for (const [family, target] of Object.entries(TARGET)) {
       it(`carries a datagram of ${size} bytes both ways`, () => expectEcho(size));
 
     it('puts together a datagram that a smaller route MTU has fragmented', async () => {
-      const [{ table = 'main' }] = JSON.parse(await lab.pc.output(`ip -json route get ${target} ipproto udp`));
-      await lab.pc.ip(`route add ${target} dev ${DEVICE} table ${table} mtu lock 1280`);
+      await narrowRoute(lab, target, 'mtu lock 1280');
       expect(await lab.pc.output(`ip route get ${target} ipproto udp`))
         .to.include(DEVICE)
         .and.include('1280');
