@@ -1,0 +1,9 @@
+import type { Command } from 'commander';
+import { registerExplain } from './explain.ts';
+import { registerUp } from './up.ts';
+
+/**
+ * In the order of the help. Every group is loaded on every start, so its file only declares commands and options,
+ * and each action imports its implementation when it runs.
+ */
+export const COMMAND_GROUPS: readonly ((program: Command) => void)[] = [registerUp, registerExplain];

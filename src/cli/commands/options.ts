@@ -1,0 +1,36 @@
+import { Option, type Command } from 'commander';
+import type { DnsMode, UdpMode } from '../../profile/model.ts';
+import type { NoticeLevel } from '../../tunnel/events.ts';
+
+/** The options of every command that starts a tunnel, as typed. */
+export interface TunnelFlags {
+  readonly profile?: string;
+  readonly proxy?: readonly string[];
+  readonly dns?: DnsMode;
+  readonly udp?: UdpMode;
+  readonly logLevel: NoticeLevel;
+  readonly placeholderRange?: string;
+  readonly offload: boolean;
+}
+
+const DNS_MODES: DnsMode[] = ['auto', 'proxy', 'local'];
+const UDP_MODES: UdpMode[] = ['rules', 'bypass', 'block-443', 'block'];
+const LOG_LEVELS: NoticeLevel[] = ['error', 'normal', 'verbose'];
+
+export function profileOption(): Option {
+  return new Option('--profile <file>', 'a Proxifier profile (.ppx); without one, everything goes direct');
+}
+
+export function addTunnelOptions(command: Command): Command {
+  const proxy = new Option('--proxy <url>', 'send everything through this proxy; repeat it for a chain')
+    .argParser((url: string, earlier: string[] = []) => [...earlier, url])
+    .conflicts('profile');
+  return command
+    .addOption(profileOption())
+    .addOption(proxy)
+    .addOption(new Option('--dns <mode>', 'who resolves names; overrides the profile').choices(DNS_MODES))
+    .addOption(new Option('--udp <mode>', 'what happens to UDP; overrides the profile').choices(UDP_MODES))
+    .addOption(new Option('--log-level <level>', 'how much the screen shows').choices(LOG_LEVELS).default('normal'))
+    .option('--placeholder-range <cidr>', 'the IPv4 addresses that stand in for names resolved by a proxy')
+    .option('--no-offload', 'do not use checksum and segmentation offload');
+}

@@ -1,0 +1,21 @@
+import { Option, type Command } from 'commander';
+import { watchStopSignals } from '../stop-signals.ts';
+import { addTunnelOptions, type TunnelFlags } from './options.ts';
+
+const DETAILS = `
+Proxy URLs read as in curl: socks5://HOST:PORT, http://USER:PASSWORD@HOST:PORT.
+To keep a password off the command line, write USER@HOST and set CULVERT_PROXY_PASSWORD.
+Without root, it asks for root through sudo. Ctrl-C leaves the network as it was.`;
+
+export function registerUp(program: Command): void {
+  addTunnelOptions(program.command('up'))
+    .description('tunnel the whole system until Ctrl-C')
+    .addOption(new Option('--handover', 'take the options from the culvert that ran sudo').hideHelp())
+    .addHelpText('after', DETAILS)
+    .action(async (flags: TunnelFlags & { handover?: boolean }) => {
+      const stop = watchStopSignals();
+      const { up, upAfterSudo } = await import('../up.ts');
+      // Output that nobody reads would keep the process alive.
+      process.exit(await (flags.handover ? upAfterSudo(stop) : up(flags, stop)));
+    });
+}

@@ -1,0 +1,9 @@
+/**
+ * Aborts on SIGINT, SIGTERM or SIGHUP. Repeats are ignored: npm and sudo each pass on the terminal's Ctrl-C,
+ * and a second one must not cut the restoring of the network short.
+ */
+export function watchStopSignals(): AbortController {
+  const stop = new AbortController();
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => stop.abort());
+  return stop;
+}

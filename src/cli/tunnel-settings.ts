@@ -1,0 +1,52 @@
+import ipaddr from 'ipaddr.js';
+import { CulvertError } from '../errors.ts';
+import { profileForProxies } from '../profile/builtin.ts';
+import { proxyAddress, quote } from '../profile/describe.ts';
+import { loginProblem } from '../profile/login.ts';
+import type { Proxy } from '../profile/model.ts';
+import { parseProxyUrl } from '../profile/proxy-url.ts';
+import type { TunnelOptions } from '../tunnel/tunnel.ts';
+import { chooseProfile } from './choose-profile.ts';
+import type { TunnelFlags } from './commands/options.ts';
+
+export interface TunnelSettings extends Omit<TunnelOptions, 'platform' | 'observer'> {
+  /** What the tunnel will do, in a few words. */
+  readonly summary: string;
+}
+
+function withPasswordFromEnvironment(proxy: Proxy): Proxy {
+  const password = process.env.CULVERT_PROXY_PASSWORD;
+  // SOCKS4 has a user name and no password.
+  if (!password || proxy.login?.password !== '' || proxy.protocol.startsWith('socks4')) return proxy;
+  const login = { ...proxy.login, password };
+  const problem = loginProblem(proxy.protocol, login);
+  if (problem) throw new CulvertError('USAGE', `Wrong CULVERT_PROXY_PASSWORD: ${problem}.`);
+  return { ...proxy, login };
+}
+
+function isUsableRange(range: string): boolean {
+  if (!ipaddr.IPv4.isValidCIDRFourPartDecimal(range)) return false;
+  const [{ octets }, prefixLength] = ipaddr.IPv4.parseCIDR(range);
+  return prefixLength >= 8 && prefixLength <= 30 && octets[0] !== 127 && octets[0]! >> 4 !== 0b1110;
+}
+
+function checkPlaceholderRange(range: string): void {
+  if (isUsableRange(range)) return;
+  const remedy = 'Give an IPv4 network from /8 to /30, outside loopback and multicast, such as 198.18.0.0/15.';
+  throw new CulvertError('USAGE', `${quote(range)} cannot be the --placeholder-range. ${remedy}`);
+}
+
+function summarise(proxies: readonly Proxy[], profilePath: string | undefined): string {
+  if (proxies.length > 0) return `everything goes through ${proxies.map(proxyAddress).join(', then ')}`;
+  return profilePath === undefined ? 'everything goes direct, and is shown' : `following ${profilePath}`;
+}
+
+/** Checks the flags and reads what they name. It changes nothing, and needs no root. */
+export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSettings> {
+  const { dns, udp, offload, placeholderRange } = flags;
+  if (placeholderRange !== undefined) checkPlaceholderRange(placeholderRange);
+  const proxies = (flags.proxy ?? []).map((url, index) => withPasswordFromEnvironment(parseProxyUrl(url, index + 1)));
+  const profile = proxies.length > 0 ? profileForProxies(proxies) : await chooseProfile(flags.profile);
+  const options = { ...profile.options, ...(dns && { dnsMode: dns }), ...(udp && { udpMode: udp }) };
+  return { profile: { ...profile, options }, offload, placeholderRange, summary: summarise(proxies, flags.profile) };
+}
