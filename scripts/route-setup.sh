@@ -49,7 +49,9 @@ udp_server_ports() {
   while read -r _ bound peer _; do
     [[ $bound =~ ^0+:([0-9A-F]{4})$ && $peer == *:0000 ]] || continue
     port=$((16#${BASH_REMATCH[1]}))
-    ((port < first || port > last)) && ((port < 65535)) && [[ $seen != *" $port "* ]] || continue
+    # A rule cannot name port 65535.
+    ((port >= first && port <= last || port == 65535)) && continue
+    [[ $seen == *" $port "* ]] && continue
     ((count++ < MAX_SERVER_PORTS)) || break
     seen="$seen$port "
   done <<<"$(cat /proc/net/udp /proc/net/udp6 2>/dev/null)"
@@ -179,7 +181,7 @@ done
 placeholders=${placeholders:-0.0.0.0/8 2001:2::/48}
 
 [[ $OSTYPE == linux* ]] || fail "Routes cannot be set up on $OSTYPE. Culvert needs Linux."
-command -v ip >/dev/null || fail "The \`ip\` command is missing. Install iproute2."
+[[ -x $(command -v ip) ]] || fail "The \`ip\` command is missing. Install iproute2."
 # Both actions reconfigure the device, which must never happen to a real interface.
 if device_exists && [[ $(ip -details link show dev "$device" 2>&1) != *' tun '* ]]; then
   device_exists && fail "$device is not a TUN device, or \`ip\` is not iproute2's. Rename the device, or install iproute2."
