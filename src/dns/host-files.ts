@@ -5,6 +5,7 @@ import { addressBytes, formatAddress } from '../address.ts';
 const RECHECK_MS = 1000;
 const MAX_FILE_BYTES = 32 * 1024 * 1024;
 const MAX_SEARCH_DOMAINS = 16;
+const MAX_KEPT_RESULTS = 4096;
 
 export interface HostFilePaths {
   readonly hosts: string;
@@ -15,24 +16,22 @@ export interface HostFilePaths {
 export class HostFiles {
   private readonly hosts: () => string;
   private readonly resolvConf: () => string;
+  private readonly results = new Map<string, readonly string[]>();
+  private searchedText = '';
 
   constructor(paths: HostFilePaths = { hosts: '/etc/hosts', resolvConf: '/etc/resolv.conf' }) {
     this.hosts = followFile(paths.hosts);
     this.resolvConf = followFile(paths.resolvConf);
   }
 
-  /** `name` is in lower case. The text is searched, since an index of a long block list would take far more memory. */
-  addressesOf(name: string): string[] {
+  /** `name` is in lower case. */
+  addressesOf(name: string): readonly string[] {
     const text = this.hosts();
-    const addresses = new Set<string>();
-    let found = text.indexOf(name);
-    while (found >= 0) {
-      const end = text.indexOf('\n', found);
-      const [address = '', ...names] = wordsOf(text.slice(text.lastIndexOf('\n', found) + 1, end));
-      if (names.includes(name) && isIP(address) !== 0) addresses.add(formatAddress(addressBytes(address)));
-      found = text.indexOf(name, end);
-    }
-    return [...addresses];
+    if (text !== this.searchedText || this.results.size >= MAX_KEPT_RESULTS) this.results.clear();
+    this.searchedText = text;
+    const addresses = this.results.get(name) ?? searchHosts(text, name);
+    this.results.set(name, addresses);
+    return addresses;
   }
 
   /** The full names to try for `name`, in order. */
@@ -47,6 +46,17 @@ export class HostFiles {
     const searched = domains.filter((domain) => domain !== '.').map((domain) => `${name}.${domain.replace(/\.$/, '')}`);
     return name.split('.').length > dotsForAbsolute ? [name, ...searched] : [...searched, name];
   }
+}
+
+/** The text is searched, since an index of a long block list would take far more memory. */
+function searchHosts(text: string, name: string): string[] {
+  const addresses = new Set<string>();
+  for (let found = text.indexOf(name); found >= 0; found = text.indexOf(name, found + name.length)) {
+    if (text[found - 1] !== ' ' && text[found - 1] !== '\t') continue;
+    const [address = '', ...names] = wordsOf(text.slice(text.lastIndexOf('\n', found) + 1, text.indexOf('\n', found)));
+    if (names.includes(name) && isIP(address) !== 0) addresses.add(formatAddress(addressBytes(address)));
+  }
+  return [...addresses];
 }
 
 function wordsOf(line: string): string[] {

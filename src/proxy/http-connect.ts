@@ -5,7 +5,8 @@ import { checkHost, INCOMPLETE, printable, readablePassword, type Handshake } fr
 
 const STATUS_LINE = /^HTTP\/\d\.\d +(\d{3})(?!\d) *([^\r\n]*)/;
 const CHALLENGE = /^proxy-authenticate:[ \t]*([\w-]+)/gim;
-const LOGIN_REQUIRED = 407;
+/** tinyproxy answers a wrong password with 401. */
+const LOGIN_REFUSALS = [407, 401];
 const NOT_FOUND = 404;
 const NOT_IMPLEMENTED = 501;
 const GATEWAY_TIMEOUT = 504;
@@ -27,7 +28,7 @@ export function* httpConnect({ login }: Proxy, target: Target): Handshake {
     const status = Number(digits);
     // A 2xx has no body, whatever its headers say: all that follows is the target's.
     if (status >= 200 && status < 300) return;
-    if (status === LOGIN_REQUIRED) throw loginRefusal(head, login);
+    if (LOGIN_REFUSALS.includes(status)) throw loginRefusal(head, login);
     if (status >= 300) {
       const answer = printable(`${status} ${reason}`.trim());
       throw new CulvertError(codeOfStatus(status), `did not connect to ${authority}: ${answer}.`);
