@@ -20,7 +20,8 @@ function expectOneLine(result, status, cause) {
 describeInLab('starting and stopping', (lab) => {
   let untouched;
   const expectUntouched = async () => expect(await networkState(lab.pc)).to.deep.equal(untouched);
-  const inTerminal = (command) => lab.pc.start(['script', '-qefc', command, '/dev/null']);
+  const inTerminal = (command) =>
+    lab.pc.start(['script', '-qefc', command, '/dev/null'], { env: { SHELL: '/bin/sh' } });
 
   before(async () => {
     await Promise.all([startDnsmasq(lab.far), startSite(lab.far), startMicrosocks(lab.far, { login: LOGIN })]);
@@ -28,12 +29,12 @@ describeInLab('starting and stopping', (lab) => {
   });
 
   it('tunnels curl under npm start, shows it, and restores the network on Ctrl-C', async () => {
-    const terminal = inTerminal(`npm start --silent -- --proxy ${PROXY}`);
+    const terminal = inTerminal(`exec npm start --silent -- --proxy ${PROXY}`);
     await terminal.waitForLine('tunnel is up', 50_000);
     expect((await visit(lab.pc, 'http://site.test/')).host).to.equal('site.test');
     await terminal.waitForLine([/curl \(\d+\) site\.test:80 open/, `${FAR.v4}:1080 SOCKS5`, 'rule Default']);
     terminal.child.stdin.write('\x03');
-    await terminal.exited;
+    expect((await terminal.exited).status).to.equal(0);
     expect(terminal.output).to.include('tunnel is down').and.not.include('s3cret');
     await expectUntouched();
   });
@@ -64,6 +65,17 @@ describeInLab('starting and stopping', (lab) => {
       readFileSync(`/proc/${lab.pc.pid}/net/dev`, 'utf8').match(/:/g).length > untouched.links.length;
     await waitFor(hasDevice);
     expect(await tunnel.stop()).to.include({ status: 0, stderr: '' });
+    await expectUntouched();
+  });
+
+  it('undoes everything although a signal kills the route script once', async () => {
+    const script = `#!/bin/sh\n[ "$2" = down ] && mkdir "$0.killed" && kill $$\nexec /bin/bash "$@"\n`;
+    const bash = lab.pc.writeFile('fragile/bash', script);
+    chmodSync(bash, 0o755);
+    const tunnel = lab.pc.start(`PATH='${join(bash, '..')}':$PATH exec '${CULVERT.join("' '")}' up`);
+    await tunnel.waitForLine('tunnel is up');
+    expect((await tunnel.stop()).status).to.equal(0);
+    expect(existsSync(`${bash}.killed`)).to.equal(true);
     await expectUntouched();
   });
 
