@@ -64,12 +64,14 @@ capture_commands() {
   local address unbound local_ranges range port transport
   if [[ $1 == 4 ]]; then
     address=$ADDRESS4 unbound='from 0.0.0.0/32 iif lo' local_ranges='169.254.0.0/16 224.0.0.0/4 255.255.255.255/32'
-    echo "link set dev $device mtu $mtu txqueuelen 4096 multicast off up"
     echo "address replace $address/32 dev $device"
   else
     address=$ADDRESS6 unbound='iif lo' local_ranges='fe80::/10 ff00::/8'
+    # Without a link-local address, the kernel solicits no routers.
+    echo "link set dev $device addrgenmode none"
     echo "address replace $address/128 dev $device nodad noprefixroute"
   fi
+  echo "link set dev $device mtu $mtu txqueuelen 4096 multicast off up"
   echo "route replace default dev $device table $TABLE"
   rule $LAST nop
 
@@ -124,10 +126,8 @@ uses_ipv6() {
   [[ -e $switch ]] && { [[ $(<"$switch") == 0 ]] || grep -qv ' lo$' /proc/net/if_inet6; }
 }
 
-prepare_ipv6() {
+enable_ipv6() {
   local switch=/proc/sys/net/ipv6/conf/$device/disable_ipv6
-  # Without a link-local address, the kernel solicits no routers.
-  apply 6 "link set dev $device addrgenmode none" || return
   problem="IPv6 is off for $device and cannot be turned on"
   [[ $(<"$switch") == 0 ]] || { echo 0 >"$switch"; } 2>/dev/null
 }
@@ -138,8 +138,9 @@ capture() {
     [[ " $DISCOVERY_PORTS " == *" $port "* ]] || server_ports="$server_ports $port"
   done
   if uses_ipv6; then
-    versions='4 6'
-    prepare_ipv6 || return
+    # IPv6 first: its settings must be made before the device comes up.
+    versions='6 4'
+    enable_ipv6 || return
   fi
   for version in $versions; do
     apply "$version" "$(removal_commands "$version" && capture_commands "$version")" || return
@@ -183,8 +184,8 @@ placeholders=${placeholders:-0.0.0.0/8 2001:2::/48}
 [[ $OSTYPE == linux* ]] || fail "Routes cannot be set up on $OSTYPE. Culvert needs Linux."
 [[ -x $(command -v ip) ]] || fail "The \`ip\` command is missing. Install iproute2."
 # Both actions reconfigure the device, which must never happen to a real interface.
-if device_exists && [[ $(ip -details link show dev "$device" 2>&1) != *' tun '* ]]; then
-  device_exists && fail "$device is not a TUN device, or \`ip\` is not iproute2's. Rename the device, or install iproute2."
+if [[ $device != culvert0 ]] && device_exists && [[ $(ip -details link show dev "$device" 2>&1) != *' tun '* ]]; then
+  fail "$device is not a TUN device. Name the device that Culvert made."
 fi
 
 problem=

@@ -8,11 +8,11 @@ const GLANCE = 24;
 const MAX_SIGHTINGS = 16_384;
 
 // Work is counted in descriptors looked at, a few microseconds each.
-const WORK_PER_PROCESS = 4;
+const WORK_PER_PROCESS = 8;
 const MAX_WORK = 200_000;
 /** What a search may do even after many have failed. */
-const MIN_WORK = 2_000;
-/** Holds failing searches to about a tenth of the time. */
+const MIN_WORK = 1_200;
+/** Failed searches draw on an allowance, which returns at this rate: about a tenth of the time. */
 const FAILED_WORK_PER_MS = 25;
 
 export interface Holder {
@@ -82,7 +82,7 @@ export class SocketSearch {
     const last = procfs.lastPid();
     // Pids wrap round, so those above the last one given out are the oldest.
     pids.sort((a, b) => Number(a > last) - Number(b > last) || b - a);
-    this.workLeft -= pids.length / WORK_PER_PROCESS;
+    this.workLeft -= pids.length / 4;
     const own: number[] = [];
     const others: number[] = [];
     return (
