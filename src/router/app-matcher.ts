@@ -10,8 +10,9 @@ export interface Program {
   readonly paths: readonly string[];
 }
 
-/** PATH_MAX. A program chooses the name that it is started under, and must not slow matching with a huge one. */
-const MAX_PROGRAM_TEXT_LENGTH = 4096;
+/** NAME_MAX and PATH_MAX. A program chooses the name that it is started under, and must not slow matching with a huge one. */
+const MAX_NAME_LENGTH = 255;
+const MAX_PATH_LENGTH = 4096;
 
 /** The program lists of all rules. */
 export class AppMatcher {
@@ -38,8 +39,8 @@ export class AppMatcher {
     if (!program || !this.namesPrograms) return this.always;
     this.found.copyFrom(this.always);
     if (program.pid !== undefined) this.pids.collect(String(program.pid), this.found);
-    for (const name of program.names) this.collect(this.names, name);
-    for (const path of program.paths) this.collect(this.paths, path);
+    for (const name of program.names) if (name.length <= MAX_NAME_LENGTH) this.collect(this.names, name);
+    for (const path of program.paths) if (path.length <= MAX_PATH_LENGTH) this.collect(this.paths, path);
     return this.found;
   }
 
@@ -51,7 +52,6 @@ export class AppMatcher {
   }
 
   private collect(index: MaskIndex, text: string): void {
-    if (text.length > MAX_PROGRAM_TEXT_LENGTH) return;
     const folded = foldProgram(text);
     const stem = withoutEnding(folded);
     index.collect(folded, this.found);

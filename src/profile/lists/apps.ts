@@ -7,9 +7,9 @@ export type AppItem =
   | { readonly kind: 'path'; readonly masks: readonly string[] }
   | Junk;
 
-/** NFC, because macOS gives file names decomposed. */
+/** macOS gives file names decomposed, and pasted text brings no-break spaces. */
 export function foldProgram(text: string): string {
-  return text.normalize('NFC').toLowerCase().replaceAll('\\', '/');
+  return text.normalize('NFC').toLowerCase().replaceAll('\\', '/').replaceAll('\u00a0', ' ');
 }
 
 export function withoutEnding(folded: string): string {

@@ -57,8 +57,8 @@ function readLogin(element: XmlElement, own: XmlElement | undefined, encrypted: 
   if (!authentication || !readBoolean(authentication, 'enabled', true)) return undefined;
   const username = readText(authentication, 'Username').trim();
   const stored = readText(authentication, 'Password');
-  if (username === '') return undefined;
-  return { username, password: own?.child('Password')?.text ?? (encrypted && stored !== '' ? null : stored) };
+  const password = own?.child('Password')?.text ?? (encrypted && stored !== '' ? null : stored);
+  return username || password ? { username, password } : undefined;
 }
 
 export function readProxy(element: XmlElement, context: ProxyContext): Proxy {
