@@ -55,8 +55,11 @@ export default typescript.config(
       ],
     },
   },
-  // AssemblyScript has no `import type`.
-  { files: ['src/netstack/core/**'], rules: { '@typescript-eslint/consistent-type-imports': 'off' } },
+  // AssemblyScript has no `import type`, and its integer literals have 64 bits.
+  {
+    files: ['src/netstack/core/**'],
+    rules: { '@typescript-eslint/consistent-type-imports': 'off', 'no-loss-of-precision': 'off' },
+  },
   {
     files: ['test/**'],
     languageOptions: { globals: globals.mocha },

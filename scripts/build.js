@@ -40,6 +40,5 @@ async function buildCommand() {
   });
 }
 
-if (existsSync(at('src/netstack/core/index.ts')) && isStale('dist/netstack.wasm', 'src/netstack/core'))
-  await buildStack();
-if (existsSync(at('src/cli/main.ts')) && isStale('dist/culvert.js', 'src')) await buildCommand();
+if (isStale('dist/netstack.wasm', 'src/netstack/core')) await buildStack();
+if (isStale('dist/culvert.js', 'src')) await buildCommand();

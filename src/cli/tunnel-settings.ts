@@ -9,7 +9,7 @@ import type { TunnelOptions } from '../tunnel/tunnel.ts';
 import { chooseProfile } from './choose-profile.ts';
 import type { TunnelFlags } from './commands/options.ts';
 
-export interface TunnelSettings extends Omit<TunnelOptions, 'platform' | 'observer'> {
+export interface TunnelSettings extends Omit<TunnelOptions, 'platform' | 'observer' | 'onFailure'> {
   /** What the tunnel will do, in a few words. */
   readonly summary: string;
 }

@@ -17,13 +17,14 @@ export async function up(flags: TunnelFlags, stop: AbortController): Promise<num
 
   // An error that nothing caught stops the tunnel as a signal does, so that the network is restored.
   const failures: unknown[] = [];
-  process.on('uncaughtException', (error) => {
+  const onFailure = (error: unknown): void => {
     if (failures.length === 0) failures.push(error);
     stop.abort();
-  });
+  };
+  process.on('uncaughtException', onFailure);
   neverBlockOn(process.stdout);
   const screen = new ScreenLog(process.stdout, { level: flags.logLevel, colour: wantsColour(process.stdout) });
-  await runTunnel(settings, screen, stop.signal).catch((error: unknown) => failures.push(error));
+  await runTunnel(settings, screen, stop.signal, onFailure).catch((error: unknown) => failures.push(error));
   await screen.close();
   return Math.max(0, ...failures.map(reportFailure));
 }
@@ -42,11 +43,16 @@ export async function upAfterSudo(stop: AbortController): Promise<number> {
   }
 }
 
-async function runTunnel(settings: TunnelSettings, screen: ScreenLog, stop: AbortSignal): Promise<void> {
+async function runTunnel(
+  settings: TunnelSettings,
+  screen: ScreenLog,
+  stop: AbortSignal,
+  onFailure: (error: unknown) => void,
+): Promise<void> {
   const { summary, ...options } = settings;
   const [platform, { startTunnel }] = await Promise.all([loadPlatform(), import('../tunnel/tunnel.ts')]);
   if (stop.aborted) return;
-  const tunnel = await startTunnel({ ...options, platform, observer: screen });
+  const tunnel = await startTunnel({ ...options, platform, observer: screen, onFailure });
   if (!stop.aborted) {
     screen.announce(`The tunnel is up: ${summary}. Ctrl-C stops it.`);
     await once(stop, 'abort');

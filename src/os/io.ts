@@ -68,3 +68,14 @@ export interface Sockets {
   /** `toward` is the first address that the socket will talk to. It picks the family and the way out. */
   openDatagram(toward: string): DatagramSocket;
 }
+
+/** Copies as much of `bytes` as fits into the vector, and returns how much that was. */
+export function copyIntoVector(bytes: Uint8Array, into: IoVector): number {
+  let copied = 0;
+  for (const slice of into.slices()) {
+    const part = bytes.subarray(copied, copied + slice.length);
+    slice.set(part);
+    copied += part.length;
+  }
+  return copied;
+}

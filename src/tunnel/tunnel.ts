@@ -1,6 +1,18 @@
+// Joins the parts: device ⇄ stack → TCP sessions and UDP flows, which ask for the name, the program and the rule.
+
+import { Names } from '../dns/names.ts';
+import { CulvertError, messageOf } from '../errors.ts';
+import { Netstack, type StackCounters } from '../netstack/netstack.ts';
 import type { Platform } from '../os/platform.ts';
 import type { Profile } from '../profile/model.ts';
+import { Dialer } from '../proxy/dialer.ts';
+import { Device } from '../tun/device.ts';
+import { Decider } from './decider.ts';
 import type { TunnelObserver } from './events.ts';
+import { Ledger } from './ledger.ts';
+import type { Services } from './services.ts';
+import { TcpSessions } from './tcp-sessions.ts';
+import { UdpFlows } from './udp-flows.ts';
 
 export interface TunnelOptions {
   readonly platform: Platform;
@@ -10,9 +22,106 @@ export interface TunnelOptions {
   readonly offload: boolean;
   /** IPv4, as CIDR. The platform's range if left out. */
   readonly placeholderRange?: string;
+  /** The tunnel can carry nothing more, and should be stopped. */
+  readonly onFailure: (error: CulvertError) => void;
 }
 
-export interface Tunnel {
+export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
+  const tunnel = new Tunnel(options);
+  await tunnel.capture();
+  return tunnel;
+}
+
+function createServices({ platform, profile, observer, placeholderRange }: TunnelOptions): Services {
+  const { sockets } = platform;
+  const decider = new Decider(profile, platform.owners);
+  const names = new Names({
+    sockets,
+    resolvers: () => platform.network.resolvers(),
+    placeholderRange: placeholderRange ?? platform.placeholderRange,
+    policy: { mode: profile.options.dnsMode, resolvesLocally: (name) => decider.router.resolvesLocally(name) },
+    notice: (level, text) => observer.notice(level, text),
+  });
+  const dialer = new Dialer({ sockets, resolve: (name) => names.resolve(name) });
+  return { sockets, names, dialer, decider, ledger: new Ledger(observer) };
+}
+
+export class Tunnel {
+  private readonly platform: Platform;
+  private readonly services: Services;
+  private readonly device: Device;
+  private readonly stack: Netstack;
+  private readonly tcp: TcpSessions;
+  private readonly udp: UdpFlows;
+  private stackTimer: NodeJS.Timeout | undefined;
+  private stopping = false;
+
+  constructor(options: TunnelOptions) {
+    const { platform } = options;
+    this.platform = platform;
+    this.services = createServices(options);
+    this.device = new Device(platform.openTun({ offload: options.offload }), (error) => {
+      const message = `The tunnel's device has failed (${messageOf(error)}). Start Culvert again.`;
+      options.onFailure(new CulvertError('NO_TUN_DEVICE', message));
+    });
+    this.stack = new Netstack({
+      mtu: this.device.mtu,
+      offload: this.device.format.offload,
+      frameBytes: this.device.format.bytes,
+      addressOf: (memory) => platform.addressOf(memory),
+      now: () => performance.now(),
+      transmit: (packet) => this.device.send(packet),
+      wakeAt: (time) => this.wakeStackAt(time),
+      onConnection: (connection) => (this.stopping ? connection.refuse('port') : this.tcp.take(connection)),
+      onDatagram: (flow, payload) => this.stopping || this.udp.take(flow, payload),
+      onDatagramRefused: (flow) => this.udp.close(flow),
+    });
+    this.tcp = new TcpSessions(this.services);
+    this.udp = new UdpFlows(this.services, this.stack);
+  }
+
+  async capture(): Promise<void> {
+    const { name: device, mtu } = this.device;
+    this.device.start(this.stack);
+    try {
+      await this.platform.network.capture({ device, mtu, placeholderRanges: this.services.names.placeholderRanges });
+    } catch (error) {
+      this.endTraffic();
+      this.closeDevice();
+      throw error;
+    }
+  }
+
+  counters(): StackCounters {
+    return this.stack.counters();
+  }
+
   /** Resets the open connections and restores the host's network. */
-  stop(): Promise<void>;
+  async stop(): Promise<void> {
+    this.endTraffic();
+    try {
+      // The device is held until the routes are gone, so that no other tunnel can start in between.
+      await this.platform.network.release();
+    } finally {
+      this.closeDevice();
+    }
+  }
+
+  private endTraffic(): void {
+    this.stopping = true;
+    this.tcp.abortAll();
+    this.udp.closeAll();
+    this.services.names.close();
+  }
+
+  private closeDevice(): void {
+    this.device.close();
+    this.platform.owners.close();
+    clearTimeout(this.stackTimer);
+  }
+
+  private wakeStackAt(time: number): void {
+    clearTimeout(this.stackTimer);
+    this.stackTimer = setTimeout(() => this.stack.runTimers(), Math.ceil(time - performance.now())).unref();
+  }
 }

@@ -1,0 +1,149 @@
+import * as abi from './core/abi.ts';
+import { REFUSAL_CODES, type FlowKey, type Refusal } from './flow.ts';
+import { TcpConnection, type ConnectionHost } from './tcp-connection.ts';
+import { Core, OutgoingPacket, PacketRoom, Vector, type CoreOptions } from './wasm.ts';
+
+export interface NetstackOptions extends CoreOptions {
+  /** Milliseconds, on a clock that never goes back. */
+  readonly now: () => number;
+  /** Must write the packet before it returns. */
+  readonly transmit: (packet: OutgoingPacket) => void;
+  /** Asks for `runTimers` at that time. It replaces any earlier request. */
+  readonly wakeAt: (time: number) => void;
+  readonly onConnection: (connection: TcpConnection) => void;
+  /** `payload` is valid during the call. */
+  readonly onDatagram: (flow: FlowKey, payload: Buffer) => void;
+  /** The program's socket for this flow is closed. */
+  readonly onDatagramRefused: (flow: FlowKey) => void;
+}
+
+const COUNTERS = {
+  packetsIn: abi.PACKETS_IN,
+  packetsOut: abi.PACKETS_OUT,
+  malformed: abi.MALFORMED,
+  badChecksum: abi.BAD_CHECKSUM,
+  ignored: abi.IGNORED,
+  fragmentsDropped: abi.FRAGMENTS_DROPPED,
+  synsDropped: abi.SYNS_DROPPED,
+  poolExhausted: abi.POOL_EXHAUSTED,
+  outOfOrder: abi.OUT_OF_ORDER,
+  retransmissions: abi.RETRANSMISSIONS,
+  timeouts: abi.TIMEOUTS,
+  challengeAcks: abi.CHALLENGE_ACKS,
+  repliesDropped: abi.REPLIES_DROPPED,
+} as const;
+
+export type StackCounters = Record<keyof typeof COUNTERS | 'connections' | 'pagesInUse', number>;
+
+/** The TCP/IP stack. Feed it a batch with `room` and `input`, then call `endBatch`. */
+export class Netstack {
+  private readonly options: NetstackOptions;
+  private readonly core: Core;
+  private readonly packet: OutgoingPacket;
+  private readonly nextRoom: PacketRoom;
+  private readonly host: ConnectionHost;
+  private readonly connections = new Map<number, TcpConnection>();
+  /** During a batch, output waits: an ACK sent before the bytes were consumed would force a copy of them. */
+  private inBatch = false;
+  private requestedWake = Infinity;
+
+  constructor(options: NetstackOptions) {
+    this.options = options;
+    this.core = new Core(options);
+    this.packet = new OutgoingPacket(this.core, options.frameBytes);
+    this.nextRoom = new PacketRoom(this.core);
+    this.host = {
+      core: this.core,
+      stream: new Vector(this.core, abi.STREAM_VECTOR),
+      flush: () => this.flush(),
+      forget: (id) => this.connections.delete(id),
+    };
+  }
+
+  /** Where to read the next packet. Null when the batch is full. */
+  room(): PacketRoom | null {
+    this.nextRoom.frameOffset = this.core.calls.prepareInput();
+    return this.nextRoom.frameOffset === 0 ? null : this.nextRoom;
+  }
+
+  /** Takes the packet that was read into the room. `length` leaves out the frame. */
+  input(length: number, checksumTrusted: boolean): void {
+    const { core } = this;
+    if (!this.inBatch) this.beginBatch();
+    const verdict = core.calls.input(length, checksumTrusted);
+    if (verdict === abi.INPUT_HANDLED) return;
+    const flow = core.bytes.toString('latin1', abi.DATAGRAM_FLOW, abi.DATAGRAM_FLOW + abi.FLOW_BYTES) as FlowKey;
+    if (verdict === abi.INPUT_DATAGRAM_REFUSED) return this.options.onDatagramRefused(flow);
+    const start = core.wordAt(abi.DATAGRAM_PAYLOAD);
+    this.options.onDatagram(flow, core.bytes.subarray(start, start + core.wordAt(abi.DATAGRAM_PAYLOAD + 4)));
+  }
+
+  endBatch(): void {
+    const { calls } = this.core;
+    for (let event = calls.nextEvent(); event !== 0; event = calls.nextEvent()) this.dispatch(event);
+    calls.endBatch();
+    this.inBatch = false;
+    this.flush();
+  }
+
+  runTimers(): void {
+    this.requestedWake = Infinity;
+    this.beginBatch();
+    this.core.calls.runTimers();
+    this.endBatch();
+  }
+
+  /** Sends a datagram to the flow's program, from the flow's destination. False if it is too long for IP. */
+  sendDatagram(flow: FlowKey, payload: Uint8Array): boolean {
+    const { bytes, calls } = this.core;
+    if (payload.length > abi.MAX_PACKET_BYTES) return false;
+    bytes.write(flow, abi.DATAGRAM_FLOW, 'latin1');
+    bytes.set(payload, abi.DATAGRAM_OUT);
+    if (!calls.sendDatagram(payload.length)) return false;
+    while (calls.nextDatagramPacket()) this.options.transmit(this.packet);
+    return true;
+  }
+
+  /** Answers a datagram with an ICMP error. */
+  refuseDatagram(flow: FlowKey, reason: Refusal): void {
+    this.core.bytes.write(flow, abi.DATAGRAM_FLOW, 'latin1');
+    this.core.calls.refuseDatagram(REFUSAL_CODES[reason]);
+    this.flush();
+  }
+
+  counters(): StackCounters {
+    const { bytes, calls } = this.core;
+    const counted = Object.entries(COUNTERS).map(([name, at]) => [name, bytes.readDoubleLE(abi.COUNTERS + at * 8)]);
+    return { ...Object.fromEntries(counted), connections: calls.connectionCount(), pagesInUse: calls.pagesInUse() };
+  }
+
+  private beginBatch(): void {
+    this.inBatch = true;
+    this.core.calls.setTime(this.options.now());
+  }
+
+  private dispatch(event: number): void {
+    const id = event & (abi.MAX_CONNECTIONS - 1);
+    if (event & abi.EVENT_SYN) {
+      const created = new TcpConnection(this.host, id);
+      this.connections.set(id, created);
+      this.options.onConnection(created);
+    }
+    const connection = this.connections.get(id);
+    if (event & abi.EVENT_READABLE) connection?.listener?.onReadable();
+    if (event & abi.EVENT_RESET) connection?.listener?.onLost('reset');
+    else if (event & abi.EVENT_TIMED_OUT) connection?.listener?.onLost('timeout');
+    else if (event & abi.EVENT_WRITABLE) connection?.listener?.onWritable();
+  }
+
+  private flush(): void {
+    if (this.inBatch) return;
+    const { calls } = this.core;
+    calls.setTime(this.options.now());
+    while (calls.nextPacket()) this.options.transmit(this.packet);
+    const deadline = calls.nextDeadline();
+    if (deadline >= this.requestedWake) return;
+    this.requestedWake = deadline;
+    this.options.wakeAt(deadline);
+  }
+}

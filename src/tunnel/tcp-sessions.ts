@@ -1,0 +1,127 @@
+// A connection's way: its SYN is held, the rules decide, the upstream is dialled, and only then is the SYN answered.
+
+import { openDnsSession } from '../dns/tcp-session.ts';
+import { messageOf } from '../errors.ts';
+import type { ConnectionListener, TcpConnection } from '../netstack/tcp-connection.ts';
+import type { Dial, Upstream } from '../proxy/dialer.ts';
+import type { Verdict } from './decider.ts';
+import type { ConnectionRecord, ConnectionStatus } from './events.ts';
+import { Relay, type RelayOutcome, type RelayWatcher } from './relay.ts';
+import { DNS_PORT, refusalFor, unknownPlaceholder, type Services } from './services.ts';
+
+interface Abortable {
+  abort(): void;
+}
+
+export class TcpSessions {
+  private readonly services: Services;
+  private readonly open = new Set<Abortable>();
+
+  constructor(services: Services) {
+    this.services = services;
+  }
+
+  take(connection: TcpConnection): void {
+    if (connection.destination.port === DNS_PORT) return this.serveDns(connection);
+    const verdict = this.services.decider.decide('tcp', connection, this.services.names);
+    const session = new TcpSession(this.services, connection, verdict, () => this.open.delete(session));
+    this.open.add(session);
+    session.start();
+  }
+
+  abortAll(): void {
+    for (const session of this.open) session.abort();
+    this.open.clear();
+  }
+
+  private serveDns(connection: TcpConnection): void {
+    const channel = openDnsSession(this.services.names, connection.destination);
+    const watcher: RelayWatcher = { sent: () => {}, received: () => {}, finished: () => this.open.delete(relay) };
+    const relay: Relay = new Relay(connection, { channel, early: new Uint8Array(0) }, watcher);
+    this.open.add(relay);
+    relay.start();
+  }
+}
+
+class TcpSession implements ConnectionListener, RelayWatcher {
+  private readonly services: Services;
+  private readonly connection: TcpConnection;
+  private readonly verdict: Verdict;
+  private readonly record: ConnectionRecord;
+  private readonly releasePlaceholder: (() => void) | null;
+  private readonly onOver: () => void;
+  private dial: Dial | null = null;
+  private relay: Relay | null = null;
+  private over = false;
+
+  constructor(services: Services, connection: TcpConnection, verdict: Verdict, onOver: () => void) {
+    this.services = services;
+    this.connection = connection;
+    this.verdict = verdict;
+    this.onOver = onOver;
+    this.record = services.ledger.begin('tcp', verdict);
+    this.releasePlaceholder = verdict.isPlaceholder ? services.names.hold(connection.destination.address) : null;
+  }
+
+  start(): void {
+    const { verdict } = this;
+    if (verdict.isUnknownPlaceholder) return this.refuse(unknownPlaceholder(verdict.host));
+    this.connection.listener = this;
+    this.dial = this.services.dialer.dial(verdict.route, verdict);
+    this.dial.upstream.then(
+      (upstream) => this.join(upstream),
+      (error) => this.refuse(error),
+    );
+  }
+
+  abort(): void {
+    this.dial?.cancel();
+    this.connection.abort();
+    this.relay?.abort();
+    this.conclude('canceled');
+  }
+
+  // While the SYN is held, nothing can be read or written.
+  onReadable(): void {}
+
+  onWritable(): void {}
+
+  onLost(): void {
+    this.abort();
+  }
+
+  sent(_bytes: unknown, length: number): void {
+    this.record.bytesSent += length;
+  }
+
+  received(_bytes: unknown, length: number): void {
+    this.record.bytesReceived += length;
+  }
+
+  finished(outcome: RelayOutcome): void {
+    if (outcome.kind === 'ended') this.conclude('closed');
+    else if (outcome.kind === 'upstream-failed') this.conclude('failed', messageOf(outcome.error));
+    else if (outcome.reason === 'reset') this.conclude('closed', 'reset by the program');
+    else this.conclude('failed', 'the program stopped answering');
+  }
+
+  private join(upstream: Upstream): void {
+    if (this.over) return upstream.channel.abort();
+    this.relay = new Relay(this.connection, upstream, this);
+    this.services.ledger.update(this.record, 'open');
+    this.relay.start();
+  }
+
+  private refuse(error: unknown): void {
+    this.connection.refuse(refusalFor(error));
+    this.conclude('failed', messageOf(error));
+  }
+
+  private conclude(status: ConnectionStatus, error?: string): void {
+    if (this.over) return;
+    this.over = true;
+    this.releasePlaceholder?.();
+    this.onOver();
+    this.services.ledger.update(this.record, status, error);
+  }
+}
