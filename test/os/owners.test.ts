@@ -130,7 +130,7 @@ class CountingProcfs extends Procfs {
     const pids: (number | undefined)[] = [];
     const ports: number[] = [];
     while (pids.length < 60) {
-      pids.push(start('bash', ['-c', dial()]).pid);
+      pids.push(start('bash', ['--norc', '-c', dial()]).pid);
       ports.push(await nextPort());
     }
     const withChildren = readdirSync('/proc/self/fd').length;
