@@ -1,7 +1,7 @@
-import ipaddr from 'ipaddr.js';
 import { CulvertError } from '../errors.ts';
+import { checkPlaceholderRange } from '../placeholder-range.ts';
 import { profileForProxies } from '../profile/builtin.ts';
-import { proxyAddress, quote } from '../profile/describe.ts';
+import { proxyAddress } from '../profile/describe.ts';
 import { loginProblem } from '../profile/login.ts';
 import type { Proxy } from '../profile/model.ts';
 import { parseProxyUrl } from '../profile/proxy-url.ts';
@@ -22,18 +22,6 @@ function withPasswordFromEnvironment(proxy: Proxy): Proxy {
   const problem = loginProblem(proxy.protocol, login);
   if (problem) throw new CulvertError('USAGE', `Wrong CULVERT_PROXY_PASSWORD: ${problem}.`);
   return { ...proxy, login };
-}
-
-function isUsableRange(range: string): boolean {
-  if (!ipaddr.IPv4.isValidCIDRFourPartDecimal(range)) return false;
-  const [{ octets }, prefixLength] = ipaddr.IPv4.parseCIDR(range);
-  return prefixLength >= 8 && prefixLength <= 30 && octets[0] !== 127 && octets[0]! >> 4 !== 0b1110;
-}
-
-function checkPlaceholderRange(range: string): void {
-  if (isUsableRange(range)) return;
-  const remedy = 'Give an IPv4 network from /8 to /30, outside loopback and multicast, such as 198.18.0.0/15.';
-  throw new CulvertError('USAGE', `${quote(range)} cannot be the --placeholder-range. ${remedy}`);
 }
 
 function summarise(proxies: readonly Proxy[], profilePath: string | undefined): string {

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { codeOf, CulvertError } from '../errors.ts';
+import { CulvertError } from '../errors.ts';
 import { ScreenLog } from '../monitor/screen-log.ts';
 import { loadPlatform } from '../os/index.ts';
 import { mayChangeNetwork, rerunAsRoot } from '../os/privileges.ts';
@@ -57,10 +57,6 @@ async function runTunnel(
     screen.announce(`The tunnel is up: ${summary}. Ctrl-C stops it.`);
     await once(stop, 'abort');
   }
-  await tunnel.stop().catch((error: unknown) => {
-    // A repeat of the signal, as npm and sudo send, kills the route script if it comes just as the script is forked.
-    if (codeOf(error) !== 'HOST_SETUP_FAILED') throw error;
-    return platform.network.release();
-  });
+  await tunnel.stop();
   screen.announce('The tunnel is down, and the network is as it was.');
 }

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import ipaddr from 'ipaddr.js';
 import { addressBytes, isIPv6Address } from '../address.ts';
-import { CulvertError } from '../errors.ts';
+import { checkPlaceholderRange } from '../placeholder-range.ts';
 
 /** Set aside for benchmarks (RFC 5180). Browsers would treat an address in fc00::/7 as local. */
 export const IPV6_RANGE = '2001:2::/48';
@@ -35,10 +35,8 @@ export class Placeholders {
   private cursor: number;
 
   constructor(range: string, now: () => number = () => performance.now()) {
-    const prefixLength = ipaddr.IPv4.isValidCIDRFourPartDecimal(range) ? ipaddr.IPv4.parseCIDR(range)[1] : 0;
-    if (prefixLength < 8 || prefixLength > 30) {
-      throw new CulvertError('USAGE', `The placeholder range must be an IPv4 network from /8 to /30, not "${range}".`);
-    }
+    checkPlaceholderRange(range);
+    const [, prefixLength] = ipaddr.IPv4.parseCIDR(range);
     const network = ipaddr.IPv4.networkAddressFromCIDR(range).toString();
     this.range = `${network}/${prefixLength}`;
     // The first and last addresses are left out: 0.0.0.0 means this computer.

@@ -19,9 +19,10 @@ function describeTotals(connection: ConnectionRecord): string {
 }
 
 function describeEvent(connection: ConnectionRecord): string {
-  const { status, action, route, rule, error } = connection;
+  const { status, action, route, rule, via, error } = connection;
   if (action === 'block') return `blocked, rule ${rule}`;
-  const way = `${action === 'direct' ? route : `through ${route}`}, rule ${rule}`;
+  const hops = action === 'chain' ? ` (${via.join(', ') || 'no proxies: direct'})` : '';
+  const way = `${action === 'direct' ? route : `through ${route}${hops}`}, rule ${rule}`;
   const reason = error === null ? '' : `: ${error}`;
   if (status === 'closed') return `closed ${describeTotals(connection)}${reason}`;
   const carriedData = status === 'failed' && connection.bytesSent + connection.bytesReceived > 0;

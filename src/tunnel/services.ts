@@ -13,7 +13,8 @@ export interface Services {
   readonly sockets: Sockets;
   readonly names: Names;
   readonly dialer: Dialer;
-  readonly decider: Decider;
+  /** Replaced when the profile changes. */
+  decider: Decider;
   readonly ledger: Ledger;
 }
 

@@ -39,7 +39,7 @@ function createServices({ platform, profile, observer, placeholderRange }: Tunne
     sockets,
     resolvers: () => platform.network.resolvers(),
     placeholderRange: placeholderRange ?? platform.placeholderRange,
-    policy: { mode: profile.options.dnsMode, resolvesLocally: (name) => decider.router.resolvesLocally(name) },
+    policy: decider.namePolicy(),
     notice: (level, text) => observer.notice(level, text),
   });
   const dialer = new Dialer({ sockets, resolve: (name) => names.resolve(name) });
@@ -90,6 +90,12 @@ export class Tunnel {
       this.closeDevice();
       throw error;
     }
+  }
+
+  /** Applies to new connections. The open ones keep their way. */
+  setProfile(profile: Profile): void {
+    this.services.decider = new Decider(profile, this.platform.owners);
+    this.services.names.setPolicy(this.services.decider.namePolicy());
   }
 
   counters(): StackCounters {

@@ -15,7 +15,7 @@ describe('Placeholders', () => {
 
   it('refuses a range that cannot work', () => {
     for (const range of ['', '10.0.0.0', '10.0.0.0/31', '0.0.0.0/0', 'fc00::/16']) {
-      expect(() => new Placeholders(range), range).to.throw('placeholder range');
+      expect(() => new Placeholders(range), range).to.throw('--placeholder-range');
     }
   });
 

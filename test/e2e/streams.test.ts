@@ -127,7 +127,7 @@ describeInFreshLabs('streams through a proxy', (lab) => {
         server: 'send:40 receive:1 end',
       });
       await expectIntact(conversation, { up: 1, down: 40 });
-      await tunnel.waitForLine([`${TARGET.v4}:${conversation.port}`, /through (proxy|chain)/]);
+      await tunnel.waitForLine([`${TARGET.v4}:${conversation.port}`, FAR.v4]);
     });
   }
 });

@@ -12,7 +12,8 @@ export async function captureRoutes({ device, mtu, placeholderRanges }: CaptureO
 }
 
 export function releaseRoutes(): Promise<void> {
-  return runScript(['down']);
+  // A repeat of a signal, as npm and sudo send, kills the script if it comes just as the script is forked.
+  return runScript(['down']).catch(() => runScript(['down']));
 }
 
 /** The script rolls back its own failures. `afterKill` does so when the script itself was killed. */
