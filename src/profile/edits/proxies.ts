@@ -1,0 +1,87 @@
+import { PROTOCOL_NAMES } from '../describe.ts';
+import { canonicalHost, isPort } from '../host.ts';
+import { loginProblem } from '../login.ts';
+import type { Action, Login, Profile, Proxy } from '../model.ts';
+import { findProxy, nextId, type Reference } from './find.ts';
+import { checkedText, checkStorable, given, refuse } from './input.ts';
+import { blockRulesUsing, chainsUsing, checkHopOrder, describeUsers, isEmptyChain, rulesUsing } from './uses.ts';
+import type { Removal } from './uses.ts';
+
+type Endpoint = Pick<Proxy, 'protocol' | 'host' | 'port'>;
+
+export interface LoginChange {
+  readonly username?: string;
+  readonly password?: string;
+}
+
+/** What is left out stays as it is. An empty label or user agent, or a null login, removes it. */
+export interface ProxyChange extends Partial<Endpoint>, Pick<Proxy, 'label' | 'appearAsBrowser' | 'userAgent'> {
+  readonly login?: LoginChange | null;
+}
+
+function changedLogin(old: Login | undefined, change: ProxyChange['login']): Login | undefined {
+  if (change === undefined) return old;
+  if (change === null) return undefined;
+  const username = change.username ?? old?.username ?? refuse('A password needs a user name; give one too.');
+  checkStorable('user name', username);
+  checkStorable('password', change.password ?? '');
+  if (username !== username.trim()) refuse('A profile cannot store spaces around a user name; remove them.');
+  if (change.password === undefined && old) return { ...old, username };
+  return username || change.password ? { username, password: change.password ?? '' } : undefined;
+}
+
+function changedProxy(profile: Profile, old: Proxy, change: ProxyChange): Proxy {
+  const { protocol = old.protocol, host = old.host, port = old.port, label, userAgent } = change;
+  if (change.protocol === 'http-plain' && !profile.options.httpProxySupport) {
+    const remedy = 'run "culvert set http-proxy-support on" first, or use http:// for one that takes CONNECT';
+    refuse(`A plain HTTP proxy carries only HTTP; ${remedy}.`);
+  }
+  if (!isPort(port)) refuse('The port is not valid; use a number from 1 to 65535.');
+  if ((change.appearAsBrowser || userAgent) && protocol.startsWith('socks')) {
+    refuse(
+      `${PROTOCOL_NAMES[protocol]} sends no headers; a user agent and appearing as a browser are for HTTP proxies.`,
+    );
+  }
+  const login = changedLogin(old.login, change.login);
+  const problem = login && loginProblem(protocol, login);
+  if (problem) refuse(`The proxy cannot take this login: ${problem}.`);
+  return given({
+    ...old,
+    protocol,
+    host: canonicalHost(host) ?? refuse('The host is malformed; give a name or an address.'),
+    port,
+    login,
+    label: label === undefined ? old.label : checkedText('label', label) || undefined,
+    userAgent: userAgent === undefined ? old.userAgent : checkedText('user agent', userAgent) || undefined,
+    appearAsBrowser: (change.appearAsBrowser ?? old.appearAsBrowser) || undefined,
+  }) as Proxy;
+}
+
+/** The new proxy is the last of the result. */
+export function addProxy(profile: Profile, fields: Endpoint & ProxyChange): Profile {
+  const { protocol, host, port } = fields;
+  const proxy = changedProxy(profile, { id: nextId(profile), protocol, host, port }, fields);
+  return { ...profile, proxies: [...profile.proxies, proxy] };
+}
+
+export function editProxy(profile: Profile, reference: Reference, change: ProxyChange): Profile {
+  const old = findProxy(profile, reference);
+  const proxy = changedProxy(profile, old, change);
+  const edited = { ...profile, proxies: profile.proxies.map((each) => (each === old ? proxy : each)) };
+  if (proxy.protocol !== old.protocol) for (const chain of chainsUsing(edited, old.id)) checkHopOrder(edited, chain);
+  return edited;
+}
+
+/** When forced, chains lose the hop. Rules that used the proxy, or a chain that is now empty, block. */
+export function removeProxy(profile: Profile, reference: Reference, { force }: Removal = {}): Profile {
+  const { id } = findProxy(profile, reference);
+  const action: Action = { kind: 'proxy', id };
+  const users = describeUsers(rulesUsing(profile, action), chainsUsing(profile, id));
+  if (users && !force) {
+    refuse(`Proxy ${id} is used by ${users}; change that first, or use --force to block what depends on it.`);
+  }
+  const chains = profile.chains.map((chain) => ({ ...chain, hops: chain.hops.filter((hop) => hop.proxyId !== id) }));
+  const emptied = chains.filter((chain, index) => isEmptyChain(chain) && !isEmptyChain(profile.chains[index]!));
+  const lost = [action, ...emptied.map((chain): Action => ({ kind: 'chain', id: chain.id }))];
+  return blockRulesUsing({ ...profile, proxies: profile.proxies.filter((proxy) => proxy.id !== id), chains }, lost);
+}
