@@ -1,0 +1,76 @@
+import { proxyAddress, quote } from '../describe.ts';
+import type { Profile, Rule, UdpMode } from '../model.ts';
+import { PpxDocument } from './document.ts';
+import { XmlElement } from './element.ts';
+import { readOwnSettings } from './own-settings.ts';
+import { readNumber, requireChild } from './values.ts';
+import { parseXml, serializeXml } from './xml.ts';
+
+const UDP_FATES: Readonly<Record<UdpMode, string>> = {
+  rules: 'follows the rules',
+  bypass: 'goes direct',
+  'block-443': 'is blocked on port 443 and otherwise goes direct',
+  block: 'is blocked',
+};
+
+/** Whatever depended on a TLS proxy blocks: any other way would be one that the user never chose. */
+function withoutTlsProxies(profile: Profile, lost: string[]): Profile {
+  const gone = { proxy: new Set<number>(), chain: new Set<number>() };
+  for (const proxy of profile.proxies.filter(({ protocol }) => protocol === 'https')) {
+    gone.proxy.add(proxy.id);
+    lost.push(`Proxy ${proxy.id} (${proxyAddress(proxy)}) is left out: Proxifier cannot reach a proxy over TLS.`);
+  }
+  const chains = profile.chains.flatMap((chain) => {
+    const tlsHops = chain.hops.filter((hop) => gone.proxy.has(hop.proxyId));
+    if (tlsHops.some((hop) => hop.enabled)) {
+      gone.chain.add(chain.id);
+      lost.push(`Chain ${quote(chain.name)} is left out, because it uses a TLS proxy.`);
+      return [];
+    }
+    if (tlsHops.length > 0) lost.push(`Chain ${quote(chain.name)} loses its disabled TLS proxy.`);
+    return { ...chain, hops: chain.hops.filter((hop) => !gone.proxy.has(hop.proxyId)) };
+  });
+  const rules = profile.rules.map((rule): Rule => {
+    if (!('id' in rule.action && gone[rule.action.kind].has(rule.action.id))) return rule;
+    lost.push(`Rule ${quote(rule.name)} now blocks, because it used a TLS proxy; choose another action in Proxifier.`);
+    return { ...rule, action: { kind: 'block' } };
+  });
+  return { ...profile, proxies: profile.proxies.filter(({ id }) => !gone.proxy.has(id)), chains, rules };
+}
+
+function* ownSettingsLost(own: XmlElement): Generator<string> {
+  for (const setting of own.nodes) {
+    if (!(setting instanceof XmlElement) || /^udp$/i.test(setting.name)) continue;
+    if (!/^proxy$/i.test(setting.name)) {
+      yield `Culvert's setting ${quote(setting.name)} is left out.`;
+      continue;
+    }
+    const proxy = `proxy ${readNumber(setting, 'id')}`;
+    const children = setting.nodes.filter((node) => node instanceof XmlElement).map(({ name }) => name);
+    for (const name of [...setting.attributes.keys(), ...children]) {
+      if (/password/i.test(name))
+        yield `The password that Culvert keeps for ${proxy} is left out; type it in Proxifier.`;
+      else if (!/^id$/i.test(name)) yield `Culvert's setting ${quote(name)} of ${proxy} is left out.`;
+    }
+  }
+}
+
+/** The file without Culvert's own element, and a sentence for each thing that it no longer says. */
+export function serializeForProxifier(document: PpxDocument): { bytes: Buffer; lost: string[] } {
+  const lost: string[] = [];
+  const text = document.serialize(withoutTlsProxies(document.profile, lost));
+  const tree = parseXml(text);
+  const root = requireChild(tree, 'ProxifierProfile');
+  const options = requireChild(root, 'Options');
+  const own = readOwnSettings(options);
+  for (const sentence of ownSettingsLost(own)) lost.push(sentence);
+  options.replaceChildren(own.name, []);
+  // Only Proxifier for Windows has this element. The Mac's one switch is BlockUDP443.
+  if (options.child('BlockUDP443')) options.replaceChildren('Udp', []);
+
+  const bytes = Buffer.from(serializeXml(tree, /\n([ \t]+)</.exec(text)?.[1] ?? '\t'));
+  const before = document.profile.options.udpMode;
+  const after = PpxDocument.parse(bytes, 'the exported profile').profile.options.udpMode;
+  if (before !== after) lost.push(`UDP ${UDP_FATES[before]} in Culvert; in Proxifier it ${UDP_FATES[after]}.`);
+  return { bytes, lost };
+}
