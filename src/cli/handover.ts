@@ -1,10 +1,14 @@
 // What `up` tells its own copy under sudo: one line of JSON on standard input, which then stays open.
 import { CulvertError } from '../errors.ts';
+import type { KeyringSnapshot } from '../profile/secrets/keyring.ts';
 import type { TunnelFlags } from './commands/options.ts';
+import { openKeyring } from './open-profile.ts';
 
 interface Handover {
   readonly flags: TunnelFlags;
   readonly environment: Record<string, string | undefined>;
+  /** So that a master password is asked for once, and root needs no access to the Keychain. */
+  readonly keys: KeyringSnapshot;
 }
 
 const FORWARDED_VARIABLE = /^(CULVERT_\w+|NO_COLOR|XDG_(CONFIG|STATE)_HOME)$/;
@@ -15,7 +19,7 @@ function forwardedPart(environment: Handover['environment']): Handover['environm
 }
 
 export function encodeHandover(flags: TunnelFlags): string {
-  return `${JSON.stringify({ flags, environment: forwardedPart(process.env) } satisfies Handover)}\n`;
+  return `${JSON.stringify({ flags, environment: forwardedPart(process.env), keys: openKeyring().snapshot() } satisfies Handover)}\n`;
 }
 
 function readLine(input: NodeJS.ReadStream): Promise<string> {
@@ -37,8 +41,9 @@ export async function receiveHandover(onSenderGone: () => void): Promise<TunnelF
   process.stdin.on('end', onSenderGone).on('error', onSenderGone);
   const line = await readLine(process.stdin);
   try {
-    const { flags, environment } = JSON.parse(line) as Handover;
+    const { flags, environment, keys } = JSON.parse(line) as Handover;
     Object.assign(process.env, forwardedPart(environment));
+    openKeyring().adopt(keys);
     return flags;
   } catch {
     throw new CulvertError('USAGE', 'The options did not come through sudo. Run "culvert up" as root instead.');

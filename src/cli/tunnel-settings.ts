@@ -6,8 +6,8 @@ import { loginProblem } from '../profile/login.ts';
 import type { Proxy } from '../profile/model.ts';
 import { parseProxyUrl } from '../profile/proxy-url.ts';
 import type { TunnelOptions } from '../tunnel/tunnel.ts';
-import { chooseProfile } from './choose-profile.ts';
 import type { TunnelFlags } from './commands/options.ts';
+import { openStore, unlockedProfile } from './open-profile.ts';
 
 export interface TunnelSettings extends Omit<TunnelOptions, 'platform' | 'observer' | 'onFailure'> {
   /** What the tunnel will do, in a few words. */
@@ -24,9 +24,10 @@ function withPasswordFromEnvironment(proxy: Proxy): Proxy {
   return { ...proxy, login };
 }
 
-function summarise(proxies: readonly Proxy[], profilePath: string | undefined): string {
+function summarise(proxies: readonly Proxy[], ref: string | undefined): string {
   if (proxies.length > 0) return `everything goes through ${proxies.map(proxyAddress).join(', then ')}`;
-  return profilePath === undefined ? 'everything goes direct, and is shown' : `following ${profilePath}`;
+  const { name, builtin } = openStore().locate(ref);
+  return builtin ? 'everything goes direct, and is shown' : `following ${ref ?? name}`;
 }
 
 /** Checks the flags and reads what they name. It changes nothing, and needs no root. */
@@ -34,7 +35,7 @@ export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSetting
   const { dns, udp, offload, placeholderRange } = flags;
   if (placeholderRange !== undefined) checkPlaceholderRange(placeholderRange);
   const proxies = (flags.proxy ?? []).map((url, index) => withPasswordFromEnvironment(parseProxyUrl(url, index + 1)));
-  const profile = proxies.length > 0 ? profileForProxies(proxies) : await chooseProfile(flags.profile);
+  const profile = proxies.length > 0 ? profileForProxies(proxies) : await unlockedProfile(flags.profile);
   const options = { ...profile.options, ...(dns && { dnsMode: dns }), ...(udp && { udpMode: udp }) };
   return { profile: { ...profile, options }, offload, placeholderRange, summary: summarise(proxies, flags.profile) };
 }

@@ -5,7 +5,22 @@ export interface Profile {
   readonly chains: readonly Chain[];
   /** Top to bottom. */
   readonly rules: readonly Rule[];
+  /** How Culvert stores the passwords. Absent where that was never chosen. */
+  readonly encryption?: Encryption;
 }
+
+export interface MasterEncryption {
+  readonly mode: 'master';
+  /** scrypt's parameters (RFC 7914). The salt is in base64. */
+  readonly salt: string;
+  readonly cost: number;
+  readonly blockSize: number;
+  readonly parallelization: number;
+  /** An empty text, sealed: only the right key opens it. */
+  readonly check: string;
+}
+
+export type Encryption = { readonly mode: 'none' } | { readonly mode: 'account' } | MasterEncryption;
 
 export type DnsMode = 'auto' | 'proxy' | 'local';
 export type UdpMode = 'rules' | 'bypass' | 'block-443' | 'block';
@@ -31,6 +46,8 @@ export interface Login {
   readonly username: string;
   /** In the clear. Null when one is stored but cannot be read. */
   readonly password: string | null;
+  /** The stored password under the profile's `encryption`. Absent for one under Proxifier's cipher. */
+  readonly sealed?: string;
 }
 
 export interface Proxy {

@@ -18,7 +18,7 @@ const UDP_MODES: UdpMode[] = ['rules', 'bypass', 'block-443', 'block'];
 const LOG_LEVELS: NoticeLevel[] = ['error', 'normal', 'verbose'];
 
 export function profileOption(): Option {
-  return new Option('--profile <file>', 'a Proxifier profile (.ppx); without one, everything goes direct');
+  return new Option('--profile <name|file>', 'a stored profile, or a .ppx file; without it, the active profile');
 }
 
 export function addTunnelOptions(command: Command): Command {

@@ -1,20 +1,20 @@
 import { CulvertError } from '../../errors.ts';
 import { oneLine } from '../describe.ts';
 import type { Profile } from '../model.ts';
+import { MAX_PROFILE_BYTES } from '../store-files.ts';
 import { type ProfileError, profileErrors } from '../validate.ts';
 import { readChain, writeChain } from './chains.ts';
 import { decodeText } from './decode.ts';
 import { XmlElement } from './element.ts';
+import { readEncryption, writeEncryption } from './encryption.ts';
 import { PpxError } from './error.ts';
 import { readOptions, writeOptions } from './options.ts';
 import { readOwnSettings, writeOwnSettings } from './own-settings.ts';
-import { readProxy, readProxyContext, writeProxy } from './proxies.ts';
+import { eraseUnusedPassword, isUnderProxifierCipher, readProxy, readProxyContext, writeProxy } from './proxies.ts';
 import { readRule, RULE_ELEMENTS, writeRules } from './rules.ts';
 import { readNumber, requireChild } from './values.ts';
 import { checkWellFormed } from './well-formed.ts';
 import { parseXml, serializeXml } from './xml.ts';
-
-export const MAX_PROFILE_BYTES = 16 * 1024 * 1024;
 
 const ROOT = 'ProxifierProfile';
 const BLANK = `<${ROOT} version="101" platform="MacOSX" product_id="2" product_minver="200">
@@ -65,7 +65,9 @@ function readProfile(root: XmlElement): Profile {
   const options = root.child('Options') ?? new XmlElement('Options');
   const own = readOwnSettings(options);
   const context = readProxyContext(options, own);
+  const encryption = readEncryption(own);
   return {
+    ...(encryption && { encryption }),
     options: readOptions(options, own),
     proxies: listed(root, 'Proxy').map((element) => readProxy(element, context)),
     chains: listed(root, 'Chain').map(readChain),
@@ -82,6 +84,10 @@ function writeProfile(root: XmlElement, profile: Profile): void {
   const [oldProxies, oldChains] = [byId(listed(root, 'Proxy')), byId(listed(root, 'Chain'))];
   const proxies = profile.proxies.map((proxy) => writeProxy(oldProxies.get(proxy.id), proxy, context));
   const chains = profile.chains.map((chain) => writeChain(oldChains.get(chain.id), chain));
+  if (profile.encryption && profile.encryption.mode !== 'none') {
+    for (const element of proxies) eraseUnusedPassword(element, context);
+  }
+  writeEncryption(own, profile.encryption);
   const ownProxies = profile.proxies.flatMap((proxy) => context.own.get(proxy.id) ?? []);
   writeList(root, 'Proxy', proxies);
   writeList(root, 'Chain', chains);
@@ -131,6 +137,11 @@ export class PpxDocument {
   /** A document with no proxies or rules, to write a new profile from. */
   static blank(source: string): PpxDocument {
     return new PpxDocument(BLANK, source);
+  }
+
+  /** Whether the passwords that Proxifier itself stores here are encrypted. */
+  get underProxifierCipher(): boolean {
+    return isUnderProxifierCipher(requireChild(this.tree, ROOT).child('Options'));
   }
 
   /** The file's text, to be stored as UTF-8, with `profile` in place of its own. Refuses an invalid profile. */

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { canonicalHost } from '../host.ts';
 import type { Login, Proxy, ProxyProtocol } from '../model.ts';
 import { XmlElement } from './element.ts';
@@ -31,11 +32,14 @@ export interface ProxyContext {
   readonly encrypted: boolean;
 }
 
+export function isUnderProxifierCipher(options: XmlElement | undefined): boolean {
+  return (options?.child('Encryption')?.attribute('mode') ?? 'disabled').trim().toLowerCase() !== 'disabled';
+}
+
 export function readProxyContext(options: XmlElement, own: XmlElement): ProxyContext {
-  const mode = options.child('Encryption')?.attribute('mode') ?? 'disabled';
   return {
     own: new Map(own.children('Proxy').map((element) => [readNumber(element, 'id'), element])),
-    encrypted: mode.trim().toLowerCase() !== 'disabled',
+    encrypted: isUnderProxifierCipher(options),
   };
 }
 
@@ -57,6 +61,9 @@ function readLogin(element: XmlElement, own: XmlElement | undefined, encrypted: 
   if (!authentication || !readBoolean(authentication, 'enabled', true)) return undefined;
   const username = readText(authentication, 'Username').trim();
   const stored = readText(authentication, 'Password');
+  const sealed = readText(own, 'SealedPassword').trim();
+  // A clear password beside a sealed one was typed later, in an editor or in Proxifier.
+  if (sealed && (encrypted || stored === '')) return { username, password: null, sealed };
   const password = own?.child('Password')?.text ?? (encrypted && stored !== '' ? null : stored);
   return username || password ? { username, password } : undefined;
 }
@@ -79,7 +86,7 @@ export function readProxy(element: XmlElement, context: ProxyContext): Proxy {
         port: readNumber(requireChild(element, 'Port')),
         ...(label && { label }),
         // A password left over from another type of proxy means nothing to SOCKS4.
-        ...(login && { login: protocol.startsWith('socks4') ? { ...login, password: '' } : login }),
+        ...(login && { login: protocol.startsWith('socks4') ? { username: login.username, password: '' } : login }),
         ...((readBits(element) & APPEAR_AS_BROWSER) !== 0n && { appearAsBrowser: true }),
         ...(userAgent && { userAgent }),
       };
@@ -105,15 +112,23 @@ function writeProtocol(element: XmlElement, own: XmlElement, protocol: ProxyProt
 function writeLogin(element: XmlElement, own: XmlElement, login: Login | undefined, encrypted: boolean): void {
   if (!login) {
     element.replaceChildren('Authentication', []);
+    writeText(own, 'SealedPassword', undefined);
     return writeText(own, 'Password', undefined);
   }
   const authentication = element.ensureChild('Authentication');
   authentication.setAttribute('enabled', 'true');
   writeText(authentication, 'Username', login.username);
-  if (login.password === null) return;
+  if (login.password === null && login.sealed === undefined) return;
+  writeText(own, 'SealedPassword', login.password === null ? login.sealed : undefined);
   // Culvert cannot write Proxifier's cipher, so beside it a password goes into Culvert's own settings.
-  writeText(encrypted ? own : authentication, 'Password', login.password);
+  writeText(encrypted ? own : authentication, 'Password', login.password ?? (encrypted ? undefined : ''));
   if (!encrypted) writeText(own, 'Password', undefined);
+}
+
+/** A disabled login, or one left from before a change to SOCKS4, is not in the model, and so would stay unsealed. */
+export function eraseUnusedPassword(element: XmlElement, context: ProxyContext): void {
+  const password = element.child('Authentication')?.child('Password');
+  if (password && !context.encrypted && !readProxy(element, context).login?.password) password.text = '';
 }
 
 /** Changes `existing`, or makes an element, touching only what differs. Updates `context.own` to suit. */
@@ -129,9 +144,7 @@ export function writeProxy(existing: XmlElement | undefined, proxy: Proxy, conte
   if (proxy.protocol !== old?.protocol || proxy.appearAsBrowser !== old.appearAsBrowser) writeBits(element, proxy);
   if (proxy.label !== old?.label) writeText(element, 'Label', proxy.label);
   if (proxy.userAgent !== old?.userAgent) writeText(element, 'UserAgent', proxy.userAgent);
-  if (proxy.login?.username !== old?.login?.username || proxy.login?.password !== old?.login?.password) {
-    writeLogin(element, own, proxy.login, context.encrypted);
-  }
+  if (!isDeepStrictEqual(proxy.login, old?.login)) writeLogin(element, own, proxy.login, context.encrypted);
   if (own.nodes.length > 0 || own.attributes.size > 1) context.own.set(proxy.id, own);
   else context.own.delete(proxy.id);
   return element;
