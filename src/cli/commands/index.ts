@@ -1,9 +1,20 @@
 import type { Command } from 'commander';
+import { registerChain } from './chain.ts';
 import { registerExplain } from './explain.ts';
+import { registerProxy } from './proxy.ts';
+import { registerRule } from './rule.ts';
+import { registerSet } from './set.ts';
 import { registerUp } from './up.ts';
 
 /**
  * In the order of the help. Every group is loaded on every start, so its file only declares commands and options,
  * and each action imports its implementation when it runs.
  */
-export const COMMAND_GROUPS: readonly ((program: Command) => void)[] = [registerUp, registerExplain];
+export const COMMAND_GROUPS: readonly ((program: Command) => void)[] = [
+  registerUp,
+  registerExplain,
+  registerProxy,
+  registerChain,
+  registerRule,
+  registerSet,
+];

@@ -43,7 +43,8 @@ function changedProxy(profile: Profile, old: Proxy, change: ProxyChange): Proxy 
     );
   }
   const login = changedLogin(old.login, change.login);
-  const problem = login && loginProblem(protocol, login);
+  // A password that cannot be read just now is a password all the same.
+  const problem = login && loginProblem(protocol, { ...login, password: login.password ?? '*' });
   if (problem) refuse(`The proxy cannot take this login: ${problem}.`);
   return given({
     ...old,

@@ -1,0 +1,40 @@
+import { quote } from '../../profile/describe.ts';
+import { refuse } from '../../profile/edits/input.ts';
+import type { Profile } from '../../profile/model.ts';
+import type { EditFlags } from '../commands/edit-options.ts';
+import { editProfile } from '../open-profile.ts';
+import { describeAction, say } from './output.ts';
+
+export interface Change {
+  readonly before: Profile;
+  readonly after: Profile;
+}
+
+/** Saves an edit. Reports are made from the result, since another command may have changed the profile meanwhile. */
+export async function save(flags: EditFlags, edit: (profile: Profile) => Profile): Promise<Change> {
+  let change: Change;
+  await editProfile(flags.profile, (before) => {
+    change = { before, after: edit(before) };
+    return change.after;
+  });
+  return change!;
+}
+
+export function asksForChange(flags: EditFlags): boolean {
+  // Commander gives a lone --no-login the value true when it is absent.
+  return Object.entries(flags).some(([key, value]) => key !== 'profile' && !(key === 'login' && value));
+}
+
+export function requireChange(flags: EditFlags, group: string): void {
+  if (!asksForChange(flags)) refuse(`Nothing to change was given; see "culvert ${group} edit --help".`);
+}
+
+export function reportBlockedRules({ before, after }: Change): void {
+  after.rules.forEach((rule, index) => {
+    if (rule !== before.rules[index]) say(`Rule ${index + 1} ${quote(rule.name)} now blocks.`);
+  });
+}
+
+export function reportDefault(profile: Profile): void {
+  say(`Default is now ${describeAction(profile, profile.rules.at(-1)!.action)}.`);
+}

@@ -1,0 +1,141 @@
+import { PROTOCOL_NAMES, proxyAddress, quote } from '../../profile/describe.ts';
+import { findProxy } from '../../profile/edits/find.ts';
+import { given, refuse } from '../../profile/edits/input.ts';
+import { addProxy, editProxy, type ProxyChange, removeProxy } from '../../profile/edits/proxies.ts';
+import { defaultRuleOf, setDefaultAction } from '../../profile/edits/rules.ts';
+import { chainsUsing, describeUsers, rulesUsing } from '../../profile/edits/uses.ts';
+import type { Profile, Proxy } from '../../profile/model.ts';
+import { parseProxyUrl } from '../../profile/proxy-url.ts';
+import type { EditFlags } from '../commands/edit-options.ts';
+import { readProfile } from '../open-profile.ts';
+import { askSecret, canAsk, confirm } from '../prompt.ts';
+import { asksForChange, reportBlockedRules, reportDefault, requireChange, save } from './change.ts';
+import { printJson, printTable, say } from './output.ts';
+
+interface ProxyFlags extends EditFlags, Pick<Proxy, 'label' | 'appearAsBrowser' | 'userAgent'> {
+  readonly default?: boolean;
+  readonly user?: string;
+  readonly askPassword?: boolean;
+  readonly url?: string;
+  readonly host?: string;
+  readonly port?: number;
+  readonly login?: boolean;
+}
+
+function title(proxy: Proxy): string {
+  return `proxy ${proxy.id}, ${PROTOCOL_NAMES[proxy.protocol]} ${proxyAddress(proxy)}`;
+}
+
+/** Names each field, so that no secret that a proxy holds can be printed. */
+function asJson(profile: Profile, proxy: Proxy): object {
+  const { id, protocol, host, port, login } = proxy;
+  const action = defaultRuleOf(profile.rules)?.action;
+  return {
+    id,
+    label: proxy.label ?? null,
+    protocol,
+    host,
+    port,
+    username: login?.username ?? null,
+    hasPassword: login !== undefined && login.password !== '',
+    appearAsBrowser: proxy.appearAsBrowser ?? false,
+    userAgent: proxy.userAgent ?? null,
+    isDefault: action?.kind === 'proxy' && action.id === id,
+  };
+}
+
+async function askPassword(): Promise<string> {
+  const password = await askSecret('Proxy password:');
+  return password ?? refuse('There is no terminal to ask for the password on; set CULVERT_PROXY_PASSWORD.');
+}
+
+async function readLogin(flags: ProxyFlags, url?: Proxy): Promise<ProxyChange['login']> {
+  if (flags.login === false) return null;
+  const username = flags.user ?? url?.login?.username;
+  const fromEnvironment = process.env.CULVERT_PROXY_PASSWORD || undefined;
+  if (flags.askPassword) return { username, password: fromEnvironment ?? (await askPassword()) };
+  if (username === undefined) return undefined;
+  // SOCKS4 has a user name and no password.
+  const password = url?.login?.password || (url?.protocol.startsWith('socks4') ? '' : fromEnvironment);
+  return { username, password };
+}
+
+async function readChange(flags: ProxyFlags, url?: Proxy): Promise<ProxyChange> {
+  const { host, port } = url ?? flags;
+  const { label, appearAsBrowser, userAgent } = flags;
+  const login = await readLogin(flags, url);
+  return given({ protocol: url?.protocol, host, port, label, appearAsBrowser, userAgent, login });
+}
+
+function asDefault(profile: Profile, id: number): Profile {
+  return setDefaultAction(profile, { kind: 'proxy', id });
+}
+
+async function offerAsDefault(proxy: Proxy, flags: ProxyFlags): Promise<void> {
+  if (!canAsk()) {
+    const command = `culvert rule edit Default --action proxy:${proxy.id}`;
+    return say(
+      `No rule uses it yet. To make it the default${flags.profile ? ', with the same --profile' : ''}: ${command}`,
+    );
+  }
+  if (!(await confirm('Send through it everything that no other rule takes?', true))) return;
+  reportDefault((await save(flags, (profile) => asDefault(profile, proxy.id))).after);
+}
+
+export async function add(text: string, flags: ProxyFlags): Promise<void> {
+  const url = parseProxyUrl(text, 0);
+  const fields = { protocol: url.protocol, host: url.host, port: url.port, ...(await readChange(flags, url)) };
+  const { after } = await save(flags, (profile) => {
+    const added = addProxy(profile, fields);
+    return flags.default ? asDefault(added, added.proxies.at(-1)!.id) : added;
+  });
+  const proxy = after.proxies.at(-1)!;
+  if (flags.json) return printJson(asJson(after, proxy));
+  say(`Added ${title(proxy)}.`);
+  if (flags.default) reportDefault(after);
+  // A plain HTTP proxy would fail everything that is not HTTP.
+  const suitsDefault = after.proxies.length === 1 && proxy.protocol !== 'http-plain';
+  if (flags.default === undefined && suitsDefault) await offerAsDefault(proxy, flags);
+}
+
+function describeLogin({ login }: Proxy): string {
+  if (!login) return '-';
+  if (login.password === null && !login.sealed) return `${login.username} (password must be typed again)`;
+  return login.password === '' ? login.username : `${login.username}:***`;
+}
+
+export async function list(flags: EditFlags): Promise<void> {
+  const profile = await readProfile(flags.profile);
+  if (flags.json) return printJson(profile.proxies.map((proxy) => asJson(profile, proxy)));
+  if (profile.proxies.length === 0) return say('There are no proxies. Add one: culvert proxy add socks5://HOST:PORT');
+  const rows = profile.proxies.map((proxy) => [
+    String(proxy.id),
+    proxy.label ?? '-',
+    PROTOCOL_NAMES[proxy.protocol],
+    proxyAddress(proxy),
+    describeLogin(proxy),
+    describeUsers(rulesUsing(profile, { kind: 'proxy', id: proxy.id }), chainsUsing(profile, proxy.id)) || '-',
+  ]);
+  printTable(['ID', 'LABEL', 'PROTOCOL', 'ADDRESS', 'LOGIN', 'USED BY'], rows);
+}
+
+export async function edit(reference: string, typed: ProxyFlags): Promise<void> {
+  const isOnlyPassword = !asksForChange(typed) && Boolean(process.env.CULVERT_PROXY_PASSWORD);
+  const flags = isOnlyPassword ? { ...typed, askPassword: true } : typed;
+  requireChange(flags, 'proxy');
+  const change = await readChange(flags, flags.url === undefined ? undefined : parseProxyUrl(flags.url, 0));
+  const { before, after } = await save(flags, (profile) => {
+    const edited = editProxy(profile, reference, change);
+    return flags.default ? asDefault(edited, findProxy(profile, reference).id) : edited;
+  });
+  say(`Changed ${title(findProxy(after, findProxy(before, reference).id))}.`);
+  if (flags.default) reportDefault(after);
+}
+
+export async function remove(reference: string, flags: EditFlags & { force?: boolean }): Promise<void> {
+  const change = await save(flags, (profile) => removeProxy(profile, reference, flags));
+  const proxy = findProxy(change.before, reference);
+  say(`Removed ${title(proxy)}.`);
+  for (const { name } of chainsUsing(change.before, proxy.id)) say(`Chain ${quote(name)} lost that hop.`);
+  reportBlockedRules(change);
+}

@@ -1,0 +1,36 @@
+import { allowedValues, findOption, OPTIONS, type OptionValue, setOption } from '../../profile/edits/options.ts';
+import { splitList } from '../../profile/lists/items.ts';
+import type { Profile } from '../../profile/model.ts';
+import type { EditFlags } from '../commands/edit-options.ts';
+import { readProfile } from '../open-profile.ts';
+import { save } from './change.ts';
+import { printJson, printTable, say, summariseList } from './output.ts';
+
+/** As `set` takes it. */
+function format(value: OptionValue): string {
+  if (typeof value === 'boolean') return value ? 'on' : 'off';
+  return splitList(value).join('; ');
+}
+
+function list({ options }: Profile, flags: EditFlags): void {
+  if (flags.json) return printJson(Object.fromEntries(OPTIONS.map((row) => [row.key, options[row.field]])));
+  const rows = OPTIONS.map((row) => [
+    row.key,
+    summariseList(format(options[row.field])) || '-',
+    allowedValues(row)?.join('|') ?? `list of ${row.type}`,
+    row.description,
+  ]);
+  printTable(['KEY', 'VALUE', 'ALLOWED', 'MEANING'], rows);
+}
+
+export async function set(key: string | undefined, value: string | undefined, flags: EditFlags): Promise<void> {
+  if (key === undefined) return list(await readProfile(flags.profile), flags);
+  const row = findOption(key);
+  const { options } =
+    value === undefined
+      ? await readProfile(flags.profile)
+      : (await save(flags, (profile) => setOption(profile, key, value))).after;
+  if (flags.json) return printJson(options[row.field]);
+  const text = format(options[row.field]);
+  say(value === undefined ? text : `${row.key} is now ${summariseList(text) || 'empty'}.`);
+}
