@@ -12,13 +12,14 @@ export async function offerToRemember(keys: Keyring, encryption: MasterEncryptio
   if (await confirm('Remember it on this computer?')) keys.remember(encryption);
 }
 
-/** Puts the key on `keys`, unless `mayDecline` and the user chooses blank passwords. `title` names the profile. */
+/** Puts the key on `keys`, unless a user who is only connecting chooses blank passwords. `title` names the profile. */
 export async function obtainMasterKey(
   keys: Keyring,
   encryption: MasterEncryption,
   title: string,
-  mayDecline: boolean,
+  purpose: 'connect' | 'change' | 'remember',
 ): Promise<void> {
+  const mayDecline = purpose === 'connect';
   if (keys.keyFor(encryption) || (mayDecline && keys.isDeclined(encryption))) return;
   const given = process.env[VARIABLE];
   if (given && (await keys.tryPassword(encryption, given))) return;
@@ -33,7 +34,7 @@ export async function obtainMasterKey(
     else if ((await choose('Wrong master password.', AFTER_A_MISS, 'retry')) === 'blank')
       return keys.decline(encryption);
   }
-  await offerToRemember(keys, encryption);
+  if (purpose !== 'remember') await offerToRemember(keys, encryption);
 }
 
 export async function askNewMasterPassword(): Promise<string> {

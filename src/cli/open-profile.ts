@@ -41,7 +41,7 @@ export async function unlockByAsking(profile: Profile, name: string): Promise<Pr
   const { encryption } = profile;
   const keys = openKeyring();
   if (encryption?.mode === 'master' && lockedProxies(profile).length > 0) {
-    await obtainMasterKey(keys, encryption, quote(name), true);
+    await obtainMasterKey(keys, encryption, quote(name), 'connect');
     if (keys.isDeclined(encryption)) return withBlankPasswords(profile);
   }
   return unlockProfile(profile, keys);
@@ -61,7 +61,7 @@ export async function withMasterPassword<Result>(name: string, work: () => Promi
       return await work();
     } catch (error) {
       if (!(error instanceof MasterPasswordNeeded)) throw error;
-      await obtainMasterKey(openKeyring(), error.encryption, quote(name), false);
+      await obtainMasterKey(openKeyring(), error.encryption, quote(name), 'change');
     }
   }
 }

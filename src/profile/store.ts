@@ -132,15 +132,16 @@ export class ProfileStore {
     });
   }
 
+  /** Refuses as `remove` would, so that nobody is asked to confirm in vain. */
+  locateRemovable(name: string): ProfileLocation {
+    const location = this.locateName(name);
+    if (location.builtin) throw new CulvertError('USAGE', `${quote(name)} is built in, so there is nothing to remove.`);
+    if (name !== this.activeName()) return location;
+    throw new CulvertError('PROFILE_IN_USE', `${quote(name)} is the active profile; first ${CHOOSE_ANOTHER}.`);
+  }
+
   async remove(name: string): Promise<void> {
-    await this.whileLocked(() => {
-      const { path, builtin } = this.locateName(name);
-      if (builtin) throw new CulvertError('USAGE', `${quote(name)} is built in, so there is nothing to remove.`);
-      if (name === this.activeName()) {
-        throw new CulvertError('PROFILE_IN_USE', `${quote(name)} is the active profile; first ${CHOOSE_ANOTHER}.`);
-      }
-      files.removeFile(path);
-    });
+    await this.whileLocked(() => files.removeFile(this.locateRemovable(name).path));
   }
 
   /** The profile as a file: as it is stored, or with its passwords under `encryption`. */

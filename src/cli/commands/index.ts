@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { registerChain } from './chain.ts';
 import { registerExplain } from './explain.ts';
+import { registerProfile } from './profile.ts';
 import { registerProxy } from './proxy.ts';
 import { registerRule } from './rule.ts';
 import { registerSet } from './set.ts';
@@ -13,6 +14,7 @@ import { registerUp } from './up.ts';
 export const COMMAND_GROUPS: readonly ((program: Command) => void)[] = [
   registerUp,
   registerExplain,
+  registerProfile,
   registerProxy,
   registerChain,
   registerRule,

@@ -65,7 +65,7 @@ export function withEncryption(profile: Profile, encryption: Encryption, keys: K
   const unlocked = unlockProfile(profile, keys);
   const [locked] = lockedProxies(unlocked);
   if (locked) {
-    const remedy = `Type it again with "culvert proxy edit ${locked.id}".`;
+    const remedy = `Type it again with "culvert proxy edit ${locked.id} --ask-password".`;
     const cause = `The password of proxy ${locked.id} was encrypted by another account, or is damaged.`;
     throw new CulvertError('PROFILE_LOCKED', `${cause} ${remedy}`);
   }

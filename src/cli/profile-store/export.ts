@@ -1,0 +1,69 @@
+import { CulvertError } from '../../errors.ts';
+import { asOwner } from '../../os/owner.ts';
+import { oneLine, quote } from '../../profile/describe.ts';
+import type { Encryption, Profile } from '../../profile/model.ts';
+import { PpxDocument } from '../../profile/ppx/document.ts';
+import { serializeForProxifier } from '../../profile/ppx/for-proxifier.ts';
+import { lockedProxies } from '../../profile/secrets/passwords.ts';
+import { exists, isSpecialFile, realPath, replaceFile } from '../../profile/store-files.ts';
+import { openKeyring, openStore, withMasterPassword } from '../open-profile.ts';
+import { choose, confirm, tell } from '../prompt.ts';
+import { prepareEncryption, STORED_AS } from './encrypt.ts';
+
+export interface ExportFlags {
+  readonly forProxifier?: boolean;
+  readonly encrypt?: Encryption['mode'];
+}
+
+const QUESTION = 'How should the file hold the passwords?';
+
+/** Undefined leaves them as they are stored, which is the answer when there is nobody to ask. */
+async function chooseMode(profile: Profile, flags: ExportFlags): Promise<Encryption['mode'] | undefined> {
+  if (flags.encrypt) return flags.encrypt;
+  const anySealed = lockedProxies(profile).length > 0;
+  if (flags.forProxifier) {
+    const choices = { none: STORED_AS.none, omit: 'not at all: Proxifier cannot read what Culvert encrypts' };
+    return anySealed && (await choose(QUESTION, choices, 'omit')) === 'omit' ? undefined : 'none';
+  }
+  if (!anySealed && !profile.proxies.some(({ login }) => login?.password)) return undefined;
+  const keep = `as they are now: ${STORED_AS[profile.encryption?.mode ?? 'none']}`;
+  const choice = await choose(QUESTION, { keep, ...STORED_AS }, 'keep');
+  return choice === 'keep' ? undefined : choice;
+}
+
+async function checkDestination(source: string, file: string): Promise<void> {
+  if (asOwner(() => !exists(file) || isSpecialFile(file))) return;
+  if (asOwner(() => realPath(file) === realPath(source))) {
+    throw new CulvertError('USAGE', `${oneLine(file)} is the profile itself; name another file.`);
+  }
+  if (!(await confirm(`Replace ${file}?`, false, true))) throw new CulvertError('CANCELED', 'Canceled.');
+}
+
+export async function exportFile(ref: string, file: string, flags: ExportFlags): Promise<void> {
+  if (flags.forProxifier && (flags.encrypt ?? 'none') !== 'none') {
+    throw new CulvertError(
+      'USAGE',
+      'Proxifier cannot read what Culvert encrypts; use --encrypt none, or leave it out.',
+    );
+  }
+  const store = openStore();
+  const location = store.locate(ref);
+  const profile = await store.read(location);
+  await checkDestination(location.path, file);
+  const mode = await chooseMode(profile, flags);
+  const encryption = mode && (await prepareEncryption(profile, location.name, mode));
+  const whole = await withMasterPassword(location.name, () => store.export(location, openKeyring(), encryption));
+  const { bytes, lost } = flags.forProxifier
+    ? serializeForProxifier(PpxDocument.parse(whole, location.path))
+    : { bytes: whole, lost: [] };
+  asOwner(() => replaceFile(file, bytes));
+
+  // A pipe may be standard output itself.
+  const say = asOwner(() => isSpecialFile(file)) ? tell : (line: string): void => console.log(oneLine(line));
+  for (const line of [`Exported ${quote(location.name)} to ${file}.`, ...lost]) say(line);
+  if (mode || lockedProxies(profile).length === 0) return;
+  if (flags.forProxifier) say('To write the passwords in clear text, add --encrypt none.');
+  else if (profile.encryption?.mode === 'account') {
+    say('Its passwords open only for this user on this computer; to move them, add --encrypt master.');
+  }
+}
