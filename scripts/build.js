@@ -27,7 +27,7 @@ async function buildCommand() {
   rmSync(at('dist/chunks'), { recursive: true, force: true });
   await build({
     absWorkingDir: root,
-    entryPoints: { culvert: 'src/cli/main.ts' },
+    entryPoints: { culvert: 'src/cli/main.ts', 'parse-worker': 'src/profile/parse-worker.ts' },
     outdir: 'dist',
     chunkNames: 'chunks/[name]-[hash]',
     bundle: true,

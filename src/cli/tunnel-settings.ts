@@ -1,17 +1,20 @@
+import { ProfileFollower } from '../control/profile-follower.ts';
 import { CulvertError } from '../errors.ts';
 import { checkPlaceholderRange } from '../placeholder-range.ts';
 import { profileForProxies } from '../profile/builtin.ts';
 import { proxyAddress } from '../profile/describe.ts';
 import { loginProblem } from '../profile/login.ts';
-import type { Proxy } from '../profile/model.ts';
+import type { Profile, Proxy } from '../profile/model.ts';
 import { parseProxyUrl } from '../profile/proxy-url.ts';
 import type { TunnelOptions } from '../tunnel/tunnel.ts';
 import type { TunnelFlags } from './commands/options.ts';
-import { openStore, unlockedProfile } from './open-profile.ts';
+import { openKeyring, openStore, unlockByAsking } from './open-profile.ts';
 
 export interface TunnelSettings extends Omit<TunnelOptions, 'platform' | 'observer' | 'onFailure'> {
   /** What the tunnel will do, in a few words. */
   readonly summary: string;
+  /** Null under `--proxy`, which has no file to follow. */
+  readonly follower: ProfileFollower | null;
 }
 
 function withPasswordFromEnvironment(proxy: Proxy): Proxy {
@@ -24,18 +27,30 @@ function withPasswordFromEnvironment(proxy: Proxy): Proxy {
   return { ...proxy, login };
 }
 
-function summarise(proxies: readonly Proxy[], ref: string | undefined): string {
-  if (proxies.length > 0) return `everything goes through ${proxies.map(proxyAddress).join(', then ')}`;
-  const { name, builtin } = openStore().locate(ref);
-  return builtin ? 'everything goes direct, and is shown' : `following ${ref ?? name}`;
+/** The profile with the flags' overrides. */
+export function overridden(profile: Profile, { dns, udp }: TunnelFlags): Profile {
+  return { ...profile, options: { ...profile.options, ...(dns && { dnsMode: dns }), ...(udp && { udpMode: udp }) } };
+}
+
+type Source = Pick<TunnelSettings, 'profile' | 'summary' | 'follower'>;
+
+function fromProxies(urls: readonly string[]): Source {
+  const proxies = urls.map((url, index) => withPasswordFromEnvironment(parseProxyUrl(url, index + 1)));
+  const summary = `everything goes through ${proxies.map(proxyAddress).join(', then ')}`;
+  return { profile: profileForProxies(proxies), summary, follower: null };
+}
+
+async function fromStore(ref: string | undefined): Promise<Source> {
+  const follower = new ProfileFollower(openStore(), openKeyring(), ref);
+  const { location, profile } = await follower.read();
+  const summary = location.builtin ? 'everything goes direct, and is shown' : `following ${ref ?? location.name}`;
+  return { profile: await unlockByAsking(profile, location.name), summary, follower };
 }
 
 /** Checks the flags and reads what they name. It changes nothing, and needs no root. */
 export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSettings> {
-  const { dns, udp, offload, placeholderRange } = flags;
+  const { offload, placeholderRange } = flags;
   if (placeholderRange !== undefined) checkPlaceholderRange(placeholderRange);
-  const proxies = (flags.proxy ?? []).map((url, index) => withPasswordFromEnvironment(parseProxyUrl(url, index + 1)));
-  const profile = proxies.length > 0 ? profileForProxies(proxies) : await unlockedProfile(flags.profile);
-  const options = { ...profile.options, ...(dns && { dnsMode: dns }), ...(udp && { udpMode: udp }) };
-  return { profile: { ...profile, options }, offload, placeholderRange, summary: summarise(proxies, flags.profile) };
+  const source = flags.proxy?.length ? fromProxies(flags.proxy) : await fromStore(flags.profile);
+  return { ...source, profile: overridden(source.profile, flags), offload, placeholderRange };
 }

@@ -7,7 +7,7 @@ import type { TunnelFlags } from './commands/options.ts';
 import { reportFailure } from './failure.ts';
 import { encodeHandover, receiveHandover } from './handover.ts';
 import { neverBlockOn, wantsColour } from './terminal.ts';
-import { resolveSettings, type TunnelSettings } from './tunnel-settings.ts';
+import { overridden, resolveSettings, type TunnelSettings } from './tunnel-settings.ts';
 
 /** Runs the tunnel until `stop`, and gives the exit status. All input is checked before root is asked for. */
 export async function up(flags: TunnelFlags, stop: AbortController): Promise<number> {
@@ -24,7 +24,7 @@ export async function up(flags: TunnelFlags, stop: AbortController): Promise<num
   process.on('uncaughtException', onFailure);
   neverBlockOn(process.stdout);
   const screen = new ScreenLog(process.stdout, { level: flags.logLevel, colour: wantsColour(process.stdout) });
-  await runTunnel(settings, screen, stop.signal, onFailure).catch((error: unknown) => failures.push(error));
+  await runTunnel(flags, settings, screen, stop.signal, onFailure).catch((error: unknown) => failures.push(error));
   await screen.close();
   return Math.max(0, ...failures.map(reportFailure));
 }
@@ -44,18 +44,24 @@ export async function upAfterSudo(stop: AbortController): Promise<number> {
 }
 
 async function runTunnel(
+  flags: TunnelFlags,
   settings: TunnelSettings,
   screen: ScreenLog,
   stop: AbortSignal,
   onFailure: (error: unknown) => void,
 ): Promise<void> {
-  const { summary, ...options } = settings;
+  const { summary, follower, ...options } = settings;
   const [platform, { startTunnel }] = await Promise.all([loadPlatform(), import('../tunnel/tunnel.ts')]);
   if (stop.aborted) return;
   const tunnel = await startTunnel({ ...options, platform, observer: screen, onFailure });
   if (!stop.aborted) {
     screen.announce(`The tunnel is up: ${summary}. Ctrl-C stops it.`);
+    follower?.follow(settings.profile, {
+      apply: ({ profile }) => tunnel.setProfile(overridden(profile, flags)),
+      notice: (level, text) => screen.notice(level, text),
+    });
     await once(stop, 'abort');
+    follower?.close();
   }
   await tunnel.stop();
   screen.announce('The tunnel is down, and the network is as it was.');
