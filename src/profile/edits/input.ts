@@ -6,7 +6,7 @@ import { splitList } from '../lists/items.ts';
 import { parsePortItem } from '../lists/ports.ts';
 
 const MAX_TEXT_LENGTH = 1024;
-const MAX_ENUMERATED = 8;
+const MAX_ENUMERATED = 20;
 
 /** Control characters, and the code points that XML cannot hold. */
 const UNSTORABLE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\ufffe\uffff]/u;
@@ -18,9 +18,9 @@ export function refuse(message: string): never {
   throw new CulvertError('USAGE', message);
 }
 
-export function enumerate(items: readonly (string | number)[]): string {
-  const more = items.length - MAX_ENUMERATED;
-  return items.slice(0, MAX_ENUMERATED).join(', ') + (more > 0 ? ` and ${more} more` : '');
+export function enumerate(items: readonly (string | number)[], limit = MAX_ENUMERATED): string {
+  const more = items.length - limit;
+  return items.slice(0, limit).join(', ') + (more > 0 ? ` and ${more} more` : '');
 }
 
 /** Leaves out the fields that are undefined, so that spreading the result changes only what was given. */

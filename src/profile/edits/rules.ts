@@ -59,7 +59,9 @@ export function findRuleIndex(profile: Profile, reference: Reference): number {
 }
 
 function refuseForDefault(): never {
-  return refuse('Default stays last, and only its action changes; use "culvert rule edit Default --action ACTION".');
+  return refuse(
+    'Default stays last, under any name, and only its action changes; use "culvert rule edit Default --action ACTION".',
+  );
 }
 
 function findOrdinary(profile: Profile, reference: Reference): { rules: Rule[]; index: number; rule: Rule } {

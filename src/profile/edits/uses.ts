@@ -3,6 +3,8 @@ import type { Action, Chain, Profile, Rule } from '../model.ts';
 import { findChain, findProxy, formatAction } from './find.ts';
 import { enumerate, refuse } from './input.ts';
 
+const MAX_USERS_NAMED = 3;
+
 export interface Removal {
   /** Remove it although it is in use. The rules that lose their way then block. */
   readonly force?: boolean;
@@ -23,10 +25,11 @@ export function chainsUsing({ chains }: Profile, proxyId: number): Chain[] {
 }
 
 export function describeUsers(rules: readonly Rule[], chains: readonly Chain[] = []): string {
-  return enumerate([
+  const users = [
     ...rules.map(({ name }) => `rule ${quote(name)}`),
     ...chains.map(({ name }) => `chain ${quote(name)}`),
-  ]);
+  ];
+  return enumerate(users, MAX_USERS_NAMED);
 }
 
 export function blockRulesUsing(profile: Profile, lost: readonly Action[]): Profile {
