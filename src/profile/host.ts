@@ -11,7 +11,8 @@ export function isAscii(text: string): boolean {
 /** The bytes of an address however it is spelt. Leading zeros are padding, never octal. */
 export function parseAddress(text: string): Uint8Array | null {
   if (text.includes(':')) {
-    const bare = text.replace(/^\[(.*)\]$/, '$1').replace(/%[\w.-]+$/, '');
+    const bare = text
+.replace(/^\[(.*)\]$/, '$1').replace(/%[\w.-]+$/, '').replace(/(?<=[:.])0{1,2}(?=\d{1,2}\.)|(?<=\.)0{1,2}(?=\d{1,2}$)/g, '');
     return isIPv6(bare) ? addressBytes(bare) : null;
   }
   const octets = /^(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.?$/.exec(text)?.slice(1).map(Number);

@@ -47,7 +47,7 @@ export class AppMatcher {
   private add(item: AppItem, rule: number): void {
     if (item.kind === 'any') this.always.add(rule);
     else if (item.kind === 'pid') this.pids.add(String(item.pid), rule);
-    else if (item.kind === 'name') this.names.add(item.mask, rule);
+    else if (item.kind === 'name') for (const mask of item.masks) this.names.add(mask, rule);
     else if (item.kind === 'path') for (const mask of item.masks) this.paths.add(mask, rule);
   }
 

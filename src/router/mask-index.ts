@@ -1,19 +1,14 @@
 import { isMask } from '../profile/lists/items.ts';
-import { matchesMask } from './mask.ts';
+import { type MaskEntry, MaskTree } from './mask-tree.ts';
 import type { RuleSet } from './rule-set.ts';
 
 const MAX_KEY_LENGTH = 8;
 /** The key of masks that are all wildcards. */
 const EMPTY_KEY = 0;
 
-interface Entry {
-  readonly mask: string;
-  readonly rules: readonly number[];
-}
-
-interface Bucket {
-  readonly entries: Entry[];
-  lastSearch: number;
+interface Entry extends MaskEntry {
+  readonly rules: number[];
+  bucket: MaskTree | undefined;
 }
 
 /** FNV-1a's step, cut to 30 bits so that V8 keeps the key unboxed. A collision only adds a candidate. */
@@ -32,35 +27,37 @@ function keyOf(text: string, start: number, length: number): number {
  * only on texts that hold that piece.
  */
 export class MaskIndex {
-  private readonly rulesByMask = new Map<string, number[]>();
-  private readonly buckets = new Map<number, Bucket>();
+  private readonly entries = new Map<string, Entry>();
+  private readonly buckets = new Map<number, MaskTree>();
   /** Bit n is set when some key has n characters. */
   private keyLengths = 0;
   private searches = 0;
 
   /** Rules come in rising order. */
-  add(mask: string, rule: number): void {
-    const known = this.rulesByMask.get(mask);
-    if (known) {
-      if (known.at(-1) !== rule) known.push(rule);
-      return;
+  add(typed: string, rule: number): void {
+    const mask = typed.includes('**') ? typed.replace(/\*+/g, '*') : typed;
+    const known = this.entries.get(mask);
+    if (!known) {
+      const entry: Entry = { mask, rules: [rule], bucket: undefined };
+      this.entries.set(mask, entry);
+      if (isMask(mask)) this.file(entry);
+    } else if (known.rules.at(-1) !== rule) {
+      known.rules.push(rule);
+      known.bucket?.share(mask);
     }
-    const rules = [rule];
-    this.rulesByMask.set(mask, rules);
-    if (isMask(mask)) this.file({ mask, rules });
   }
 
   collect(text: string, found: RuleSet): void {
-    for (const rule of this.rulesByMask.get(text) ?? []) found.add(rule);
+    for (const rule of this.entries.get(text)?.rules ?? []) found.add(rule);
     if (this.buckets.size === 0) return;
-    this.searches++;
-    this.tryBucket(EMPTY_KEY, text, found);
+    const search = { id: ++this.searches, text, found };
+    this.buckets.get(EMPTY_KEY)?.collect(search);
     for (let start = 0; start < text.length; start++) {
       const longest = Math.min(MAX_KEY_LENGTH, text.length - start);
       let key = EMPTY_KEY;
       for (let length = 1; length <= longest; length++) {
         key = extendKey(key, text.charCodeAt(start + length - 1));
-        if (this.keyLengths & (1 << length)) this.tryBucket(key, text, found);
+        if (this.keyLengths & (1 << length)) this.buckets.get(key)?.collect(search);
       }
     }
   }
@@ -72,23 +69,13 @@ export class MaskIndex {
       const length = Math.min(literal.length, MAX_KEY_LENGTH);
       for (let start = 0; length > 0 && start + length <= literal.length && best.cost > 1; start++) {
         const key = keyOf(literal, start, length);
-        const cost = ((this.buckets.get(key)?.entries.length ?? 0) + 1) * (1 + MAX_KEY_LENGTH - length);
+        const cost = ((this.buckets.get(key)?.size ?? 0) + 1) * (1 + MAX_KEY_LENGTH - length);
         if (cost < best.cost) best = { key, length, cost };
       }
     }
     this.keyLengths |= 1 << best.length;
-    const bucket = this.buckets.get(best.key);
-    if (bucket) bucket.entries.push(entry);
-    else this.buckets.set(best.key, { entries: [entry], lastSearch: 0 });
-  }
-
-  private tryBucket(key: number, text: string, found: RuleSet): void {
-    const bucket = this.buckets.get(key);
-    if (!bucket || bucket.lastSearch === this.searches) return;
-    bucket.lastSearch = this.searches;
-    for (const { mask, rules } of bucket.entries) {
-      if (rules.length === 1 && found.has(rules[0]!)) continue;
-      if (matchesMask(mask, text)) for (const rule of rules) found.add(rule);
-    }
+    entry.bucket = this.buckets.get(best.key) ?? new MaskTree();
+    this.buckets.set(best.key, entry.bucket);
+    entry.bucket.add(entry);
   }
 }

@@ -1,7 +1,7 @@
-const STAR = 0x2a;
-const QUESTION_MARK = 0x3f;
+export const STAR = 0x2a;
+export const QUESTION_MARK = 0x3f;
 
-function symbolLength(text: string, at: number): number {
+export function symbolLength(text: string, at: number): number {
   return text.codePointAt(at)! > 0xffff ? 2 : 1;
 }
 

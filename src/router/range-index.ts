@@ -35,8 +35,9 @@ export class RangeIndex<T extends number | bigint> {
     this.measure(0, this.ranges.length);
   }
 
-  collect(value: T, found: RuleSet): void {
-    this.search(0, this.ranges.length, value, found);
+  /** With `last`, the rules that hold every value from `first` to it. */
+  collect(first: T, found: RuleSet, last = first): void {
+    this.search(0, this.ranges.length, first, last, found);
   }
 
   private measure(start: number, end: number): T | undefined {
@@ -48,13 +49,13 @@ export class RangeIndex<T extends number | bigint> {
     return this.reach[root];
   }
 
-  private search(start: number, end: number, value: T, found: RuleSet): void {
+  private search(start: number, end: number, first: T, last: T, found: RuleSet): void {
     const root = (start + end) >> 1;
-    if (start === end || this.reach[root]! < value) return;
-    this.search(start, root, value, found);
+    if (start === end || this.reach[root]! < last) return;
+    this.search(start, root, first, last, found);
     const range = this.ranges[root]!;
-    if (range.first > value) return;
-    if (range.last >= value) found.add(range.rule);
-    this.search(root + 1, end, value, found);
+    if (range.first > first) return;
+    if (range.last >= last) found.add(range.rule);
+    this.search(root + 1, end, first, last, found);
   }
 }

@@ -18,6 +18,10 @@ export class RuleSet {
     this.words.set(other.words);
   }
 
+  keepOnly(other: RuleSet): void {
+    for (let word = 0; word < this.words.length; word++) this.words[word]! &= other.words[word]!;
+  }
+
   /** The lowest rule, from `start` on, that is in all three sets, or -1. */
   static firstInAll(a: RuleSet, b: RuleSet, c: RuleSet, start = 0): number {
     let wanted = -1 << start;

@@ -3,7 +3,7 @@ import { type Junk, MAX_ITEM_LENGTH, TOO_LONG, unquote } from './items.ts';
 export type AppItem =
   | { readonly kind: 'any' }
   | { readonly kind: 'pid'; readonly pid: number }
-  | { readonly kind: 'name'; readonly mask: string }
+  | { readonly kind: 'name'; readonly masks: readonly string[] }
   | { readonly kind: 'path'; readonly masks: readonly string[] }
   | Junk;
 
@@ -24,7 +24,8 @@ export function parseAppItem(item: string): AppItem {
   const pid = /^pid\s*=\s*(\d+)$/.exec(text);
   if (pid) return { kind: 'pid', pid: Number(pid[1]) };
   const mask = withoutEnding(text);
-  if (!text.includes('/')) return { kind: 'name', mask };
+  // `chrome.*` stands for `chrome.exe`, whose ending is optional.
+  if (!text.includes('/')) return { kind: 'name', masks: /.\.\*$/.test(mask) ? [mask, mask.slice(0, -2)] : [mask] };
   // A bundle is a folder: its path stands for the programs inside.
   return { kind: 'path', masks: text.endsWith('.app') ? [mask, `${text}/*`] : [mask] };
 }

@@ -79,9 +79,13 @@ function parseMask(text: string): HostItem {
   if (mask.includes(':') && isMask(mask) && /^[\da-f:*?]+$/.test(mask)) {
     return { kind: 'mask', mask, names: false, addresses: true };
   }
-  if (/^[\w.*?\p{L}\p{M}\p{N}-]+$/u.test(mask.replaceAll(COMPUTER_NAME, 'x'))) {
+  if (/^\.[^.]/.test(mask)) return { kind: 'junk', reason: 'starts with a dot (put * before it)' };
+  if (!mask.includes('..') && /^[\w.*?\p{L}\p{M}\p{N}-]+$/u.test(mask.replaceAll(COMPUTER_NAME, 'x'))) {
     return { kind: 'mask', mask, names: true, addresses: false };
   }
+  if (mask.includes('://')) return { kind: 'junk', reason: 'is a URL (give only its host)' };
+  if (/^([^:]+|\[.+\]):\d+$/.test(mask)) return { kind: 'junk', reason: 'has a port (put that in the port list)' };
+  if (/[\s,]/.test(mask)) return { kind: 'junk', reason: 'holds a space or a comma (separate items with semicolons)' };
   return { kind: 'junk', reason: 'is not a host name, mask, address or range' };
 }
 
