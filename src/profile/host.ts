@@ -12,7 +12,9 @@ export function isAscii(text: string): boolean {
 export function parseAddress(text: string): Uint8Array | null {
   if (text.includes(':')) {
     const bare = text
-.replace(/^\[(.*)\]$/, '$1').replace(/%[\w.-]+$/, '').replace(/(?<=[:.])0{1,2}(?=\d{1,2}\.)|(?<=\.)0{1,2}(?=\d{1,2}$)/g, '');
+      .replace(/^\[(.*)\]$/, '$1')
+      .replace(/%[\w.-]+$/, '')
+      .replace(/(?<=[:.])0{1,2}(?=\d{1,2}\.)|(?<=\.)0{1,2}(?=\d{1,2}$)/g, '');
     return isIPv6(bare) ? addressBytes(bare) : null;
   }
   const octets = /^(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.?$/.exec(text)?.slice(1).map(Number);

@@ -50,7 +50,7 @@ export class MaskIndex {
   collect(text: string, found: RuleSet): void {
     for (const rule of this.entries.get(text)?.rules ?? []) found.add(rule);
     if (this.buckets.size === 0) return;
-    const search = { id: ++this.searches, text, found };
+    const search = { id: ++this.searches, text, found, usable: undefined };
     this.buckets.get(EMPTY_KEY)?.collect(search);
     for (let start = 0; start < text.length; start++) {
       const longest = Math.min(MAX_KEY_LENGTH, text.length - start);

@@ -1,3 +1,4 @@
+import { MAX_ITEM_LENGTH } from '../profile/lists/items.ts';
 import { matchesMask, QUESTION_MARK, STAR, symbolLength } from './mask.ts';
 import type { RuleSet } from './rule-set.ts';
 
@@ -15,6 +16,24 @@ export interface Search {
   readonly id: number;
   readonly text: string;
   readonly found: RuleSet;
+  /** By position: how many of the text's characters from there on occur in the masks of the tree being searched. */
+  usable: number[] | undefined;
+}
+
+function isLiteral(code: number): boolean {
+  return code !== STAR && code !== QUESTION_MARK;
+}
+
+function literalsFrom(mask: string, start: number): number {
+  let count = 0;
+  for (let at = start; at < mask.length; at++) if (isLiteral(mask.charCodeAt(at))) count++;
+  return count;
+}
+
+function countUsable(text: string, alphabet: ReadonlySet<number>): number[] {
+  const usable = new Array<number>(text.length + 1).fill(0);
+  for (let at = text.length - 1; at >= 0; at--) usable[at] = usable[at + 1]! + +alphabet.has(text.charCodeAt(at));
+  return usable;
 }
 
 /**
@@ -28,6 +47,10 @@ export class MaskTree {
   private children: Map<number, MaskTree> | undefined;
   /** The rule that all masks here belong to. Once it is found, there is nothing more to learn from them. */
   private soleRule = SEVERAL_RULES;
+  /** The fewest literal characters that a mask here has from this depth on. */
+  private needed = MAX_ITEM_LENGTH;
+  /** The characters of all masks. Only a root that has split has one. */
+  private alphabet: Set<number> | undefined;
   private triedIn = 0;
   private scannedIn = 0;
 
@@ -35,13 +58,15 @@ export class MaskTree {
     this.depth = depth;
   }
 
-  add(entry: MaskEntry): void {
+  add(entry: MaskEntry, literals = literalsFrom(entry.mask, this.depth)): void {
     const rule = entry.rules.length === 1 ? entry.rules[0]! : SEVERAL_RULES;
     this.soleRule = this.size++ === 0 || this.soleRule === rule ? rule : SEVERAL_RULES;
-    this.place(entry);
+    this.needed = Math.min(this.needed, literals);
+    this.place(entry, literals);
     if (this.children || this.size <= MAX_LEAF_ENTRIES) return;
     this.children = new Map();
-    for (const listed of this.entries.splice(0)) this.place(listed);
+    if (this.depth === 0) this.alphabet = new Set();
+    for (const listed of this.entries.splice(0)) this.place(listed, literalsFrom(listed.mask, this.depth));
   }
 
   /** To be called when a mask that was added has gained a rule. */
@@ -51,37 +76,44 @@ export class MaskTree {
   }
 
   collect(search: Search): void {
-    if (this.triedIn !== search.id) this.visit(search, 0);
+    if (this.scannedIn === search.id) return;
+    this.scannedIn = search.id;
+    search.usable = this.alphabet && countUsable(search.text, this.alphabet);
+    this.visit(search, 0);
   }
 
-  private place(entry: MaskEntry): void {
+  private place(entry: MaskEntry, literals: number): void {
     if (!this.children || entry.mask.length === this.depth) {
       this.entries = [...this.entries, entry];
       return;
     }
+    if (this.alphabet) for (let at = 0; at < entry.mask.length; at++) this.alphabet.add(entry.mask.charCodeAt(at));
     const code = entry.mask.charCodeAt(this.depth);
     const child = this.children.get(code) ?? new MaskTree(this.depth + 1);
     this.children.set(code, child);
-    child.add(entry);
+    child.add(entry, literals - +isLiteral(code));
   }
 
-  private isSettled({ found }: Search): boolean {
+  /** Whether the text from `at` on can add nothing through these masks. */
+  private isSettled({ found, usable }: Search, at: number): boolean {
+    if (usable && usable[at]! < this.needed) return true;
     return this.soleRule !== SEVERAL_RULES && found.has(this.soleRule);
   }
 
   /** The beginning that these masks share has matched the text up to `at`. */
   private visit(search: Search, at: number): void {
-    if (this.isSettled(search)) return;
+    if (this.isSettled(search, at)) return;
     const { id, text, found } = search;
     if (this.triedIn !== id) {
       this.triedIn = id;
-      for (const { mask, rules } of this.entries) if (matchesMask(mask, text)) for (const rule of rules) found.add(rule);
+      for (const { mask, rules } of this.entries)
+        if (matchesMask(mask, text)) for (const rule of rules) found.add(rule);
     }
     if (!this.children) return;
     this.children.get(STAR)?.scan(search, at);
     if (at === text.length) return;
     const code = text.charCodeAt(at);
-    if (code !== STAR && code !== QUESTION_MARK) this.children.get(code)?.visit(search, at + 1);
+    if (isLiteral(code)) this.children.get(code)?.visit(search, at + 1);
     this.children.get(QUESTION_MARK)?.visit(search, at + symbolLength(text, at));
   }
 
@@ -90,7 +122,7 @@ export class MaskTree {
     if (this.scannedIn === search.id) return;
     this.scannedIn = search.id;
     const end = this.children ? search.text.length : start;
-    for (let at = start; at <= end && !this.isSettled(search); at += symbolLength(search.text, at)) {
+    for (let at = start; at <= end && !this.isSettled(search, at); at += symbolLength(search.text, at)) {
       this.visit(search, at);
     }
   }

@@ -115,7 +115,7 @@ function namingSource<T>(source: string, work: () => T): T {
 /** A valid .ppx file: the profile in it, and all else that it holds, so that saving loses nothing. */
 export class PpxDocument {
   readonly profile: Profile;
-  private readonly tree: XmlElement;
+  readonly tree: XmlElement;
   private readonly source: string;
   private readonly indent: string;
 

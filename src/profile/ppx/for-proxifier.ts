@@ -13,6 +13,9 @@ const UDP_FATES: Readonly<Record<UdpMode, string>> = {
   block: 'is blocked',
 };
 
+/** The UDP mode that results is named, and so is each password that goes. */
+const REPORTED_BY_EFFECT = /^(udp|encryption)$/i;
+
 /** Whatever depended on a TLS proxy blocks: any other way would be one that the user never chose. */
 function withoutTlsProxies(profile: Profile, lost: string[]): Profile {
   const gone = { proxy: new Set<number>(), chain: new Set<number>() };
@@ -40,7 +43,7 @@ function withoutTlsProxies(profile: Profile, lost: string[]): Profile {
 
 function* ownSettingsLost(own: XmlElement): Generator<string> {
   for (const setting of own.nodes) {
-    if (!(setting instanceof XmlElement) || /^udp$/i.test(setting.name)) continue;
+    if (!(setting instanceof XmlElement) || REPORTED_BY_EFFECT.test(setting.name)) continue;
     if (!/^proxy$/i.test(setting.name)) {
       yield `Culvert's setting ${quote(setting.name)} is left out.`;
       continue;

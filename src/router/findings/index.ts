@@ -15,7 +15,10 @@ function firstFew(warnings: Iterable<string>): string[] {
   return count > kept.length ? [...kept, `And ${count - kept.length} more of that kind.`] : kept;
 }
 
-/** What a user would want to know about a valid profile, a line each. `document` adds what only the file shows. */
+/**
+ * What a user would want to know about a valid profile, a line each. `profile` has been through `unlockProfile`.
+ * `document` adds what only the file shows.
+ */
 export function findWarnings(profile: Profile, document?: PpxDocument): string[] {
   const ofFile = document ? [unknownElements(document.tree), unhonouredSettings(document.tree)] : [];
   const ofProfile = [

@@ -29,15 +29,20 @@ export function* bypasses({ options, rules, proxies }: Profile): Generator<strin
     const which = options.udpMode === 'bypass' ? 'UDP, including QUIC and WebRTC,' : 'UDP to ports other than 443';
     yield `${which} bypasses the proxy and the rules. Set the UDP mode to "rules" or "block" to prevent that.`;
   }
-  const others = [...(options.processOtherUsers ? [] : ['other users']), ...(options.processServices ? [] : ['system services'])];
+  const others = [
+    ...(options.processOtherUsers ? [] : ['other users']),
+    ...(options.processServices ? [] : ['system services']),
+  ];
   if (others.length > 0) {
     yield `Connections of ${others.join(' and ')} go direct, whatever the rules say, because the profile's options leave them out.`;
   }
   if (!enabled.some(hasNoConditions)) yield 'There is no Default rule, so whatever no rule matches goes direct.';
 }
 
-export function* unreadablePasswords({ proxies }: Profile): Generator<string> {
+export function* unreadablePasswords({ proxies, encryption }: Profile): Generator<string> {
   for (const proxy of proxies.filter(({ login }) => login?.password === null)) {
+    // The master password opens this one when it is needed.
+    if (proxy.login?.sealed && encryption?.mode === 'master') continue;
     yield `${title(proxy)}: its password is encrypted and cannot be read; type it again with "culvert proxy edit ${proxy.id}".`;
   }
 }

@@ -1,0 +1,44 @@
+import { CulvertError } from '../errors.ts';
+import { printable } from '../monitor/text.ts';
+import { unlockProfile } from '../profile/secrets/passwords.ts';
+import { findWarnings } from '../router/findings/index.ts';
+import { openKeyring, openStore } from './open-profile.ts';
+
+interface Report {
+  readonly proxies: number;
+  readonly chains: number;
+  readonly rules: number;
+  readonly errors: readonly string[];
+  readonly warnings: readonly string[];
+}
+
+async function examine(reference: string | undefined): Promise<Report> {
+  const store = openStore();
+  const document = await store.readDocument(store.locate(reference));
+  const profile = unlockProfile(document.profile, openKeyring());
+  const { proxies, chains, rules } = profile;
+  const warnings = findWarnings(profile, document);
+  return { proxies: proxies.length, chains: chains.length, rules: rules.length, errors: [], warnings };
+}
+
+function reportOfFailure(error: unknown): Report {
+  if (!(error instanceof CulvertError && ['PROFILE_INVALID', 'PROFILE_NOT_FOUND'].includes(error.code))) throw error;
+  return { proxies: 0, chains: 0, rules: 0, errors: [error.message], warnings: [] };
+}
+
+function counted(count: number, one: string, many = `${one}s`): string {
+  return `${count} ${count === 1 ? one : many}`;
+}
+
+export async function check(reference: string | undefined, { json }: { json?: boolean }): Promise<void> {
+  if (json) {
+    const report = await examine(reference).catch(reportOfFailure);
+    console.log(JSON.stringify(report));
+    if (report.errors.length > 0) process.exitCode = 2;
+    return;
+  }
+  const { proxies, chains, rules, warnings } = await examine(reference);
+  for (const warning of warnings) console.log(`Warning: ${printable(warning)}`);
+  const contents = [counted(proxies, 'proxy', 'proxies'), counted(chains, 'chain'), counted(rules, 'rule')];
+  console.log(`The profile is valid: ${contents.join(', ')}, ${counted(warnings.length, 'warning')}.`);
+}
