@@ -66,6 +66,8 @@ describe('warnings', () => {
   const through = (id, ports) => [{ apps: 'a', ports, action: { kind: 'proxy', id } }];
   for (const [expected, profile] of [
     [/never match: it is a URL/, { rules: [{ hosts: 'http://a.test/' }] }],
+    [/never match: it is not a range/, { rules: [{ hosts: '10.0.0.1-5' }] }],
+    [/never match: it is not a host/, { rules: [{ hosts: '10.0.0.0/255.0.255.0' }] }],
     [/never match: it has a port/, { rules: [{ hosts: 'a.test:80' }] }],
     [/never match: it starts with a dot/, { rules: [{ hosts: '.a.test' }] }],
     [/never match: it holds a space/, { options: { dnsExclusions: 'a.test b.test' } }],

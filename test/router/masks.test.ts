@@ -32,6 +32,13 @@ describe('masks', () => {
     expect(['chrome', 'Chrome.exe', 'chromedriver'].map(ruleOf)).to.deep.equal(['0', '0', 'Default']);
   });
 
+  for (const hosts of ['192.168.001.*', '192.168.1.0/255.255.255.0']) {
+    it(`reads ${hosts} as a subnet`, () => {
+      const ruleOf = (address) => routerOf([{ hosts }]).decide(query({ address })).rule;
+      expect(['192.168.1.0', '192.168.1.255', '192.168.2.0'].map(ruleOf)).to.deep.equal(['0', '0', 'Default']);
+    });
+  }
+
   it('reads padded octets inside an IPv6 address', () => {
     expect(routerOf([{ hosts: '::ffff:010.000.001.020' }]).decide(query({ address: '10.0.1.20' })).rule).to.equal('0');
   });

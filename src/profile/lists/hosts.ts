@@ -48,11 +48,20 @@ function parseRange(text: string): HostItem | null {
   return range(toInteger(first), toInteger(last), first.length);
 }
 
+/** `24` or `255.255.255.0`. */
+function prefixLength(text: string): number | null {
+  if (/^\d{1,3}$/.test(text)) return Number(text);
+  const netmask = parseAddress(text);
+  const bits = netmask?.length === 4 ? toInteger(netmask).toString(2).padStart(32, '0') : '';
+  return /^1*0*$/.test(bits) && bits !== '' ? bits.replaceAll('0', '').length : null;
+}
+
 function parseCidr(text: string): HostItem | null {
-  const [, address, prefix] = /^([^/]+)\/\s*(\d{1,3})$/.exec(text) ?? [];
+  const [, address, suffix = ''] = /^([^/]+)\/\s*([\d.]+)$/.exec(text) ?? [];
   const bytes = address ? parseAddress(address.trim()) : null;
-  if (!bytes) return null;
-  const hostBits = bytes.length * 8 - Number(prefix);
+  const prefix = prefixLength(suffix);
+  if (!bytes || prefix === null) return null;
+  const hostBits = bytes.length * 8 - prefix;
   if (hostBits < 0) return { kind: 'junk', reason: 'has a prefix longer than its address' };
   const hostMask = (1n << BigInt(hostBits)) - 1n;
   const value = toInteger(bytes);
@@ -74,7 +83,10 @@ function parseMask(text: string): HostItem {
     if (!isMask(mask)) return { kind: 'junk', reason: 'is not a valid address' };
     // `192.168.*` must not let in `192.168.example.com`, but `*.163.*` is as likely to mean a name.
     const names = !/^\d[\d?]*\.(\d|[^.]+\.[^.]+\.)/.test(mask);
-    return { kind: 'mask', mask, names, addresses: true };
+    return { kind: 'mask', mask: names ? mask : mask.replace(/(?<=^|\.)0+(?=\d)/g, ''), names, addresses: true };
+  }
+  if (/^(\d+\.){3}[\d*]+ ?-[\d.* ]*$/.test(mask)) {
+    return { kind: 'junk', reason: 'is not a range (give a whole address at each end)' };
   }
   if (mask.includes(':') && isMask(mask) && /^[\da-f:*?]+$/.test(mask)) {
     return { kind: 'mask', mask, names: false, addresses: true };
