@@ -3,7 +3,7 @@ import { copyFileSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { loadProfileFile } from '../../src/profile/load.ts';
+import { loadProfileFile } from '../profile/fixtures.ts';
 import { CULVERT } from '../lab/index.ts';
 import { fixturePath } from '../profile/fixtures.ts';
 

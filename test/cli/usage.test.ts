@@ -6,7 +6,9 @@ import { maskPassword } from '../../src/cli/passwords.ts';
 import { CULVERT } from '../lab/index.ts';
 
 const [node, entry] = CULVERT;
-const culvert = (...args) => spawnSync(node, [entry, ...args], { encoding: 'utf8' });
+// An empty store, whatever profiles the user has.
+const env = { ...process.env, CULVERT_HOME: '/dev/null/culvert' };
+const culvert = (...args) => spawnSync(node, [entry, ...args], { encoding: 'utf8', env });
 
 describe('the command line', () => {
   it("prints the package's version", () => {
@@ -41,7 +43,7 @@ describe('the command line', () => {
   });
 
   it('ends quietly when the reader of its output has left', async () => {
-    const child = spawn(node, [entry, 'explain', 'site.test:80']);
+    const child = spawn(node, [entry, 'explain', 'site.test:80'], { env });
     child.stdout.destroy();
     const [errors, [status]] = await Promise.all([child.stderr.toArray(), once(child, 'exit')]);
     expect([errors.join(''), status]).to.deep.equal(['', 0]);

@@ -1,9 +1,8 @@
 import { expect } from 'chai';
 import { tmpdir } from 'node:os';
-import { loadProfileFile } from '../../src/profile/load.ts';
 import { PpxDocument } from '../../src/profile/ppx/document.ts';
 import { MAX_PROFILE_BYTES } from '../../src/profile/store-files.ts';
-import { errorOf, fixturePath, MAC, parse, WINDOWS } from './fixtures.ts';
+import { loadProfileFile, errorOf, fixturePath, MAC, parse, WINDOWS } from './fixtures.ts';
 
 describe('reading a profile', () => {
   it('reads the Mac dialect', () => {
