@@ -16,6 +16,7 @@ import {
 } from './message.ts';
 import { IPV6_RANGE, Placeholders } from './placeholders.ts';
 import { Resolver } from './resolver.ts';
+import { SeenNames } from './seen-names.ts';
 
 /** Short, so that caches let go of placeholders soon after the tunnel stops. */
 const PLACEHOLDER_TTL_SECONDS = 1;
@@ -43,6 +44,11 @@ export interface NamesOptions {
   readonly notice: (level: NoticeLevel, text: string) => void;
 }
 
+export interface Asked extends Server {
+  /** Called only when a placeholder is about to be given. If true, the query is forwarded instead. */
+  readonly wantsRealAnswer?: () => boolean;
+}
+
 export type Reply = (message: Uint8Array) => void;
 
 /** Answers the DNS queries that the tunnel captures, and knows which name each placeholder stands for. */
@@ -53,6 +59,7 @@ export class Names {
   private readonly client: DnsClient;
   private readonly resolver: Resolver;
   private readonly noticedAt = new Map<string, number>();
+  private readonly seen = new SeenNames();
   private policy: NamePolicy;
   private closed = false;
 
@@ -78,14 +85,24 @@ export class Names {
    * `message` is read only during the call. Every query gets one reply, perhaps at once, unless `close` comes first.
    * What is not a query gets none.
    */
-  answer(message: Uint8Array, asked: Server, reply: Reply): void {
+  answer(message: Uint8Array, asked: Asked, reply: Reply): void {
     const query = Buffer.from(message.buffer, message.byteOffset, message.length);
     if (this.closed || !isQuery(query)) return;
     const question = readQuestion(query);
     if (!question) reply(buildReply(query, null, RCODE.formatError));
-    else if (this.policy.mode === 'proxy' && !this.policy.resolvesLocally(question.name)) {
+    else if (!this.mayResolveLocally(question.name) && !asked.wantsRealAnswer?.()) {
       reply(this.answerProxied(query, question));
     } else this.forward(Buffer.from(query), question, asked, reply);
+  }
+
+  /** The names whose forwarded answers held this real address, newest first. */
+  namesOf(address: string): readonly string[] {
+    return this.seen.namesOf(address);
+  }
+
+  /** Whether the mode now in force and the exclusions allow a local lookup of the name. */
+  mayResolveLocally(name: string): boolean {
+    return this.policy.mode !== 'proxy' || this.policy.resolvesLocally(name);
   }
 
   isPlaceholder(address: string): boolean {
@@ -139,7 +156,11 @@ export class Names {
     // A server that was itself named through the proxy has no address that means anything outside this computer.
     const server = this.isPlaceholder(asked.server.address) ? this.options.resolvers()[0] : asked.server;
     if (!server) return reply(buildReply(query, question, RCODE.serverFailure));
-    this.client.ask(query, { server, transport: asked.transport }, FORWARD_TIMEOUT_MS).then(reply, (error) => {
+    const pass = (response: Buffer): void => {
+      if (isHostName(question.name)) this.seen.learn(question.name, response);
+      reply(response);
+    };
+    this.client.ask(query, { server, transport: asked.transport }, FORWARD_TIMEOUT_MS).then(pass, (error) => {
       if (this.closed) return;
       const text = `DNS server ${formatHostPort(server.address, server.port)} failed for ${question.name || '.'}`;
       this.options.notice(this.isNews('forwarding failed') ? 'error' : 'verbose', `${text}: ${messageOf(error)}.`);

@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import type { Transport } from '../address.ts';
-import type { NamePolicy, Names } from '../dns/names.ts';
+import type { Names } from '../dns/names.ts';
 import type { Flow } from '../netstack/flow.ts';
 import type { SocketOwner, SocketOwners } from '../os/platform.ts';
 import type { Profile } from '../profile/model.ts';
@@ -27,10 +27,6 @@ export class Decider {
     this.profile = profile;
     this.router = new Router(profile, hostname());
     this.owners = owners;
-  }
-
-  namePolicy(): NamePolicy {
-    return { mode: this.profile.options.dnsMode, resolvesLocally: (name) => this.router.resolvesLocally(name) };
   }
 
   decide(transport: Transport, { source, destination }: Flow, names: Names): Verdict {

@@ -1,6 +1,6 @@
 // Joins the parts: device ⇄ stack → TCP sessions and UDP flows, which ask for the name, the program and the rule.
 
-import { Names } from '../dns/names.ts';
+import type { Names } from '../dns/names.ts';
 import { CulvertError, messageOf } from '../errors.ts';
 import { Netstack, type StackCounters } from '../netstack/netstack.ts';
 import type { Platform } from '../os/platform.ts';
@@ -10,6 +10,7 @@ import { Device } from '../tun/device.ts';
 import { Decider } from './decider.ts';
 import type { TunnelObserver } from './events.ts';
 import { Ledger } from './ledger.ts';
+import { createNames, namePolicy } from './name-service.ts';
 import type { Services } from './services.ts';
 import { TcpSessions } from './tcp-sessions.ts';
 import { UdpFlows } from './udp-flows.ts';
@@ -22,6 +23,8 @@ export interface TunnelOptions {
   readonly offload: boolean;
   /** IPv4, as CIDR. The platform's range if left out. */
   readonly placeholderRange?: string;
+  /** Where placeholders are saved, for one tunnel at a time. Without it they last as long as the tunnel. */
+  readonly stateFolder?: string;
   /** The tunnel can carry nothing more, and should be stopped. */
   readonly onFailure: (error: CulvertError) => void;
 }
@@ -32,17 +35,12 @@ export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
   return tunnel;
 }
 
-function createServices({ platform, profile, observer, placeholderRange }: TunnelOptions): Services {
+function createServices(options: TunnelOptions): Services {
+  const { platform, profile, observer } = options;
   const { sockets } = platform;
   const decider = new Decider(profile, platform.owners);
-  const names = new Names({
-    sockets,
-    resolvers: () => platform.network.resolvers(),
-    placeholderRange: placeholderRange ?? platform.placeholderRange,
-    policy: decider.namePolicy(),
-    notice: (level, text) => observer.notice(level, text),
-  });
   const dialer = new Dialer({ sockets, resolve: (name) => names.resolve(name) });
+  const names: Names = createNames(options, namePolicy(decider, dialer));
   return { sockets, names, dialer, decider, ledger: new Ledger(observer) };
 }
 
@@ -95,7 +93,7 @@ export class Tunnel {
   /** Applies to new connections. The open ones keep their way. */
   setProfile(profile: Profile): void {
     this.services.decider = new Decider(profile, this.platform.owners);
-    this.services.names.setPolicy(this.services.decider.namePolicy());
+    this.services.names.setPolicy(namePolicy(this.services.decider, this.services.dialer));
   }
 
   counters(): StackCounters {
