@@ -60,6 +60,8 @@ export interface Proxy {
   readonly login?: Login;
   readonly appearAsBrowser?: boolean;
   readonly userAgent?: string;
+  /** For `https`: the certificates, in PEM, that are trusted in place of the system's. */
+  readonly ca?: string;
 }
 
 export type ChainKind = 'simple' | 'redundancy' | 'load-balancing';

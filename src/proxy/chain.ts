@@ -3,44 +3,58 @@ import { CulvertError, messageOf } from '../errors.ts';
 import type { Proxy, ProxyProtocol } from '../profile/model.ts';
 import type { Handshake, Protocol } from './handshake.ts';
 import { httpConnect } from './http-connect.ts';
+import { socks4 } from './socks4.ts';
 import { socks5 } from './socks5.ts';
 
-const PROTOCOLS: Partial<Record<ProxyProtocol, Protocol>> = { socks5, http: httpConnect };
+const PROTOCOLS: Record<ProxyProtocol, Protocol | null> = {
+  socks5,
+  socks4,
+  socks4a: socks4,
+  http: httpConnect,
+  https: httpConnect,
+  'http-plain': null,
+};
 
-/** The handshakes of one or more proxies, end to end: each is asked for the next, and the last for the target. */
-export class ChainHandshake {
-  private readonly hops: readonly Proxy[];
-  private readonly target: Target;
-  private current = 0;
+/** What `hop` is to be told. A plain HTTP proxy is told nothing until the program speaks. */
+export function handshakeFor(hop: Proxy, target: Target): Handshake | null {
+  return PROTOCOLS[hop.protocol]?.(hop, target) ?? null;
+}
 
-  constructor(hops: readonly Proxy[], target: Target) {
+/** The handshakes of one or more proxies, end to end, and how far they have come. */
+export class ChainProgress {
+  readonly hops: readonly Proxy[];
+  readonly handshakes: (Handshake | null)[] = [];
+  /** The hop that is being talked to, or checked. */
+  index = 0;
+  finished = false;
+
+  constructor(hops: readonly Proxy[]) {
     this.hops = hops;
-    this.target = target;
   }
 
-  *steps(): Handshake {
-    // All are looked up first, so that a chain that cannot work sends nothing.
-    const protocols = this.hops.map((hop, index) => {
-      this.current = index;
-      const protocol = PROTOCOLS[hop.protocol];
-      if (protocol) return protocol;
-      throw new CulvertError('PROXY_CANNOT_CARRY', `uses ${hop.protocol}, which is not supported. Use socks5 or http.`);
-    });
-    for (const [index, protocol] of protocols.entries()) {
-      this.current = index;
-      yield* protocol(this.hops[index]!, this.hops[index + 1] ?? this.target);
-    }
+  get hop(): Proxy {
+    return this.hops[this.index]!;
   }
 
-  /** Names the hop that is being talked to in a failure. */
+  /** Plays from the current hop to the end, or up to the next hop that must first be wrapped in TLS. */
+  *leg(): Handshake {
+    do {
+      const handshake = this.handshakes[this.index];
+      if (handshake) yield* handshake;
+      this.finished = this.index === this.hops.length - 1;
+      if (this.finished) return;
+      this.index++;
+    } while (this.hop.protocol !== 'https');
+  }
+
+  /** Names the current hop in a failure. */
   explain(error: unknown): CulvertError {
-    const hop = this.hops[this.current]!;
-    const place = this.hops.length > 1 ? ` (hop ${this.current + 1} of ${this.hops.length})` : '';
-    const name = `Proxy ${formatHostPort(hop.host, hop.port)}${place}`;
+    const place = this.hops.length > 1 ? ` (hop ${this.index + 1} of ${this.hops.length})` : '';
+    const name = `Proxy ${formatHostPort(this.hop.host, this.hop.port)}${place}`;
     if (!(error instanceof CulvertError)) {
       return new CulvertError('PROXY_UNREACHABLE', `${name} dropped the connection: ${messageOf(error)}.`);
     }
-    const targetIsProxy = this.current < this.hops.length - 1;
+    const targetIsProxy = this.index < this.hops.length - 1;
     const missedTarget = error.code === 'TARGET_REFUSED' || error.code === 'TARGET_UNREACHABLE';
     return new CulvertError(
       targetIsProxy && missedTarget ? 'PROXY_UNREACHABLE' : error.code,

@@ -7,7 +7,7 @@ const MAX_ADDRESSES = 16;
 
 export interface RaceListener {
   /** `sent` bytes of the opening message have been written. */
-  onConnected(socket: StreamSocket, sent: number): void;
+  onConnected(socket: StreamSocket, sent: number, address: string): void;
   onUnreachable(error: unknown): void;
 }
 
@@ -56,8 +56,8 @@ export class ConnectRace {
     } catch (error) {
       return this.lose(socket, error);
     }
-    if (sent === WOULD_BLOCK) this.wait(socket);
-    else this.win(socket, sent);
+    if (sent === WOULD_BLOCK) this.wait(socket, address);
+    else this.win(socket, sent, address);
   }
 
   private writeOpening(socket: StreamSocket): number {
@@ -70,18 +70,18 @@ export class ConnectRace {
     }
   }
 
-  private wait(socket: StreamSocket): void {
+  private wait(socket: StreamSocket, address: string): void {
     this.running.add(socket);
     if (this.waiting.length > 0) this.nextAttempt = setTimeout(() => this.attempt(), ATTEMPT_DELAY_MS);
     socket.connected().then(
-      () => this.running.delete(socket) && this.win(socket, 0),
+      () => this.running.delete(socket) && this.win(socket, 0, address),
       (error) => this.running.delete(socket) && this.lose(socket, error),
     );
   }
 
-  private win(socket: StreamSocket, sent: number): void {
+  private win(socket: StreamSocket, sent: number, address: string): void {
     this.stop();
-    this.listener.onConnected(socket, sent);
+    this.listener.onConnected(socket, sent, address);
   }
 
   private lose(socket: StreamSocket | undefined, error: unknown): void {

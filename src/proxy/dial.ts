@@ -1,0 +1,49 @@
+import type { Channel, Sockets } from '../os/io.ts';
+import type { Proxy } from '../profile/model.ts';
+
+export interface DialerOptions {
+  readonly sockets: Sockets;
+  /** Gives a name's real addresses, best first. */
+  readonly resolve: (name: string) => Promise<readonly string[]>;
+  /** Whether the profile in force allows plain HTTP proxies. Without it, they are refused. */
+  readonly plainHttpEnabled?: () => boolean;
+  /** The time allowed for reaching the first host, and then for each reply. */
+  readonly stepTimeoutMs?: number;
+  /** Milliseconds on a clock that never goes back. */
+  readonly now?: () => number;
+}
+
+export interface DialOptions {
+  /** The program's process, for a load-balancing chain that keeps each on one proxy. */
+  readonly pid?: number | null;
+  /** Whether a name may be looked up here for a proxy that takes only addresses. Without it, none may. */
+  readonly mayResolveLocally?: (name: string) => boolean;
+  /** Called as each step begins, once the first proxy has been reached. */
+  readonly onStep?: (hop: Proxy, stepName: string) => void;
+}
+
+/** A channel that can also be read and written through JavaScript's memory. */
+export interface ByteChannel extends Channel {
+  read(into: Uint8Array): number;
+  write(bytes: Uint8Array): number;
+}
+
+export interface Upstream {
+  readonly channel: Channel;
+  /** The target's bytes that arrived with the last proxy's reply. */
+  readonly early: Uint8Array;
+  /** The proxies really used, first to last. Empty for a direct connection. */
+  readonly via: readonly Proxy[];
+}
+
+export interface Reached extends Upstream {
+  /** The address that the socket is connected to: the first proxy's, or the target's. */
+  readonly peerAddress: string;
+}
+
+export interface Dial<Result extends Upstream = Upstream> {
+  /** Rejects with a CulvertError. */
+  readonly upstream: Promise<Result>;
+  /** Closes everything and rejects with CANCELED. Does nothing once `upstream` has settled. */
+  cancel(): void;
+}

@@ -1,0 +1,194 @@
+import { isIP, isIPv4 } from 'node:net';
+import type { Target } from '../address.ts';
+import { CulvertError, messageOf, type ErrorCode } from '../errors.ts';
+import type { Channel } from '../os/io.ts';
+import type { Proxy } from '../profile/model.ts';
+import { ChainProgress, handshakeFor } from './chain.ts';
+import { ConnectRace } from './connect-race.ts';
+import { Conversation } from './conversation.ts';
+import type { ByteChannel, DialerOptions, DialOptions } from './dial.ts';
+import { printable, type Handshake, type Step } from './handshake.ts';
+import { codeOfConnectFailure, PendingDial } from './pending-dial.ts';
+import { checkSocks4Target } from './socks4.ts';
+
+const NOTHING = new Uint8Array(0);
+
+/** A run of handshakes over one layer, with its first step taken out. Null if it has nothing to say. */
+type Leg = { readonly handshake: Handshake; readonly first: Step } | null;
+
+/** One attempt through one or more proxies in a row. */
+export class ProxyDial extends PendingDial {
+  /** Whether a proxy has answered a step as its protocol says it should. */
+  answered = false;
+  /** Whether the time ran out here, rather than at the proxy. */
+  expired = false;
+  private readonly chain: ChainProgress;
+  private readonly options: DialOptions;
+  private readonly isTimedAsWhole: boolean;
+  private awaited = 'the attempt to reach it';
+  private peerAddress = '';
+  private plainHttpTarget: Target | null = null;
+
+  /** `limitMs` is for the whole attempt. Without it, each step has its own time. */
+  constructor(dialer: DialerOptions, hops: readonly Proxy[], options: DialOptions, limitMs?: number) {
+    super(dialer);
+    this.chain = new ChainProgress(hops);
+    this.options = options;
+    this.isTimedAsWhole = limitMs !== undefined;
+    const timeoutMs = limitMs ?? this.stepTimeoutMs;
+    this.timer = setTimeout(() => {
+      this.expired = true;
+      this.refuse('TIMED_OUT', `gave no answer to ${this.awaited} in ${timeoutMs / 1000} s.`);
+    }, timeoutMs);
+  }
+
+  /** Asks each hop for the next, and the last for the target. */
+  connect(target: Target): this {
+    try {
+      const unresolved = this.plan(target);
+      if (unresolved.length === 0) this.open();
+      else this.resolveThenOpen(unresolved).catch(this.onFailed);
+    } catch (error) {
+      this.onFailed(error);
+    }
+    return this;
+  }
+
+  /** Plays `handshake` with the one hop. */
+  play(handshake: Handshake): this {
+    this.chain.handshakes.push(handshake);
+    try {
+      this.open();
+    } catch (error) {
+      this.onFailed(error);
+    }
+    return this;
+  }
+
+  /** Checks every hop first, so that a chain that cannot work sends nothing. Returns the names that SOCKS4 needs. */
+  private plan(target: Target): [hop: number, target: Target][] {
+    const { chain } = this;
+    const unresolved: [number, Target][] = [];
+    for (chain.index = 0; chain.index < chain.hops.length; chain.index++) {
+      const { hop } = chain;
+      const next = chain.hops[chain.index + 1] ?? target;
+      if (hop.protocol === 'http-plain') this.planPlainHttp(target);
+      if (hop.protocol.startsWith('socks4')) checkSocks4Target(next.host);
+      if (hop.protocol === 'socks4' && isIP(next.host) === 0) {
+        if (!this.options.mayResolveLocally?.(next.host)) throw nameNotCarried(next.host);
+        unresolved.push([chain.index, next]);
+      }
+      chain.handshakes.push(handshakeFor(hop, next));
+    }
+    chain.index = 0;
+    return unresolved;
+  }
+
+  private planPlainHttp(target: Target): void {
+    if (this.chain.index < this.chain.hops.length - 1) {
+      throw new CulvertError('PROXY_CANNOT_CARRY', 'is a plain HTTP proxy, which reaches no other. Make it the last.');
+    }
+    if (!this.dialer.plainHttpEnabled?.()) {
+      const remedy = 'Run "culvert set http-proxy-support on".';
+      throw new CulvertError('PROXY_CANNOT_CARRY', `is a plain HTTP proxy, and those are not enabled. ${remedy}`);
+    }
+    this.plainHttpTarget = target;
+  }
+
+  private async resolveThenOpen(unresolved: readonly [number, Target][]): Promise<void> {
+    const { chain } = this;
+    for (const [index, { host, port }] of unresolved) {
+      chain.index = index;
+      const addresses = await this.dialer.resolve(host).catch((error: unknown) => {
+        throw new CulvertError('NAME_NOT_RESOLVED', `takes only addresses. ${messageOf(error)}`);
+      });
+      if (this.settled) return;
+      const address = addresses.find((each) => isIPv4(each));
+      if (!address) throw new CulvertError('NAME_NOT_RESOLVED', `takes only IPv4 addresses, and ${host} has none.`);
+      chain.handshakes[index] = handshakeFor(chain.hop, { host: address, port });
+    }
+    chain.index = 0;
+    this.open();
+  }
+
+  private open(): void {
+    const { host, port, protocol } = this.chain.hop;
+    const leg = protocol === 'https' ? null : this.nextLeg();
+    const race = new ConnectRace(this.dialer.sockets, port, leg?.first.message ?? null, {
+      onConnected: (socket, sent, address) => {
+        this.channel = socket;
+        this.peerAddress = address;
+        if (leg) this.talk(socket, leg, sent);
+        else this.proceed(socket, NOTHING);
+      },
+      onUnreachable: (error) => {
+        const reason = `cannot be reached: ${messageOf(error)}.`;
+        if (codeOfConnectFailure(error) === 'LIMIT_REACHED') this.refuse('LIMIT_REACHED', reason);
+        else this.refuse('PROXY_UNREACHABLE', `${reason} Check its address, and that it is running.`);
+      },
+    });
+    this.reach(race, host, (reason) => this.refuse('PROXY_UNREACHABLE', `cannot be reached. ${reason}`));
+  }
+
+  private nextLeg(): Leg {
+    const handshake = this.chain.leg();
+    const first = handshake.next();
+    return first.done ? null : { handshake, first: first.value };
+  }
+
+  private talk(channel: ByteChannel, { handshake, first }: NonNullable<Leg>, sent: number): void {
+    const onStep = (step: Step): void => {
+      this.answered ||= step !== first;
+      this.begin(step.name);
+    };
+    const onAgreed = (early: Uint8Array): void => this.proceed(channel, early);
+    new Conversation(channel, handshake, first, { onStep, onAgreed, onFailed: this.onFailed }).start(sent);
+  }
+
+  /** Goes on from the end of a leg. */
+  private proceed(channel: ByteChannel, early: Uint8Array): void {
+    if (!this.chain.finished) this.secure(channel, early).catch(this.onFailed);
+    else if (this.plainHttpTarget) this.wrapInPlainHttp(channel, early, this.plainHttpTarget).catch(this.onFailed);
+    else this.finish(channel, early);
+  }
+
+  private async secure(inner: ByteChannel, early: Uint8Array): Promise<void> {
+    this.begin('the TLS handshake');
+    const { startTls } = await import('./tls/client.ts');
+    if (this.settled) return;
+    const { channel, secured } = startTls(inner, early, this.chain.hop);
+    this.channel = channel;
+    await secured;
+    if (this.settled) return;
+    const leg = this.nextLeg();
+    if (leg) this.talk(channel, leg, 0);
+    else this.proceed(channel, NOTHING);
+  }
+
+  private async wrapInPlainHttp(channel: Channel, early: Uint8Array, target: Target): Promise<void> {
+    if (early.length > 0) throw new CulvertError('PROXY_BAD_REPLY', 'does not speak HTTP. Check its protocol and port.');
+    const { plainHttpChannel } = await import('./http-plain/channel.ts');
+    if (!this.settled) this.finish(plainHttpChannel(channel, this.chain.hop, target), NOTHING);
+  }
+
+  private finish(channel: Channel, early: Uint8Array): void {
+    this.succeed({ channel, early, via: this.chain.hops, peerAddress: this.peerAddress });
+  }
+
+  private begin(stepName: string): void {
+    this.awaited = stepName;
+    if (!this.isTimedAsWhole) this.timer?.refresh();
+    this.options.onStep?.(this.chain.hop, stepName);
+  }
+
+  private refuse(code: ErrorCode, reason: string): void {
+    this.onFailed(new CulvertError(code, reason));
+  }
+
+  private readonly onFailed = (error: unknown): void => this.fail(this.chain.explain(error));
+}
+
+function nameNotCarried(name: string): CulvertError {
+  const cause = `is SOCKS4, which takes no names, and ${printable(name)} may not be resolved locally.`;
+  return new CulvertError('PROXY_CANNOT_CARRY', `${cause} Use socks4a or socks5, or resolve names locally.`);
+}
