@@ -48,7 +48,9 @@ export class AlternativesDial implements Dial {
     const { chain } = route;
     const isRedundancy = chain.kind === 'redundancy';
     // A file may hold 0, which would fail every proxy at once.
-    const limitMs = isRedundancy ? (chain.timeoutSeconds || CHAIN_SETTINGS.redundancy.timeoutSeconds!) * 1000 : undefined;
+    const limitMs = isRedundancy
+      ? (chain.timeoutSeconds || CHAIN_SETTINGS.redundancy.timeoutSeconds!) * 1000
+      : undefined;
     const failures: CulvertError[] = [];
     let areAllDead = true;
     for (const proxy of roster.order(route, options.pid)) {

@@ -99,7 +99,7 @@ export class TlsChannel implements ByteChannel {
     }
     let count = 0;
     for (const slice of slices) {
-      for (let filled = 0; filled < slice.length && this.unread.length > 0; ) {
+      for (let filled = 0; filled < slice.length && this.unread.length > 0;) {
         const oldest = this.unread[0]!;
         const copied = oldest.copy(slice, filled);
         if (copied === oldest.length) this.unread.shift();
