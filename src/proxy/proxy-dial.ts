@@ -168,8 +168,8 @@ export class ProxyDial extends PendingDial {
   private async wrapInPlainHttp(channel: Channel, early: Uint8Array, target: Target): Promise<void> {
     if (early.length > 0)
       throw new CulvertError('PROXY_BAD_REPLY', 'does not speak HTTP. Check its protocol and port.');
-    const { plainHttpChannel } = await import('./http-plain/channel.ts');
-    if (!this.settled) this.finish(plainHttpChannel(channel, this.chain.hop, target), NOTHING);
+    this.channel = channel;
+    throw new CulvertError('PROXY_CANNOT_CARRY', `cannot carry plain HTTP to ${target.host}.`);
   }
 
   private finish(channel: Channel, early: Uint8Array): void {

@@ -37,7 +37,7 @@ export class TcpSessions {
   private serveDns(connection: TcpConnection): void {
     const channel = openDnsSession(this.services.names, connection.destination);
     const watcher: RelayWatcher = { sent: () => {}, received: () => {}, finished: () => this.open.delete(relay) };
-    const relay: Relay = new Relay(connection, { channel, early: new Uint8Array(0) }, watcher);
+    const relay: Relay = new Relay(connection, { channel, early: new Uint8Array(0), via: [] }, watcher);
     this.open.add(relay);
     relay.start();
   }
