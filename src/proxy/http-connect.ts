@@ -39,7 +39,7 @@ export function* httpConnect({ login }: Proxy, target: Target): Handshake {
 }
 
 /** RFC 7617. */
-function basicCredentials({ username, password }: Login): string {
+export function basicCredentials({ username, password }: Login): string {
   if (username.includes(':')) throw new CulvertError('PROXY_CANNOT_CARRY', 'cannot take a user name with a colon.');
   return `Basic ${Buffer.from(`${username}:${readablePassword(password)}`).toString('base64')}`;
 }
@@ -59,7 +59,7 @@ function codeOfStatus(status: number): ErrorCode {
   return status >= 500 || status === NOT_FOUND ? 'TARGET_UNREACHABLE' : 'PROXY_DENIED';
 }
 
-function loginRefusal(head: string, login: Login | undefined): CulvertError {
+export function loginRefusal(head: string, login: Login | undefined): CulvertError {
   const schemes = Array.from(head.matchAll(CHALLENGE), (match) => match[1]!);
   if (schemes.length > 0 && !/^proxy-authenticate:(.*[ \t,])?basic\b/im.test(head)) {
     const wanted = printable(schemes.join(' or '));

@@ -1,0 +1,188 @@
+import { formatHostPort, type Target } from '../../address.ts';
+import { CulvertError } from '../../errors.ts';
+import { WOULD_BLOCK, WRITABLE } from '../../os/io.ts';
+import type { Channel, IoVector, ReadyHandler } from '../../os/io.ts';
+import type { Proxy } from '../../profile/model.ts';
+import type { ByteChannel } from '../dial.ts';
+import { Exchanges } from './exchanges.ts';
+import { cannotCarry } from './rewrite.ts';
+
+/** Longer than a browser keeps a connection that it opened ahead of need. */
+const PATIENCE_MS = 15_000;
+/** How much of the program's data is taken at once, and so about the most that is held for a slow proxy. */
+const BATCH_BYTES = 128 * 1024;
+const NOTHING = new Uint8Array(0);
+
+/** Makes the stream to a plain HTTP proxy look like one to `target`. Its calls throw CulvertErrors that name the proxy. */
+export function plainHttpChannel(stream: ByteChannel, proxy: Proxy, target: Target, patienceMs = PATIENCE_MS): Channel {
+  return new PlainHttpChannel(stream, proxy, new Exchanges(proxy, target), patienceMs);
+}
+
+class PlainHttpChannel implements Channel {
+  private readonly stream: ByteChannel;
+  private readonly proxy: Proxy;
+  private readonly exchanges: Exchanges;
+  private readonly patience: NodeJS.Timeout;
+  private unsent: Uint8Array = NOTHING;
+  private interest = 0;
+  private onReady: ReadyHandler = () => {};
+  private failure: unknown = null;
+  private ending: 'no' | 'after-replies' | 'after-flush' | 'sent' = 'no';
+  private closed = false;
+
+  constructor(stream: ByteChannel, proxy: Proxy, exchanges: Exchanges, patienceMs: number) {
+    this.stream = stream;
+    this.proxy = proxy;
+    this.exchanges = exchanges;
+    this.patience = setTimeout(() => this.losePatience(patienceMs), patienceMs).unref();
+  }
+
+  watch(interest: number, onReady: ReadyHandler): void {
+    this.interest = interest;
+    this.onReady = onReady;
+    this.updateWatch();
+  }
+
+  writeVector(from: IoVector): number {
+    this.checkUsable();
+    try {
+      if (!this.flush()) return WOULD_BLOCK;
+      return this.exchanges.upgraded ? this.stream.writeVector(from) : this.send(from);
+    } catch (error) {
+      // A proxy that refuses a request may say why and close before the body is through: its reply stays readable.
+      throw error instanceof CulvertError ? this.fail(error) : error;
+    } finally {
+      this.updateWatch();
+    }
+  }
+
+  readVector(into: IoVector): number {
+    this.checkUsable();
+    const count = this.stream.readVector(into);
+    if (count <= 0 || this.exchanges.upgraded) return count;
+    const good = this.followReplies(into, count);
+    if (this.ending === 'after-replies') this.patience.refresh();
+    this.proceed();
+    if (good === 0) throw this.failure;
+    return good;
+  }
+
+  /** Proxies take an end for the program's leaving, and drop its requests. So it waits while replies are coming. */
+  end(): void {
+    this.checkUsable();
+    this.ending = 'after-replies';
+    this.patience.refresh();
+    this.proceed();
+  }
+
+  close(): void {
+    this.release();
+    this.stream.close();
+  }
+
+  abort(): void {
+    this.release();
+    this.stream.abort();
+  }
+
+  private send(from: IoVector): number {
+    const output: Uint8Array[] = [];
+    let taken = 0;
+    for (const slice of from.slices()) {
+      const count = this.exchanges.send(slice.subarray(0, BATCH_BYTES - taken), output);
+      taken += count;
+      if (count < slice.length) break;
+    }
+    this.unsent = Buffer.concat(output);
+    this.flush();
+    return taken === 0 ? WOULD_BLOCK : taken;
+  }
+
+  /** Returns how many bytes come before a failure, so that earlier replies still reach the program. */
+  private followReplies(vector: IoVector, count: number): number {
+    let good = 0;
+    try {
+      for (const slice of vector.slices()) {
+        let rest = slice.subarray(0, count - good);
+        while (rest.length > 0) {
+          const length = this.exchanges.receive(rest);
+          good += length;
+          rest = rest.subarray(length);
+        }
+      }
+    } catch (error) {
+      this.fail(error);
+    }
+    return good;
+  }
+
+  private flush(): boolean {
+    if (this.unsent.length === 0) return true;
+    const count = Math.max(this.stream.write(this.unsent), 0);
+    this.unsent = count === this.unsent.length ? NOTHING : this.unsent.subarray(count);
+    return this.unsent.length === 0;
+  }
+
+  /** Sends what is owed to the proxy: held bytes, then the end. */
+  private proceed(): void {
+    if (this.ending === 'after-replies' && !this.exchanges.awaitsReply) this.ending = 'after-flush';
+    try {
+      if (this.failure === null && this.flush() && this.ending === 'after-flush') {
+        this.ending = 'sent';
+        this.stream.end();
+      }
+    } catch {
+      // The proxy has gone. Reading tells why, after whatever it said first.
+      this.unsent = NOTHING;
+    }
+    this.updateWatch();
+  }
+
+  private losePatience(afterMs: number): void {
+    if (this.ending === 'after-replies') this.ending = 'after-flush';
+    else if (this.ending === 'no' && !this.exchanges.hasBegun) {
+      this.fail(cannotCarry(`the program sent no request in ${afterMs / 1000} s, as if the server should speak first`));
+    }
+    this.proceed();
+  }
+
+  private get readyToReport(): number {
+    const full = this.unsent.length > 0 || this.exchanges.mustWait;
+    return full ? this.interest & ~WRITABLE : this.interest;
+  }
+
+  private updateWatch(): void {
+    if (this.closed) return;
+    if (this.failure === null) {
+      return this.stream.watch(this.readyToReport | (this.unsent.length > 0 ? WRITABLE : 0), this.onStreamReady);
+    }
+    // The stream has nothing to announce a failure of ours with.
+    this.stream.watch(0, this.onStreamReady);
+    setImmediate(() => this.closed || this.interest === 0 || this.onReady(this.interest));
+  }
+
+  private readonly onStreamReady = (events: number): void => {
+    if (events & WRITABLE) this.proceed();
+    const ready = events & this.readyToReport;
+    if (ready !== 0) this.onReady(ready);
+  };
+
+  private fail(error: unknown): unknown {
+    const name = `Proxy ${formatHostPort(this.proxy.host, this.proxy.port)}`;
+    this.failure ??= error instanceof CulvertError ? new CulvertError(error.code, `${name} ${error.message}`) : error;
+    return this.failure;
+  }
+
+  private checkUsable(): void {
+    if (this.failure !== null) throw this.failure;
+  }
+
+  private release(): void {
+    if (this.closed) return;
+    this.closed = true;
+    // The parsers' memory is given back, so nothing may reach them again.
+    this.failure ??= new CulvertError('CANCELED', 'The connection is closed.');
+    clearTimeout(this.patience);
+    this.exchanges.free();
+  }
+}

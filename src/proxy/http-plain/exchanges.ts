@@ -1,0 +1,114 @@
+import type { Target } from '../../address.ts';
+import { CulvertError } from '../../errors.ts';
+import type { Proxy } from '../../profile/model.ts';
+import { loginRefusal } from '../http-connect.ts';
+import { HttpSyntaxError } from './llhttp.ts';
+import { MessageReader, valuesOf, type Head } from './messages.ts';
+import { cannotCarry, HeadRewriter } from './rewrite.ts';
+
+/** Past this, requests wait for replies. */
+const MAX_UNANSWERED = 1024;
+const SWITCHING_PROTOCOLS = 101;
+const UNAUTHORIZED = 401;
+const PROXY_LOGIN_REQUIRED = 407;
+const WITHOUT_BODY = [204, 304];
+const TLS_HANDSHAKE_RECORD = 0x16;
+
+interface Request {
+  readonly isHead: boolean;
+  readonly asksUpgrade: boolean;
+}
+
+/** The requests and replies of one connection, with no I/O. Failures continue a sentence that names the proxy. */
+export class Exchanges {
+  /** A 101 has answered a request for it: what follows is not HTTP. */
+  upgraded = false;
+  hasBegun = false;
+  private readonly proxy: Proxy;
+  private readonly rewriter: HeadRewriter;
+  private readonly requests: MessageReader;
+  private readonly replies: MessageReader;
+  private readonly unanswered: Request[] = [];
+
+  constructor(proxy: Proxy, target: Target) {
+    this.proxy = proxy;
+    this.rewriter = new HeadRewriter(proxy, target);
+    this.requests = new MessageReader('request');
+    this.replies = new MessageReader('response');
+  }
+
+  /** Only the reply can tell whether the bytes after a request for an upgrade are HTTP. */
+  get mustWait(): boolean {
+    if (this.upgraded || !this.requests.isBetweenMessages) return false;
+    return this.unanswered.at(-1)?.asksUpgrade === true || this.unanswered.length >= MAX_UNANSWERED;
+  }
+
+  /** All that was begun has been asked in full, and a reply is still to come or to end. */
+  get awaitsReply(): boolean {
+    if (this.upgraded || !this.requests.isBetweenMessages) return false;
+    return this.unanswered.length > 0 || !this.replies.isBetweenMessages;
+  }
+
+  /** Adds what the proxy should get to `output`, and returns how many of the program's bytes that took. */
+  send(bytes: Uint8Array, output: Uint8Array[]): number {
+    let taken = 0;
+    try {
+      while (taken < bytes.length && !this.mustWait) {
+        const { length, isBody, head } = this.requests.next(bytes.subarray(taken));
+        if (isBody) output.push(bytes.subarray(taken, taken + length));
+        if (head) output.push(this.begin(head));
+        taken += length;
+      }
+      return taken;
+    } catch (error) {
+      if (!(error instanceof HttpSyntaxError)) throw error;
+      if (!this.hasBegun && bytes[0] === TLS_HANDSHAKE_RECORD) throw cannotCarry('the program speaks TLS');
+      throw cannotCarry(`the program sent something else (${error.message})`);
+    }
+  }
+
+  /** Follows the proxy's bytes, which are never changed. Returns how many of the first were looked at. */
+  receive(bytes: Uint8Array): number {
+    if (this.upgraded) return bytes.length;
+    try {
+      const { length, head } = this.replies.next(bytes);
+      if (head) this.answer(head);
+      return length;
+    } catch (error) {
+      if (!(error instanceof HttpSyntaxError)) throw error;
+      const reason = `sent a reply that is not HTTP (${error.message}). Check its protocol and port.`;
+      throw new CulvertError('PROXY_BAD_REPLY', reason);
+    }
+  }
+
+  free(): void {
+    this.requests.free();
+    this.replies.free();
+  }
+
+  private begin(head: Head): Buffer {
+    const rewritten = this.rewriter.rewrite(head);
+    this.hasBegun = true;
+    this.unanswered.push({ isHead: head.method === 'HEAD', asksUpgrade: valuesOf(head, 'upgrade').length > 0 });
+    return rewritten;
+  }
+
+  private answer(head: Head): void {
+    if (refusesLogin(head)) {
+      const challenges = valuesOf(head, 'proxy-authenticate').map((value) => `Proxy-Authenticate: ${value}\r\n`);
+      throw loginRefusal(challenges.join(''), this.proxy.login);
+    }
+    if (head.status === SWITCHING_PROTOCOLS) {
+      this.upgraded = this.unanswered[0]?.asksUpgrade === true;
+      if (!this.upgraded) throw new CulvertError('PROXY_BAD_REPLY', 'switched protocols without being asked to.');
+    } else if (head.status < 200 || this.unanswered.shift()?.isHead || WITHOUT_BODY.includes(head.status)) {
+      this.replies.endMessage();
+    }
+  }
+}
+
+/** tinyproxy answers a wrong password with a 401 in its own name. Any other 401 is the target's. */
+function refusesLogin(head: Head): boolean {
+  if (head.status !== UNAUTHORIZED) return head.status === PROXY_LOGIN_REQUIRED;
+  return valuesOf(head, 'www-authenticate').includes('Basic realm="Tinyproxy"') && valuesOf(head, 'via').length === 0;
+}
