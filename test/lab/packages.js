@@ -5,7 +5,9 @@ import { fileURLToPath } from 'node:url';
 
 /** Each command that the tests run, and the Debian package that has it. */
 export const DEBIAN_PACKAGES = {
+  busctl: 'systemd',
   curl: 'curl',
+  'dbus-daemon': 'dbus-daemon',
   dig: 'bind9-dnsutils',
   dnsmasq: 'dnsmasq-base',
   ip: 'iproute2',
@@ -13,6 +15,8 @@ export const DEBIAN_PACKAGES = {
   mount: 'mount',
   nft: 'nftables',
   nsenter: 'util-linux',
+  ping: 'iputils-ping',
+  resolvectl: 'systemd-resolved',
   sysctl: 'procps',
   tinyproxy: 'tinyproxy-bin',
 };
