@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { addressBytes, formatHostPort, type Target } from '../address.ts';
+import { addressBytes, formatAddress, formatHostPort, type Target } from '../address.ts';
 import { CulvertError, type ErrorCode } from '../errors.ts';
 import type { Login, Proxy } from '../profile/model.ts';
 import { checkHost, INCOMPLETE, readablePassword, type Handshake, type Step } from './handshake.ts';
@@ -7,6 +7,7 @@ import { checkHost, INCOMPLETE, readablePassword, type Handshake, type Step } fr
 const VERSION = 5;
 const METHOD = { none: 0, password: 2, unacceptable: 0xff };
 const CONNECT = 1;
+const UDP_ASSOCIATE = 3;
 const ADDRESS_TYPE = { ipv4: 1, name: 3, ipv6: 4 };
 const SUCCEEDED = 0;
 const LOGIN_VERSION = 1;
@@ -29,15 +30,35 @@ const GREETING_WITH_LOGIN = greeting([METHOD.none, METHOD.password]);
 
 /** SOCKS5 CONNECT (RFC 1928). Messages are not sent ahead of replies: some servers drop what they did not expect. */
 export function* socks5({ login }: Proxy, target: Target): Handshake {
-  const message = encodeRequest(CONNECT, target);
+  const message = encodeAddressed([VERSION, CONNECT, 0], target);
+  yield* greet(login);
+  const reply = yield { name: 'the request to connect', message, measureReply };
+  if (reply[1] === SUCCEEDED) return;
+  const [code, reason] = failureOf(reply);
+  throw new CulvertError(code, `did not connect to ${formatHostPort(target.host, target.port)}: ${reason}.`);
+}
+
+/** UDP ASSOCIATE (RFC 1928 §7). Behind NAT a client cannot know the address that it will send from, so it names none. */
+export function* socks5Associate({ login, host }: Proxy, onRelay: (relay: Target) => void): Handshake {
+  const message = encodeAddressed([VERSION, UDP_ASSOCIATE, 0], { host: isIP(host) === 6 ? '::' : '0.0.0.0', port: 0 });
+  yield* greet(login);
+  const reply = yield { name: 'the request to carry UDP', message, measureReply };
+  const relay = reply[1] === SUCCEEDED ? decodeAddressed(reply) : null;
+  if (relay && relay.port !== 0) return onRelay(relay);
+  throw new CulvertError(
+    'PROXY_CANNOT_CARRY',
+    `does not carry UDP: ${relay ? 'it named no port' : failureOf(reply)[1]}.`,
+  );
+}
+
+function* greet(login: Login | undefined): Handshake {
   const method = (yield login ? GREETING_WITH_LOGIN : GREETING)[1];
   if (method === METHOD.password && login) yield* logIn(login);
   else if (method !== METHOD.none) throw methodRefusal(method, login);
+}
 
-  const status = (yield { name: 'the request to connect', message, measureReply })[1]!;
-  if (status === SUCCEEDED) return;
-  const [code, reason] = FAILURES[status] ?? ['TARGET_UNREACHABLE', `error ${status}`];
-  throw new CulvertError(code, `did not connect to ${formatHostPort(target.host, target.port)}: ${reason}.`);
+function failureOf(reply: Buffer): readonly [ErrorCode, string] {
+  return FAILURES[reply[1]!] ?? ['TARGET_UNREACHABLE', `error ${reply[1]}`];
 }
 
 function greeting(methods: number[]): Step {
@@ -78,16 +99,34 @@ function counted(text: string): Buffer {
   return field;
 }
 
-function encodeRequest(command: number, { host, port }: Target): Buffer {
+/** Requests, replies and datagram headers all have three bytes, then an address and a port. */
+export function encodeAddressed(start: readonly number[], { host, port }: Target): Buffer {
   checkHost(host);
   const family = isIP(host);
   const type = family === 0 ? ADDRESS_TYPE.name : family === 4 ? ADDRESS_TYPE.ipv4 : ADDRESS_TYPE.ipv6;
   const address = family === 0 ? counted(host) : addressBytes(host);
-  const request = Buffer.allocUnsafe(address.length + 6);
-  request.set([VERSION, command, 0, type]);
-  request.set(address, 4);
-  request.writeUInt16BE(port, 4 + address.length);
-  return request;
+  const message = Buffer.allocUnsafe(address.length + 6);
+  message.set(start);
+  message[3] = type;
+  message.set(address, 4);
+  message.writeUInt16BE(port, 4 + address.length);
+  return message;
+}
+
+/** Null for an unknown type of address. It takes the first five bytes to tell. */
+function addressedLength(message: Buffer): number | null {
+  if (message[3] === ADDRESS_TYPE.ipv4) return 10;
+  if (message[3] === ADDRESS_TYPE.ipv6) return 22;
+  return message[3] === ADDRESS_TYPE.name ? 7 + (message[4] ?? 0) : null;
+}
+
+/** Null if the message is cut short or malformed. */
+export function decodeAddressed(message: Buffer): (Target & { readonly length: number }) | null {
+  const length = addressedLength(message);
+  if (length === null || length > message.length) return null;
+  const isName = message[3] === ADDRESS_TYPE.name;
+  const host = isName ? message.toString('latin1', 5, length - 2) : formatAddress(message.subarray(4, length - 2));
+  return { host, port: message.readUInt16BE(length - 2), length };
 }
 
 function measureReply(received: Buffer): number {
@@ -96,9 +135,8 @@ function measureReply(received: Buffer): number {
   // Some servers cut a refusal short.
   if (received[1] !== SUCCEEDED) return 2;
   if (received.length < 5) return INCOMPLETE;
-  if (received[3] === ADDRESS_TYPE.ipv4) return 10;
-  if (received[3] === ADDRESS_TYPE.ipv6) return 22;
-  if (received[3] === ADDRESS_TYPE.name) return 7 + received[4]!;
+  const length = addressedLength(received);
+  if (length !== null) return length;
   throw new CulvertError('PROXY_BAD_REPLY', `replied with the unknown address type ${received[3]}.`);
 }
 

@@ -4,7 +4,14 @@ import type { Names } from '../dns/names.ts';
 import type { Flow } from '../netstack/flow.ts';
 import type { SocketOwner, SocketOwners } from '../os/platform.ts';
 import type { Profile } from '../profile/model.ts';
-import { Router, type Decision } from '../router/router.ts';
+import { Router, type Decision, type Query } from '../router/router.ts';
+import { DIRECT } from '../router/routes.ts';
+
+/** The ports whose first bytes usually name the host: HTTP's and TLS's. */
+const PORTS_WITH_NAMES: readonly number[] = [80, 443];
+
+const UDP_BYPASSED: Decision = { rule: '(UDP bypasses the rules)', route: DIRECT };
+const UDP_BLOCKED: Decision = { rule: '(UDP is blocked)', route: { kind: 'block', hops: [] } };
 
 /** Who is connecting to what, and what the rules say about it. */
 export interface Verdict extends Decision {
@@ -12,6 +19,10 @@ export interface Verdict extends Decision {
   /** What to dial: the name behind a placeholder, else the address. */
   readonly host: string;
   readonly port: number;
+  /** The name that the rules saw. */
+  readonly name: string | null;
+  /** The name is missing or a guess, another could change the route, and the first bytes may tell. */
+  readonly nameIsInDoubt: boolean;
   readonly isPlaceholder: boolean;
   /** A placeholder that stands for no name. It must go nowhere, whatever the rules say. */
   readonly isUnknownPlaceholder: boolean;
@@ -29,18 +40,48 @@ export class Decider {
     this.owners = owners;
   }
 
-  decide(transport: Transport, { source, destination }: Flow, names: Names): Verdict {
-    const { address, port } = destination;
-    const owner = this.owners.find(transport, source, destination);
+  ownerOf(transport: Transport, { source, destination }: Flow): SocketOwner {
+    return this.owners.find(transport, source, destination);
+  }
+
+  decide(transport: Transport, flow: Flow, names: Names): Verdict {
+    const { address, port } = flow.destination;
+    const owner = this.ownerOf(transport, flow);
     const isPlaceholder = names.isPlaceholder(address);
-    const name = isPlaceholder ? names.nameOfPlaceholder(address) : null;
-    const { rule, route } = this.router.decide({
-      program: owner.program,
-      name,
-      address: isPlaceholder ? null : address,
+    // Of an address's several names, the one looked up last is the likeliest.
+    const known = isPlaceholder ? [] : names.namesOf(address);
+    const name = isPlaceholder ? names.nameOfPlaceholder(address) : (known[0] ?? null);
+    const query: Query = { program: owner.program, name, address: isPlaceholder ? null : address, port };
+    const { rule, route } = (transport === 'udp' && this.udpOverride(port, isPlaceholder)) || this.router.decide(query);
+    const mayRead = transport === 'tcp' && !isPlaceholder && PORTS_WITH_NAMES.includes(port);
+    return {
+      rule,
+      route,
+      owner,
+      host: (isPlaceholder && name) || address,
       port,
-    });
-    const isUnknownPlaceholder = isPlaceholder && name === null;
-    return { rule, route, owner, host: name ?? address, port, isPlaceholder, isUnknownPlaceholder };
+      name,
+      nameIsInDoubt: mayRead && known.length !== 1 && this.nameCouldMatter(query, known, route),
+      isPlaceholder,
+      isUnknownPlaceholder: isPlaceholder && name === null,
+    };
+  }
+
+  /** The name picks the rule; the address stays the target. */
+  withName(verdict: Verdict, name: string): Verdict {
+    const { owner, host: address, port } = verdict;
+    return { ...verdict, ...this.router.decide({ program: owner.program, name, address, port }), name };
+  }
+
+  private nameCouldMatter(query: Query, known: readonly string[], route: Decision['route']): boolean {
+    if (known.length === 0) return this.router.nameCouldMatter(query);
+    return known.some((name) => this.router.decide({ ...query, name }).route !== route);
+  }
+
+  /** A placeholder exists so that its name can go to a proxy, so it never bypasses the rules. */
+  private udpOverride(port: number, isPlaceholder: boolean): Decision | null {
+    const mode = this.profile.options.udpMode;
+    if (mode === 'block' || (mode === 'block-443' && port === 443)) return UDP_BLOCKED;
+    return mode === 'rules' || isPlaceholder ? null : UDP_BYPASSED;
   }
 }

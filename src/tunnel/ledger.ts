@@ -12,7 +12,7 @@ export class Ledger {
     this.observer = observer;
   }
 
-  begin(transport: Transport, { owner, host, port, rule, route }: Verdict): ConnectionRecord {
+  begin(transport: Transport, { owner, name, host, port, rule, route }: Verdict): ConnectionRecord {
     const now = Date.now();
     const record: ConnectionRecord = {
       id: ++this.lastId,
@@ -20,7 +20,7 @@ export class Ledger {
       app: owner.program?.name ?? null,
       pid: owner.program?.pid ?? null,
       uid: owner.uid,
-      host,
+      host: name ?? host,
       port,
       rule,
       action: route.kind,

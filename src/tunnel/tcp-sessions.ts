@@ -3,9 +3,11 @@
 import { openDnsSession } from '../dns/tcp-session.ts';
 import { messageOf } from '../errors.ts';
 import type { ConnectionListener, TcpConnection } from '../netstack/tcp-connection.ts';
+import { proxyAddress } from '../profile/describe.ts';
 import type { Dial, Upstream } from '../proxy/dialer.ts';
 import type { Verdict } from './decider.ts';
 import type { ConnectionRecord, ConnectionStatus } from './events.ts';
+import { NameReader } from './first-bytes/name-reader.ts';
 import { Relay, type RelayOutcome, type RelayWatcher } from './relay.ts';
 import { DNS_PORT, refusalFor, unknownPlaceholder, type Services } from './services.ts';
 
@@ -24,14 +26,29 @@ export class TcpSessions {
   take(connection: TcpConnection): void {
     if (connection.destination.port === DNS_PORT) return this.serveDns(connection);
     const verdict = this.services.decider.decide('tcp', connection, this.services.names);
-    const session = new TcpSession(this.services, connection, verdict, () => this.open.delete(session));
-    this.open.add(session);
-    session.start();
+    if (verdict.nameIsInDoubt) this.readName(connection, verdict);
+    else this.begin(connection, verdict);
   }
 
   abortAll(): void {
     for (const session of this.open) session.abort();
     this.open.clear();
+  }
+
+  private begin(connection: TcpConnection, verdict: Verdict): void {
+    const session = new TcpSession(this.services, connection, verdict, () => this.open.delete(session));
+    this.open.add(session);
+    session.start();
+  }
+
+  /** The one case in which the SYN is answered first. A failure then reaches the program as a reset. */
+  private readName(connection: TcpConnection, verdict: Verdict): void {
+    const onDone = (name: string | null): void => {
+      this.open.delete(reader);
+      this.begin(connection, name === null ? verdict : this.services.decider.withName(verdict, name));
+    };
+    const reader: NameReader = new NameReader(connection, onDone, () => this.open.delete(reader));
+    this.open.add(reader);
   }
 
   private serveDns(connection: TcpConnection): void {
@@ -67,7 +84,10 @@ class TcpSession implements ConnectionListener, RelayWatcher {
     const { verdict } = this;
     if (verdict.isUnknownPlaceholder) return this.refuse(unknownPlaceholder(verdict.host));
     this.connection.listener = this;
-    this.dial = this.services.dialer.dial(verdict.route, verdict);
+    this.dial = this.services.dialer.dial(verdict.route, verdict, {
+      pid: this.record.pid,
+      mayResolveLocally: (name) => this.services.names.mayResolveLocally(name),
+    });
     this.dial.upstream.then(
       (upstream) => this.join(upstream),
       (error) => this.refuse(error),
@@ -81,7 +101,7 @@ class TcpSession implements ConnectionListener, RelayWatcher {
     this.conclude('canceled');
   }
 
-  // While the SYN is held, nothing can be read or written.
+  // Until the relay takes over, whatever comes waits in the stack.
   onReadable(): void {}
 
   onWritable(): void {}
@@ -108,6 +128,8 @@ class TcpSession implements ConnectionListener, RelayWatcher {
   private join(upstream: Upstream): void {
     if (this.over) return upstream.channel.abort();
     this.relay = new Relay(this.connection, upstream, this);
+    // Of a chain's alternatives, only one was used.
+    if (this.record.action === 'chain') this.record.via = upstream.via.map(proxyAddress);
     this.services.ledger.update(this.record, 'open');
     this.relay.start();
   }

@@ -13,7 +13,7 @@ import { Ledger } from './ledger.ts';
 import { createNames, namePolicy } from './name-service.ts';
 import type { Services } from './services.ts';
 import { TcpSessions } from './tcp-sessions.ts';
-import { UdpFlows } from './udp-flows.ts';
+import { UdpFlows } from './udp/flows.ts';
 
 export interface TunnelOptions {
   readonly platform: Platform;

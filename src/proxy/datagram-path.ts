@@ -1,0 +1,58 @@
+import type { Target } from '../address.ts';
+import { READABLE, type DatagramSocket, type ReceivedDatagram, type Sockets } from '../os/io.ts';
+
+/** A way out for datagrams, to any number of targets. */
+export interface DatagramPath {
+  /** Gives the function that sends to `target`. That returns false for a dropped datagram, and throws for a failure. */
+  to(target: Target): (payload: Uint8Array) => boolean;
+  close(): void;
+}
+
+export interface PathListener {
+  /** `payload` is valid during the call. */
+  onDatagram(payload: Buffer, from: Target): void;
+  /** The path has closed itself. */
+  onFailure(error: unknown): void;
+}
+
+/** So that one busy socket cannot starve the others. */
+const MAX_IN_A_ROW = 64;
+const buffer = Buffer.allocUnsafeSlow(65_536);
+
+export function receiveDatagrams(
+  socket: DatagramSocket,
+  onDatagram: (bytes: Buffer, received: ReceivedDatagram) => void,
+  onFailure: (error: unknown) => void,
+): void {
+  socket.watch(READABLE, () => {
+    try {
+      for (let count = 0; count < MAX_IN_A_ROW; count++) {
+        const received = socket.receive(buffer);
+        if (!received) break;
+        onDatagram(buffer.subarray(0, received.length), received);
+      }
+    } catch (error) {
+      onFailure(error);
+    }
+  });
+}
+
+/** One socket for all the targets of one address family, so that each of them sees the same source port. */
+export function openDirectPath(sockets: Sockets, toward: string, listener: PathListener): DatagramPath {
+  const socket = sockets.openDatagram(toward);
+  receiveDatagrams(
+    socket,
+    (payload, { from }) => listener.onDatagram(payload, { host: from.address, port: from.port }),
+    (error) => {
+      socket.close();
+      listener.onFailure(error);
+    },
+  );
+  return {
+    to({ host, port }: Target) {
+      const peer = { address: host, port };
+      return (payload) => socket.send(payload, peer);
+    },
+    close: () => socket.close(),
+  };
+}

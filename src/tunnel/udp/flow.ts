@@ -1,0 +1,141 @@
+import { isIPv6Address, type Endpoint, type Target } from '../../address.ts';
+import { CulvertError, messageOf } from '../../errors.ts';
+import { withDestination, type Flow, type FlowKey } from '../../netstack/flow.ts';
+import type { Netstack } from '../../netstack/netstack.ts';
+import type { DatagramPath } from '../../proxy/datagram-path.ts';
+import type { Verdict } from '../decider.ts';
+import type { ConnectionRecord } from '../events.ts';
+import { unknownPlaceholder, type Services } from '../services.ts';
+import type { Outlet, OutletMember } from './outlet.ts';
+import type { Outlets } from './outlets.ts';
+
+/** What may wait while a name is looked up or a proxy is asked. More is dropped. */
+const MAX_WAITING_DATAGRAMS = 64;
+const MAX_WAITING_BYTES = 96 * 1024;
+
+export interface FlowContext {
+  readonly services: Services;
+  readonly stack: Netstack;
+  readonly outlets: Outlets;
+}
+
+/** The datagrams between one program socket and one destination. */
+export class UdpFlow implements OutletMember, Flow {
+  readonly source: Endpoint;
+  readonly destination: Endpoint;
+  readonly record: ConnectionRecord;
+  /** Sweeps since its last datagram, or since it failed. */
+  idleSweeps = 0;
+  private readonly context: FlowContext;
+  private readonly key: FlowKey;
+  private readonly verdict: Verdict;
+  private readonly releasePlaceholder: (() => void) | null;
+  private target: Target;
+  private outlet: Outlet | null = null;
+  private sendOn: ((payload: Uint8Array) => boolean) | null = null;
+  private waiting: Buffer[] = [];
+  private waitingBytes = 0;
+  private over = false;
+
+  constructor(context: FlowContext, key: FlowKey, ends: Flow, verdict: Verdict) {
+    const { ledger, names } = context.services;
+    this.context = context;
+    this.key = key;
+    this.source = ends.source;
+    this.destination = ends.destination;
+    this.verdict = verdict;
+    this.target = { host: verdict.host, port: verdict.port };
+    this.record = ledger.begin('udp', verdict);
+    this.releasePlaceholder = verdict.isPlaceholder ? names.hold(ends.destination.address) : null;
+  }
+
+  get failed(): boolean {
+    return this.record.status === 'failed';
+  }
+
+  start(first: Buffer): void {
+    const { route, host, isPlaceholder, isUnknownPlaceholder } = this.verdict;
+    this.send(first);
+    if (isUnknownPlaceholder) return this.fail(unknownPlaceholder(host));
+    if (route.kind === 'block') return this.fail(new CulvertError('BLOCKED', 'The profile blocks these datagrams.'));
+    if (!isPlaceholder || route.hops.length > 0) return this.joinOutlet(host);
+    this.context.services.names.resolve(host).then(
+      // UDP has no handshake to show which address works, and IPv4 is the likelier.
+      (addresses) => this.joinOutlet(addresses.find((address) => !isIPv6Address(address)) ?? addresses[0]!),
+      (error) => this.fail(error),
+    );
+  }
+
+  send(payload: Buffer): void {
+    if (this.over) return this.refuse();
+    this.idleSweeps = 0;
+    if (!this.sendOn) return this.wait(payload);
+    try {
+      if (this.sendOn(payload)) this.record.bytesSent += payload.length;
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  deliver(payload: Buffer, from?: Endpoint): void {
+    const key = from ? withDestination(this.key, from) : this.key;
+    if (key === null || !this.context.stack.sendDatagram(key, payload)) return;
+    this.idleSweeps = 0;
+    this.record.bytesReceived += payload.length;
+  }
+
+  opened(path: DatagramPath): void {
+    try {
+      this.sendOn = path.to(this.target);
+    } catch (error) {
+      return this.fail(error);
+    }
+    this.context.services.ledger.update(this.record, 'open');
+    for (const payload of this.waiting.splice(0)) this.send(payload);
+  }
+
+  /** The program hears of it at once, so that a browser falls back from QUIC without a wait. */
+  fail(error: unknown): void {
+    if (this.over) return;
+    this.end();
+    this.context.services.ledger.update(this.record, 'failed', messageOf(error));
+    this.refuse();
+  }
+
+  close(): void {
+    if (this.over) return;
+    this.end();
+    this.context.services.ledger.update(this.record, this.sendOn ? 'closed' : 'canceled');
+  }
+
+  private wait(payload: Buffer): void {
+    if (this.waiting.length === MAX_WAITING_DATAGRAMS || this.waitingBytes + payload.length > MAX_WAITING_BYTES) return;
+    this.waiting.push(Buffer.from(payload));
+    this.waitingBytes += payload.length;
+  }
+
+  private joinOutlet(host: string): void {
+    if (this.over) return;
+    const { route, owner, port } = this.verdict;
+    const target = (this.target = { host, port });
+    try {
+      this.outlet = this.context.outlets.find({ source: this.source, route, target, pid: owner.program?.pid ?? null });
+    } catch (error) {
+      return this.fail(error);
+    }
+    this.outlet.join(this, target);
+  }
+
+  /** Of the ICMP errors, Linux reports only "port unreachable" to an ordinary UDP socket. */
+  private refuse(): void {
+    this.context.stack.refuseDatagram(this.key, 'port');
+  }
+
+  private end(): void {
+    this.over = true;
+    this.idleSweeps = 0;
+    this.waiting = [];
+    this.outlet?.leave(this.target);
+    this.releasePlaceholder?.();
+  }
+}
