@@ -45,6 +45,8 @@ export interface CaptureOptions {
   readonly mtu: number;
   /** The placeholder ranges, as CIDR. */
   readonly placeholderRanges: readonly string[];
+  /** Told of a part of the host's traffic that stays outside the tunnel. */
+  readonly warn?: (text: string) => void;
 }
 
 /** The host's routes and resolver. */

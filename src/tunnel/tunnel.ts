@@ -31,7 +31,7 @@ export interface TunnelOptions {
 
 export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
   const tunnel = new Tunnel(options);
-  await tunnel.capture();
+  await tunnel.capture((text) => options.observer.notice('error', text));
   return tunnel;
 }
 
@@ -78,11 +78,12 @@ export class Tunnel {
     this.udp = new UdpFlows(this.services, this.stack);
   }
 
-  async capture(): Promise<void> {
+  async capture(warn: (text: string) => void): Promise<void> {
     const { name: device, mtu } = this.device;
     this.device.start(this.stack);
     try {
-      await this.platform.network.capture({ device, mtu, placeholderRanges: this.services.names.placeholderRanges });
+      const { placeholderRanges } = this.services.names;
+      await this.platform.network.capture({ device, mtu, placeholderRanges, warn });
     } catch (error) {
       this.endTraffic();
       this.closeDevice();

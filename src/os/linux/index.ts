@@ -1,5 +1,6 @@
+import { messageOf } from '../../errors.ts';
 import type { Libc } from '../libc.ts';
-import type { Platform } from '../platform.ts';
+import type { HostNetwork, Platform } from '../platform.ts';
 import { createLinuxKernel } from './kernel.ts';
 import { LinuxSocketOwners } from './owners.ts';
 import { Procfs } from './procfs.ts';
@@ -7,7 +8,21 @@ import { createResolverList } from './resolvers.ts';
 import { captureRoutes, releaseRoutes } from './routes.ts';
 import { openSockDiag, SockDiag } from './sock-diag.ts';
 import { createLinuxSockets } from './sockets.ts';
+import { attachStubs, flushStubs, linkServerIn } from './stub-resolver.ts';
 import { openLinuxTun } from './tun.ts';
+
+function createNetwork(): HostNetwork {
+  let linkServer: string | undefined;
+  return {
+    async capture(options) {
+      await captureRoutes(options);
+      linkServer = linkServerIn(options.placeholderRanges);
+      await attachStubs(options.device, linkServer).catch((error: unknown) => options.warn?.(messageOf(error)));
+    },
+    release: () => releaseRoutes().finally(flushStubs),
+    resolvers: createResolverList('/', (address) => address === linkServer),
+  };
+}
 
 export function createLinuxPlatform(libc: Libc): Platform {
   const kernel = createLinuxKernel(libc);
@@ -15,7 +30,7 @@ export function createLinuxPlatform(libc: Libc): Platform {
     placeholderRange: '0.0.0.0/8',
     sockets: createLinuxSockets(kernel),
     owners: new LinuxSocketOwners(new SockDiag(libc, () => openSockDiag(libc)), new Procfs(libc, '/proc')),
-    network: { capture: captureRoutes, release: releaseRoutes, resolvers: createResolverList('/') },
+    network: createNetwork(),
     openTun: (options) => openLinuxTun(kernel, options),
     addressOf: (memory) => libc.addressOf(memory),
   };

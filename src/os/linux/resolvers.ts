@@ -50,10 +50,15 @@ function parseServers(text: string): string[] {
   return [...new Set(addresses)].slice(0, MAX_SERVERS);
 }
 
-const isRemote = (address: string): boolean => !isLoopbackAddress(address);
-
-/** Gives `HostNetwork.resolvers` for the file system at `root`. A stub is named only when no other server is known. */
-export function createResolverList(root: string): () => Endpoint[] {
+/**
+ * Gives `HostNetwork.resolvers` for the file system at `root`. A stub is named only when no other server is known.
+ * `isTunnel` knows the tunnel's own address, which systemd-resolved lists among its servers.
+ */
+export function createResolverList(
+  root: string,
+  isTunnel: (address: string) => boolean = () => false,
+): () => Endpoint[] {
+  const isRemote = (address: string): boolean => !isLoopbackAddress(address) && !isTunnel(address);
   const open = (path: string): ResolverFile => new ResolverFile(join(root, path));
   const main = open('etc/resolv.conf');
   const systemd = open(SYSTEMD_UPSTREAMS);
@@ -68,6 +73,9 @@ export function createResolverList(root: string): () => Endpoint[] {
       const remote = file.servers().filter(isRemote);
       if (remote.length > 0) return remote;
     }
+    // systemd-resolved would only ask the tunnel.
+    if (systemd.servers().some(isTunnel))
+      return listed.filter((each) => !isTunnel(each) && !SYSTEMD_STUBS.includes(each));
     // With no server listed, the C library asks this computer.
     return listed.length > 0 ? listed : ['127.0.0.1'];
   }
