@@ -8,6 +8,7 @@ export const DEBIAN_PACKAGES = {
   busctl: 'systemd',
   curl: 'curl',
   'dbus-daemon': 'dbus-daemon',
+  danted: 'dante-server',
   dig: 'bind9-dnsutils',
   dnsmasq: 'dnsmasq-base',
   ip: 'iproute2',
@@ -17,6 +18,10 @@ export const DEBIAN_PACKAGES = {
   nsenter: 'util-linux',
   ping: 'iputils-ping',
   resolvectl: 'systemd-resolved',
+  openssl: 'openssl',
+  squid: 'squid',
+  ssh: 'openssh-client',
+  sshd: 'openssh-server',
   sysctl: 'procps',
   tinyproxy: 'tinyproxy-bin',
 };
