@@ -11,7 +11,7 @@ interface Handover {
   readonly keys: KeyringSnapshot;
 }
 
-const FORWARDED_VARIABLE = /^(CULVERT_\w+|NO_COLOR|XDG_(CONFIG|STATE)_HOME)$/;
+const FORWARDED_VARIABLE = /^(CULVERT_\w+|NO_COLOR|CURL_CA_BUNDLE|SSL_CERT_FILE|XDG_(CONFIG|STATE)_HOME)$/;
 const MAX_LENGTH = 1024 * 1024;
 
 function forwardedPart(environment: Handover['environment']): Handover['environment'] {

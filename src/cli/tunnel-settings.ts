@@ -7,6 +7,7 @@ import { loginProblem } from '../profile/login.ts';
 import type { Profile, Proxy } from '../profile/model.ts';
 import { parseProxyUrl } from '../profile/proxy-url.ts';
 import type { TunnelOptions } from '../tunnel/tunnel.ts';
+import { readAuthorityFile } from './authority-file.ts';
 import type { TunnelFlags } from './commands/options.ts';
 import { openKeyring, openStore, unlockByAsking } from './open-profile.ts';
 
@@ -34,8 +35,11 @@ export function overridden(profile: Profile, { dns, udp }: TunnelFlags): Profile
 
 type Source = Pick<TunnelSettings, 'profile' | 'summary' | 'follower'>;
 
-function fromProxies(urls: readonly string[]): Source {
-  const proxies = urls.map((url, index) => withPasswordFromEnvironment(parseProxyUrl(url, index + 1)));
+function fromProxies(urls: readonly string[], caFile: string | undefined): Source {
+  const ca = caFile === undefined ? undefined : readAuthorityFile(caFile);
+  const proxies = urls
+    .map((url, index) => withPasswordFromEnvironment(parseProxyUrl(url, index + 1)))
+    .map((proxy) => (ca && proxy.protocol === 'https' ? { ...proxy, ca } : proxy));
   const summary = `everything goes through ${proxies.map(proxyAddress).join(', then ')}`;
   return { profile: profileForProxies(proxies), summary, follower: null };
 }
@@ -51,6 +55,9 @@ async function fromStore(ref: string | undefined): Promise<Source> {
 export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSettings> {
   const { offload, placeholderRange } = flags;
   if (placeholderRange !== undefined) checkPlaceholderRange(placeholderRange);
-  const source = flags.proxy?.length ? fromProxies(flags.proxy) : await fromStore(flags.profile);
+  if (flags.proxyCa !== undefined && !flags.proxy?.some((url) => parseProxyUrl(url, 0).protocol === 'https')) {
+    throw new CulvertError('USAGE', '--proxy-ca needs an https:// --proxy. In a profile, use "proxy edit --ca".');
+  }
+  const source = flags.proxy?.length ? fromProxies(flags.proxy, flags.proxyCa) : await fromStore(flags.profile);
   return { ...source, profile: overridden(source.profile, flags), offload, placeholderRange };
 }

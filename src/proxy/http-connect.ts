@@ -4,7 +4,12 @@ import type { Login, Proxy } from '../profile/model.ts';
 import { checkHost, INCOMPLETE, printable, readablePassword, type Handshake } from './handshake.ts';
 
 const STATUS_LINE = /^HTTP\/\d\.\d +(\d{3})(?!\d) *([^\r\n]*)/;
-const CHALLENGE = /^proxy-authenticate:[ \t]*([\w-]+)/gim;
+const CHALLENGES = /^proxy-authenticate:(.*)/gim;
+const QUOTED = /"(?:[^"\\]|\\.)*"?/g;
+/** An item of the list begins with a scheme, unless it is a further parameter (RFC 9110, section 11.3). */
+const SCHEME = /^[ \t]*([\w-]+)(?:$|[ \t]+(?![ \t=]))/;
+const BROWSER_AGENT =
+  'Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36';
 /** tinyproxy answers a wrong password with 401. */
 const LOGIN_REFUSALS = [407, 401];
 const NOT_FOUND = 404;
@@ -14,12 +19,13 @@ const MAX_INTERIM_REPLIES = 8;
 const NOTHING = new Uint8Array(0);
 
 /** HTTP CONNECT (RFC 9110, section 9.3.6). */
-export function* httpConnect({ login }: Proxy, target: Target): Handshake {
+export function* httpConnect(proxy: Proxy, target: Target): Handshake {
+  const { login } = proxy;
   checkHost(target.host);
   const authority = formatHostPort(target.host, target.port);
-  const lines = [`CONNECT ${authority} HTTP/1.1`, `Host: ${authority}`];
+  const lines = [`CONNECT ${authority} HTTP/1.1`, `Host: ${authority}`, ...identifyingHeaders(proxy)];
   if (login) lines.push(`Proxy-Authorization: ${basicCredentials(login)}`);
-  let message: Uint8Array = Buffer.from(`${lines.join('\r\n')}\r\n\r\n`, 'latin1');
+  let message: Uint8Array = Buffer.from(`${lines.join('\r\n')}\r\n\r\n`);
 
   for (let interim = 0; interim <= MAX_INTERIM_REPLIES; interim++) {
     const head = (yield { name: 'the CONNECT request', message, measureReply }).toString('latin1');
@@ -36,6 +42,12 @@ export function* httpConnect({ login }: Proxy, target: Target): Handshake {
     message = NOTHING;
   }
   throw new CulvertError('PROXY_BAD_REPLY', `sent more than ${MAX_INTERIM_REPLIES} interim replies.`);
+}
+
+function identifyingHeaders({ appearAsBrowser, userAgent }: Proxy): string[] {
+  // A profile from elsewhere may hold any text.
+  const agent = userAgent?.replace(/\p{Cc}+/gu, ' ') || (appearAsBrowser && BROWSER_AGENT);
+  return [...(appearAsBrowser ? ['Proxy-Connection: keep-alive'] : []), ...(agent ? [`User-Agent: ${agent}`] : [])];
 }
 
 /** RFC 7617. */
@@ -59,13 +71,19 @@ function codeOfStatus(status: number): ErrorCode {
   return status >= 500 || status === NOT_FOUND ? 'TARGET_UNREACHABLE' : 'PROXY_DENIED';
 }
 
+function schemesOf(head: string): string[] {
+  const items = Array.from(head.matchAll(CHALLENGES), (match) => match[1]!.replace(QUOTED, '""').split(',')).flat();
+  return [...new Set(items.flatMap((item) => SCHEME.exec(item)?.[1] ?? []))];
+}
+
 export function loginRefusal(head: string, login: Login | undefined): CulvertError {
-  const schemes = Array.from(head.matchAll(CHALLENGE), (match) => match[1]!);
-  if (schemes.length > 0 && !/^proxy-authenticate:(.*[ \t,])?basic\b/im.test(head)) {
-    const wanted = printable(schemes.join(' or '));
-    return new CulvertError('PROXY_LOGIN_REFUSED', `wants a login by ${wanted}, and only Basic is supported.`);
+  const schemes = schemesOf(head);
+  const by = schemes.length > 0 ? ` by ${printable(schemes.join(' or '))}` : '';
+  if (schemes.length > 0 && !schemes.some((scheme) => scheme.toLowerCase() === 'basic')) {
+    const remedy = 'Put a relay that speaks it, such as px or cntlm, in between.';
+    return new CulvertError('PROXY_LOGIN_REFUSED', `wants a login${by}, and only Basic is supported. ${remedy}`);
   }
-  const reason = login ? 'refused the login. Check the' : 'wants a login. Set a';
+  const reason = login ? `refused the login${by && ` (it takes one${by})`}. Check the` : `wants a login${by}. Set a`;
   return new CulvertError('PROXY_LOGIN_REFUSED', `${reason} user name and password.`);
 }
 

@@ -165,11 +165,11 @@ export class ProxyDial extends PendingDial {
     else this.proceed(channel, NOTHING);
   }
 
-  private async wrapInPlainHttp(channel: Channel, early: Uint8Array, target: Target): Promise<void> {
+  private async wrapInPlainHttp(channel: ByteChannel, early: Uint8Array, target: Target): Promise<void> {
     if (early.length > 0)
       throw new CulvertError('PROXY_BAD_REPLY', 'does not speak HTTP. Check its protocol and port.');
-    this.channel = channel;
-    throw new CulvertError('PROXY_CANNOT_CARRY', `cannot carry plain HTTP to ${target.host}.`);
+    const { plainHttpChannel } = await import('./http-plain/channel.ts');
+    if (!this.settled) this.finish(plainHttpChannel(channel, this.chain.hop, target), NOTHING);
   }
 
   private finish(channel: Channel, early: Uint8Array): void {

@@ -101,6 +101,18 @@ describe('Dialer', () => {
     ['socks5', `${METHOD_CHOSEN}\x05\x00\x00\x09\x00`, 'PROXY_BAD_REPLY', 'address type 9'],
     ['socks5', `${METHOD_CHOSEN}\x05\x02`, 'PROXY_DENIED', 'do not allow'],
     ['socks5', `${METHOD_CHOSEN}\x05\x04`, 'TARGET_UNREACHABLE', 'site.test:443'],
+    ['socks4a', '\x00\x5b', 'TARGET_UNREACHABLE', 'rejected or failed'],
+    ['socks4a', '\x00\x5d', 'PROXY_LOGIN_REFUSED', 'user ID'],
+    ['socks4a', '\x05\xff', 'PROXY_BAD_REPLY', 'does not speak SOCKS4'],
+    ['https', 'HTTP/1.1 400 Bad\r\n\r\n', 'PROXY_TLS_FAILED', 'does not speak TLS'],
+    ['https', '', 'PROXY_TLS_FAILED', 'failed the TLS handshake'],
+    [
+      'http',
+      'HTTP/1.1 407 A\r\nProxy-Authenticate: Negotiate, Digest realm="a, Basic b", qop=auth\r\n\r\n',
+      'PROXY_LOGIN_REFUSED',
+      'by Negotiate or Digest, and only',
+    ],
+    ['http', 'HTTP/1.1 407 B\r\nProxy-Authenticate: NTLM, Basic\r\n\r\n', 'PROXY_LOGIN_REFUSED', 'NTLM or Basic. Set'],
     ['http', 'SSH-2.0', 'PROXY_BAD_REPLY', 'does not speak HTTP'],
     ['http', 'HTTP/1.1 2000 OK\r\n\r\n', 'PROXY_BAD_REPLY', 'does not speak HTTP'],
     ['http', 'HTTP/1.1 403 No\x1b[2J\r\n\r\n', 'PROXY_DENIED', '403 No?[2J'],
@@ -116,6 +128,49 @@ describe('Dialer', () => {
       expect(error.code).to.equal(code);
     });
   }
+
+  describe('SOCKS4', () => {
+    const GRANTED = '\x00\x5a\x00\x00\x00\x00\x00\x00';
+    const login = { username: 'ann', password: '' };
+    const dialLocally = (proxy, addresses, target = TARGET) =>
+      new Dialer({ sockets, resolve: async () => addresses }).dial(via(proxy), target, {
+        mayResolveLocally: () => true,
+      });
+
+    it('sends the user ID, and with 4A the name, and keeps the greeting however the bytes are cut', async () => {
+      const proxy = await scripted('socks4a', GRANTED + GREETING, { login });
+      expect(await readAll(await dial(via(proxy), TARGET, { sockets: narrow(1) }).upstream)).to.equal(GREETING);
+      await waitFor(() => proxy.heard === '\x04\x01\x01\xbb\x00\x00\x00\x01ann\0site.test\0');
+    });
+
+    it("sends a name's first IPv4 address where it may be resolved locally", async () => {
+      const proxy = await scripted('socks4', GRANTED);
+      await readAll(await dialLocally(proxy, ['2001:db8::1', '192.0.2.7']).upstream);
+      await waitFor(() => proxy.heard === '\x04\x01\x01\xbb\xc0\x00\x02\x07\0');
+    });
+
+    it('sends nothing for IPv6, nor for an address that would announce a name', async () => {
+      const proxy = await scripted('socks4', GRANTED);
+      const reason = async (...args) => (await failureOf(dialLocally(proxy, ...args).upstream)).message;
+      expect(await reason([], { host: '2001:db8::1', port: 80 })).to.include('IPv6');
+      expect(await reason([], { host: '0.0.0.7', port: 80 })).to.include('not an address');
+      expect(await reason(['0.0.0.7'])).to.include('not an address');
+      expect(await reason(['2001:db8::1'])).to.include('has none');
+      expect(sockets.made()).to.equal(0);
+    });
+  });
+
+  it('appears as a browser, and lets no user agent add a line', async () => {
+    const heard = async (more) => {
+      const proxy = await scripted('http', ESTABLISHED, more);
+      await readAll(await dial(via(proxy)).upstream);
+      return (await waitFor(() => proxy.heard)).split('\r\n').slice(2, -2);
+    };
+    expect((await heard({ appearAsBrowser: true })).join()).to.match(
+      /^Proxy-Connection: keep-alive,User-Agent: Mozilla/,
+    );
+    expect(await heard({ userAgent: 'a\r\nX: \u010a' })).to.deep.equal(['User-Agent: a X: \xc4\x8a']);
+  });
 
   it('lets no host name add to a request', async () => {
     const hosts = fc.tuple(fc.string(), fc.constantFrom('\r', '\n', '\0', ' ', '/', '@', '\u010a'), fc.string());
@@ -139,9 +194,13 @@ describe('Dialer', () => {
   it('opens nothing for a blocked target or a route that it cannot take', async () => {
     const proxy = await scripted('socks5', null);
     expect((await failure({ kind: 'block', hops: [] })).code).to.equal('BLOCKED');
-    expect((await failure(via(proxy, { ...proxy, protocol: 'socks4' }))).code).to.equal('PROXY_CANNOT_CARRY');
-    expect((await failure({ ...via(proxy, proxy), chain: { kind: 'redundancy' } })).code).to.equal(
-      'PROXY_CANNOT_CARRY',
+    expect((await failure(via(proxy, { ...proxy, protocol: 'socks4' }))).message).to.match(
+      /hop 2 of 2.*takes no names/,
+    );
+    const plain = { ...proxy, protocol: 'http-plain' };
+    expect((await failure(via(plain))).message).to.include('not enabled');
+    expect((await failure(via(plain, proxy), TARGET, { plainHttpEnabled: () => true })).message).to.match(
+      /hop 1 of 2.*last/,
     );
     expect(sockets.made()).to.equal(0);
   });

@@ -6,6 +6,7 @@ import type { NoticeLevel } from '../../tunnel/events.ts';
 export interface TunnelFlags {
   readonly profile?: string;
   readonly proxy?: readonly string[];
+  readonly proxyCa?: string;
   readonly dns?: DnsMode;
   readonly udp?: UdpMode;
   readonly logLevel: NoticeLevel;
@@ -28,6 +29,7 @@ export function addTunnelOptions(command: Command): Command {
   return command
     .addOption(profileOption())
     .addOption(proxy)
+    .option('--proxy-ca <file>', "for an https:// --proxy: trust this certificate authority in place of the system's")
     .addOption(new Option('--dns <mode>', 'who resolves names; overrides the profile').choices(DNS_MODES))
     .addOption(new Option('--udp <mode>', 'what happens to UDP; overrides the profile').choices(UDP_MODES))
     .addOption(new Option('--log-level <level>', 'how much the screen shows').choices(LOG_LEVELS).default('normal'))

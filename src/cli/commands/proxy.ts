@@ -24,6 +24,7 @@ function addProxyOptions(command: Command): Command {
     .option('--ask-password', 'ask for the password, unless CULVERT_PROXY_PASSWORD has it')
     .option('--appear-as-browser', "HTTP proxies: send a web browser's headers")
     .option('--user-agent <text>', 'HTTP proxies: the User-Agent to send')
+    .option('--ca <file>', "https proxies: trust this certificate authority in place of the system's")
     .addHelpText('after', HELP);
 }
 
@@ -40,6 +41,7 @@ export function registerProxy(program: Command): void {
     .action(async (flags) => (await load()).list(flags));
 
   addProxyOptions(profileCommand(proxy, 'edit <proxy>', 'change a proxy; what is not given stays'))
+    .option('--no-ca', "trust the system's certificate authorities again")
     .option('--no-appear-as-browser', 'send only the headers that are needed')
     .addOption(new Option('--url <url>', 'a new protocol, host and port, and login if it has one'))
     .addOption(new Option('--host <host>', 'a new name or address').conflicts('url'))

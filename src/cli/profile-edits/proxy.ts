@@ -6,6 +6,7 @@ import { defaultRuleOf, setDefaultAction } from '../../profile/edits/rules.ts';
 import { chainsUsing, describeUsers, rulesUsing } from '../../profile/edits/uses.ts';
 import type { Profile, Proxy } from '../../profile/model.ts';
 import { parseProxyUrl } from '../../profile/proxy-url.ts';
+import { readAuthorityFile } from '../authority-file.ts';
 import type { EditFlags } from '../commands/edit-options.ts';
 import { readProfile } from '../open-profile.ts';
 import { askSecret, canAsk, confirm } from '../prompt.ts';
@@ -20,6 +21,8 @@ interface ProxyFlags extends EditFlags, Pick<Proxy, 'label' | 'appearAsBrowser' 
   readonly host?: string;
   readonly port?: number;
   readonly login?: boolean;
+  /** A file, or false for --no-ca. */
+  readonly ca?: string | false;
 }
 
 function title(proxy: Proxy): string {
@@ -40,6 +43,7 @@ function asJson(profile: Profile, proxy: Proxy): object {
     hasPassword: login !== undefined && login.password !== '',
     appearAsBrowser: proxy.appearAsBrowser ?? false,
     userAgent: proxy.userAgent ?? null,
+    hasCa: proxy.ca !== undefined,
     isDefault: action?.kind === 'proxy' && action.id === id,
   };
 }
@@ -63,8 +67,9 @@ async function readLogin(flags: ProxyFlags, url?: Proxy): Promise<ProxyChange['l
 async function readChange(flags: ProxyFlags, url?: Proxy): Promise<ProxyChange> {
   const { host, port } = url ?? flags;
   const { label, appearAsBrowser, userAgent } = flags;
+  const ca = typeof flags.ca === 'string' ? readAuthorityFile(flags.ca) : flags.ca === false ? '' : undefined;
   const login = await readLogin(flags, url);
-  return given({ protocol: url?.protocol, host, port, label, appearAsBrowser, userAgent, login });
+  return given({ protocol: url?.protocol, host, port, label, appearAsBrowser, userAgent, ca, login });
 }
 
 function asDefault(profile: Profile, id: number): Profile {

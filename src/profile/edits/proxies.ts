@@ -1,3 +1,4 @@
+import { checkedAuthority } from '../authority.ts';
 import { PROTOCOL_NAMES } from '../describe.ts';
 import { canonicalHost, isPort } from '../host.ts';
 import { loginProblem } from '../login.ts';
@@ -14,8 +15,8 @@ export interface LoginChange {
   readonly password?: string;
 }
 
-/** What is left out stays as it is. An empty label or user agent, or a null login, removes it. */
-export interface ProxyChange extends Partial<Endpoint>, Pick<Proxy, 'label' | 'appearAsBrowser' | 'userAgent'> {
+/** What is left out stays as it is. An empty label, user agent or CA, or a null login, removes it. */
+export interface ProxyChange extends Partial<Endpoint>, Pick<Proxy, 'label' | 'appearAsBrowser' | 'userAgent' | 'ca'> {
   readonly login?: LoginChange | null;
 }
 
@@ -28,6 +29,12 @@ function changedLogin(old: Login | undefined, change: ProxyChange['login']): Log
   if (username !== username.trim()) refuse('A profile cannot store spaces around a user name; remove them.');
   if (change.password === undefined && old) return { ...old, username };
   return username || change.password ? { username, password: change.password ?? '' } : undefined;
+}
+
+function changedAuthority(old: Proxy, { protocol = old.protocol, ca }: ProxyChange): string | undefined {
+  if (ca && protocol !== 'https') refuse('A CA is for a proxy that is reached over TLS; use an https:// URL.');
+  if (protocol !== 'https' || ca === '') return undefined;
+  return ca === undefined ? old.ca : checkedAuthority(ca);
 }
 
 function changedProxy(profile: Profile, old: Proxy, change: ProxyChange): Proxy {
@@ -52,6 +59,7 @@ function changedProxy(profile: Profile, old: Proxy, change: ProxyChange): Proxy 
     host: canonicalHost(host) ?? refuse('The host is malformed; give a name or an address.'),
     port,
     login,
+    ca: changedAuthority(old, change),
     label: label === undefined ? old.label : checkedText('label', label) || undefined,
     userAgent: userAgent === undefined ? old.userAgent : checkedText('user agent', userAgent) || undefined,
     appearAsBrowser: (change.appearAsBrowser ?? old.appearAsBrowser) || undefined,

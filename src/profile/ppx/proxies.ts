@@ -78,6 +78,10 @@ export function readProxy(element: XmlElement, context: ProxyContext): Proxy {
       const address = requireChild(element, 'Address').text.trim();
       const label = readText(element, 'Label').trim();
       const userAgent = readText(element, 'UserAgent').trim();
+      // An editor may indent the lines, which PEM does not allow.
+      const ca = readText(own, 'CertificateAuthority')
+        .trim()
+        .replace(/\s*\n\s*/g, '\n');
       const login = readLogin(element, own, context.encrypted);
       return {
         id,
@@ -89,6 +93,7 @@ export function readProxy(element: XmlElement, context: ProxyContext): Proxy {
         ...(login && { login: protocol.startsWith('socks4') ? { username: login.username, password: '' } : login }),
         ...((readBits(element) & APPEAR_AS_BROWSER) !== 0n && { appearAsBrowser: true }),
         ...(userAgent && { userAgent }),
+        ...(ca && { ca }),
       };
     },
   );
@@ -144,6 +149,7 @@ export function writeProxy(existing: XmlElement | undefined, proxy: Proxy, conte
   if (proxy.protocol !== old?.protocol || proxy.appearAsBrowser !== old.appearAsBrowser) writeBits(element, proxy);
   if (proxy.label !== old?.label) writeText(element, 'Label', proxy.label);
   if (proxy.userAgent !== old?.userAgent) writeText(element, 'UserAgent', proxy.userAgent);
+  if (proxy.ca !== old?.ca) writeText(own, 'CertificateAuthority', proxy.ca);
   if (!isDeepStrictEqual(proxy.login, old?.login)) writeLogin(element, own, proxy.login, context.encrypted);
   if (own.nodes.length > 0 || own.attributes.size > 1) context.own.set(proxy.id, own);
   else context.own.delete(proxy.id);

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { createSecureContext, type SecureContext, type SecureContextOptions } from 'node:tls';
 import { CulvertError, messageOf } from '../../errors.ts';
+import { asOwner } from '../../os/owner.ts';
 import type { Proxy } from '../../profile/model.ts';
 
 /** Where Debian and Arch, Fedora, SUSE, and Alpine and macOS keep the authorities that curl trusts. */
@@ -20,7 +21,7 @@ function readSystemBundle(): string | undefined {
   for (const path of chosen ? [chosen] : SYSTEM_BUNDLES) {
     try {
       // An empty text would select Node's list.
-      return readFileSync(path, 'utf8') || '\n';
+      return asOwner(() => readFileSync(path, 'utf8')) || '\n';
     } catch (error) {
       if (!chosen) continue;
       const remedy = 'Correct CURL_CA_BUNDLE or SSL_CERT_FILE.';
