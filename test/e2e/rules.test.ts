@@ -20,7 +20,7 @@ describeInLab('the built-in profile', (lab) => {
     await Promise.all([startDnsmasq(lab.far), startSite(lab.far)]);
     const tunnel = await startTunnel(lab.pc);
     expect(await visit(lab.pc, 'http://site.test/', '-4')).to.include({ client: PC.v4, server: TARGET.v4 });
-    await tunnel.waitForLine(['curl', `${TARGET.v4}:80`, /direct/i]);
+    await tunnel.waitForLine(['curl', 'site.test', /direct/i]);
     expect(await visit(lab.pc, `http://[${TARGET.v6}]/`)).to.include({ client: PC.v6, server: TARGET.v6 });
     await tunnel.waitForLine(['curl', TARGET.v6, /direct/i]);
   });
