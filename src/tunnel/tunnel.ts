@@ -39,9 +39,14 @@ function createServices(options: TunnelOptions): Services {
   const { platform, profile, observer } = options;
   const { sockets } = platform;
   const decider = new Decider(profile, platform.owners);
-  const dialer = new Dialer({ sockets, resolve: (name) => names.resolve(name) });
+  const dialer = new Dialer({
+    sockets,
+    resolve: (name) => names.resolve(name),
+    plainHttpEnabled: () => services.decider.profile.options.httpProxySupport,
+  });
   const names: Names = createNames(options, namePolicy(decider, dialer));
-  return { sockets, names, dialer, decider, ledger: new Ledger(observer) };
+  const services: Services = { sockets, names, dialer, decider, ledger: new Ledger(observer) };
+  return services;
 }
 
 export class Tunnel {

@@ -24,7 +24,7 @@ describeInFreshLabs('UDP', (lab) => {
 
   it('goes through SOCKS5 with a login, to an address or a name, and none goes direct', async () => {
     const login = { user: 'alice', password: 'sesame-42' };
-    await Promise.all([startDante(lab.far, { login }), startDnsmasq(lab.far), startEcho(TARGET.v4, 7000)]);
+    await Promise.all([startDante(lab.far, { port: 1080, login }), startDnsmasq(lab.far), startEcho(TARGET.v4, 7000)]);
     const direct = await countDirect();
     const tunnel = await startTunnel(lab.pc, ['--proxy', `socks5://alice:sesame-42@${FAR.v4}:1080`]);
     for (const size of [1, 1400, 30_000]) expect(await ask(TARGET.v4, 7000, size)).to.equal('echoed');
@@ -34,7 +34,7 @@ describeInFreshLabs('UDP', (lab) => {
   });
 
   it('goes through SOCKS5 over IPv6', async () => {
-    await Promise.all([startDante(lab.far), startEcho(TARGET.v6, 7000)]);
+    await Promise.all([startDante(lab.far, { port: 1080 }), startEcho(TARGET.v6, 7000)]);
     const direct = await countPackets(lab.far, `ip6 daddr ${TARGET.v6}`);
     await startTunnel(lab.pc, ['--proxy', `socks5://[${FAR.v6}]:1080`]);
     expect(await ask(TARGET.v6, 7000)).to.equal('echoed');
@@ -43,7 +43,7 @@ describeInFreshLabs('UDP', (lab) => {
 
   for (const [way, otherwise] of Object.entries({ direct: { kind: 'direct' }, 'through SOCKS5': VIA_SOCKS })) {
     it(`shows every peer one source port, and keeps the true source of replies, ${way}`, async () => {
-      await Promise.all([startDante(lab.far), startDnsmasq(lab.far)]);
+      await Promise.all([startDante(lab.far, { port: 1080 }), startDnsmasq(lab.far)]);
       await lab.far.start(program('datagrams', 'reflect', 3478, TARGET.v4)).waitForLine('listening');
       await lab.far.start(program('datagrams', 'reflect', 9000, OTHER, '203.0.113.21')).waitForLine('listening');
       await up({ otherwise, dnsMode: 'proxy' });
@@ -73,12 +73,12 @@ describeInFreshLabs('UDP', (lab) => {
   }
 
   it('fails when the proxy ends the association, and then opens another', async () => {
-    const [dante] = await Promise.all([startDante(lab.far), startEcho(TARGET.v4, 7000)]);
+    const [dante] = await Promise.all([startDante(lab.far, { port: 1080 }), startEcho(TARGET.v4, 7000)]);
     const tunnel = await up({ otherwise: VIA_SOCKS });
     await lab.pc.start(program('datagrams', 'probe', `${TARGET.v4}:7000`)).waitForLine('saw hello');
     await dante.stop();
     await tunnel.waitForLine(['datagrams.js', 'UDP relay', 'ended it']);
-    await startDante(lab.far);
+    await startDante(lab.far, { port: 1080 });
     await waitFor(async () => (await ask(TARGET.v4, 7000)) === 'echoed');
   });
 
