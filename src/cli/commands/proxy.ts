@@ -16,6 +16,10 @@ ${examples(
   'proxy remove 101',
 )}`;
 
+const TEST_HELP = `
+With no proxy named, it tests the default one. The exit status is 1 if a step fails.
+${examples('proxy test Office --target example.com:443', 'proxy test socks5://192.0.2.2:1080 --json')}`;
+
 function addProxyOptions(command: Command): Command {
   return command
     .option('--default', 'send through it whatever no other rule takes')
@@ -48,6 +52,12 @@ export function registerProxy(program: Command): void {
     .addOption(new Option('--port <port>', 'a new port').argParser(wholeNumber).conflicts('url'))
     .addOption(new Option('--no-login', 'forget the user name and password').conflicts(['user', 'askPassword']))
     .action(async (reference, flags) => (await load()).edit(reference, flags));
+
+  profileCommand(proxy, 'test [proxy]', 'test a proxy of the profile, or a URL, step by step')
+    .option('--target <host:port>', 'what to connect to through it; without this, that step is left out')
+    .option('--json', 'print the steps as JSON')
+    .addHelpText('after', TEST_HELP)
+    .action(async (reference, flags) => (await import('../proxy-test.ts')).testProxy(reference, flags));
 
   profileCommand(proxy, 'remove <proxy>', 'remove a proxy that is not in use')
     .option('--force', 'even if in use: chains lose the hop, and rules left with no proxy block')

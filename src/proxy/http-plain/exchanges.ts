@@ -75,9 +75,7 @@ export class Exchanges {
       if (head) this.answer(head);
       return length;
     } catch (error) {
-      if (!(error instanceof HttpSyntaxError)) throw error;
-      const reason = `sent a reply that is not HTTP (${error.message}). Check its protocol and port.`;
-      throw new CulvertError('PROXY_BAD_REPLY', reason);
+      throw notHttp(error);
     }
   }
 
@@ -94,10 +92,7 @@ export class Exchanges {
   }
 
   private answer(head: Head): void {
-    if (refusesLogin(head)) {
-      const challenges = valuesOf(head, 'proxy-authenticate').map((value) => `Proxy-Authenticate: ${value}\r\n`);
-      throw loginRefusal(challenges.join(''), this.proxy.login);
-    }
+    checkLogin(head, this.proxy);
     if (head.status === SWITCHING_PROTOCOLS) {
       this.upgraded = this.unanswered[0]?.asksUpgrade === true;
       if (!this.upgraded) throw new CulvertError('PROXY_BAD_REPLY', 'switched protocols without being asked to.');
@@ -105,6 +100,19 @@ export class Exchanges {
       this.replies.endMessage();
     }
   }
+}
+
+/** Explains a reply's HttpSyntaxError. Other errors stay as they are. */
+export function notHttp(error: unknown): unknown {
+  if (!(error instanceof HttpSyntaxError)) return error;
+  const reason = `sent a reply that is not HTTP (${error.message}). Check its protocol and port.`;
+  return new CulvertError('PROXY_BAD_REPLY', reason);
+}
+
+export function checkLogin(reply: Head, { login }: Proxy): void {
+  if (!refusesLogin(reply)) return;
+  const challenges = valuesOf(reply, 'proxy-authenticate').map((value) => `Proxy-Authenticate: ${value}\r\n`);
+  throw loginRefusal(challenges.join(''), login);
 }
 
 /** tinyproxy answers a wrong password with a 401 in its own name. Any other 401 is the target's. */

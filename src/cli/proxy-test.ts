@@ -1,0 +1,71 @@
+import type { Target } from '../address.ts';
+import { loadPlatform } from '../os/index.ts';
+import { PROTOCOL_NAMES } from '../profile/describe.ts';
+import { findProxy } from '../profile/edits/find.ts';
+import { refuse } from '../profile/edits/input.ts';
+import { defaultRuleOf } from '../profile/edits/rules.ts';
+import type { Profile, Proxy } from '../profile/model.ts';
+import { parseProxyUrl } from '../profile/proxy-url.ts';
+import { diagnoseProxy, type Diagnosis, type StepName } from '../proxy/diagnose.ts';
+import { openProbeNetwork } from '../tunnel/probe-network.ts';
+import type { EditFlags } from './commands/edit-options.ts';
+import { parseQuery } from './explain.ts';
+import { unlockedProfile } from './open-profile.ts';
+import { printJson, printTable, say } from './profile-edits/output.ts';
+import { withPasswordFromEnvironment } from './tunnel-settings.ts';
+
+const TITLES: Record<StepName, string> = {
+  resolve: 'Resolve',
+  reach: 'Reach',
+  tls: 'TLS',
+  login: 'Log in',
+  connect: 'Connect',
+  udp: 'UDP',
+};
+
+const CAPTURED =
+  'The running tunnel carried this test by its rules, so the proxy may not have been reached directly. ' +
+  'Run the test with sudo to pass the tunnel.';
+
+function obviousProxy(profile: Profile): Proxy {
+  const action = defaultRuleOf(profile.rules)?.action;
+  if (action?.kind === 'proxy') return findProxy(profile, action.id);
+  if (profile.proxies.length === 1) return profile.proxies[0]!;
+  return refuse('The profile has no default proxy; give a URL, or an id from "culvert proxy list".');
+}
+
+async function chooseProxy(reference: string | undefined, flags: EditFlags): Promise<Proxy> {
+  if (reference?.includes('://')) return withPasswordFromEnvironment(parseProxyUrl(reference, 1));
+  const profile = await unlockedProfile(flags.profile);
+  return reference === undefined ? obviousProxy(profile) : findProxy(profile, reference);
+}
+
+function parseTarget(text: string): Target {
+  const { name, address, port } = parseQuery(text, undefined);
+  return { host: (name ?? address)!, port };
+}
+
+function print({ ok, proxy, protocol, target, steps }: Diagnosis, throughTunnel: boolean): void {
+  const rows = steps.map(({ step, status, ms, detail }) => [
+    TITLES[step],
+    status,
+    ms === null ? '' : `${ms.toFixed(1)} ms`,
+    detail,
+  ]);
+  printTable(['STEP', 'RESULT', 'TIME', 'DETAIL'], rows);
+  const title = `${PROTOCOL_NAMES[protocol]} proxy ${proxy}`;
+  if (!ok) say(`${title} failed the test.`);
+  else if (target) say(`${title} works.`);
+  else say(`${title} passed what can be tested without a target. Add --target HOST:PORT for the rest.`);
+  if (throughTunnel) say(CAPTURED);
+}
+
+export async function testProxy(reference: string | undefined, flags: EditFlags & { target?: string }): Promise<void> {
+  const target = flags.target === undefined ? null : parseTarget(flags.target);
+  const proxy = await chooseProxy(reference, flags);
+  const network = openProbeNetwork(await loadPlatform());
+  const diagnosis = await diagnoseProxy(network, proxy, target).finally(() => network.close());
+  if (flags.json) printJson({ ...diagnosis, throughTunnel: network.wasCaptured() });
+  else print(diagnosis, network.wasCaptured());
+  if (!diagnosis.ok) process.exitCode = 1;
+}

@@ -1,0 +1,185 @@
+import { isIP } from 'node:net';
+import { formatHostPort, type Target } from '../address.ts';
+import { codeOf, CulvertError, messageOf } from '../errors.ts';
+import type { Sockets } from '../os/io.ts';
+import { PROTOCOL_NAMES, proxyAddress } from '../profile/describe.ts';
+import type { Proxy, ProxyProtocol } from '../profile/model.ts';
+import { askForPage, playWhile, sayNothing } from './diagnose-handshakes.ts';
+import { Report, type StepName, type StepResult } from './diagnose-report.ts';
+import { Dialer, type Dial, type DialerOptions, type DialOptions } from './dialer.ts';
+import { openAssociation } from './socks5-udp.ts';
+import { socks5 } from './socks5.ts';
+
+export type { StepName, StepResult };
+
+/** Someone is waiting, so a test gives up sooner than a connection does. */
+const STEP_TIMEOUT_MS = 10_000;
+const NEEDS_TARGET = 'Not tested, since no target was named.';
+
+/** By the names of the handshakes' steps. All others ask for the target. */
+const STEP_OF: Record<string, StepName> = {
+  'the TLS handshake': 'tls',
+  'the SOCKS5 greeting': 'login',
+  'the login': 'login',
+};
+
+/** For failures at the target, whose messages are written for the log and give no remedy. */
+const REMEDIES: Record<string, string> = {
+  TARGET_REFUSED: "Check the target's port, and that its server is running.",
+  TARGET_UNREACHABLE: "Check the target's name and port, and that the proxy can reach it.",
+  PROXY_DENIED: "Try another target, or have the proxy's rules changed.",
+  TIMED_OUT: "Check the proxy's protocol and port, and whether a firewall drops the packets.",
+};
+
+export interface Diagnosis {
+  /** No step failed. */
+  readonly ok: boolean;
+  readonly proxy: string;
+  readonly protocol: ProxyProtocol;
+  readonly target: string | null;
+  /** Always every step, in order. */
+  readonly steps: readonly StepResult[];
+}
+
+export type DiagnosisNetwork = Pick<DialerOptions, 'sockets' | 'resolve' | 'stepTimeoutMs'>;
+
+/** Tests a proxy step by step. It asks for no target but `target`, and leaves nothing open. */
+export async function diagnoseProxy(network: DiagnosisNetwork, proxy: Proxy, target: Target | null): Promise<Diagnosis> {
+  const steps = await new ProxyTest(network, proxy, target).run();
+  return {
+    ok: steps.every(({ status }) => status !== 'failed'),
+    proxy: proxyAddress(proxy),
+    protocol: proxy.protocol,
+    target: target && formatHostPort(target.host, target.port),
+    steps,
+  };
+}
+
+class ProxyTest {
+  private readonly report = new Report();
+  private readonly network: DiagnosisNetwork;
+  private readonly sockets: Sockets;
+  private readonly dialer: Dialer;
+  private readonly proxy: Proxy;
+  private readonly target: Target | null;
+  private addresses: readonly string[] = [];
+  private hasDialled = false;
+  private pageStatus: number | null = null;
+
+  constructor(network: DiagnosisNetwork, proxy: Proxy, target: Target | null) {
+    this.network = network;
+    this.proxy = proxy;
+    this.target = target;
+    this.sockets = {
+      connect: (to) => ((this.hasDialled = true), network.sockets.connect(to)),
+      openDatagram: (toward) => network.sockets.openDatagram(toward),
+    };
+    this.dialer = new Dialer({
+      sockets: this.sockets,
+      resolve: async (name) => (name === proxy.host ? this.addresses : network.resolve(name)),
+      stepTimeoutMs: network.stepTimeoutMs ?? STEP_TIMEOUT_MS,
+    });
+  }
+
+  async run(): Promise<StepResult[]> {
+    const { report, proxy } = this;
+    if (proxy.protocol !== 'https') report.note('tls', 'skipped', `${PROTOCOL_NAMES[proxy.protocol]} uses no TLS.`);
+    if (proxy.protocol !== 'socks5') report.note('udp', 'skipped', 'Only SOCKS5 carries UDP.');
+    if (!this.target) report.note('connect', 'skipped', NEEDS_TARGET);
+    if (await this.resolve()) await this.connect();
+    if (proxy.protocol === 'socks5' && report.statusOf('login') === 'ok') await this.associate();
+    return report.results();
+  }
+
+  private async resolve(): Promise<boolean> {
+    const { host } = this.proxy;
+    if (isIP(host) !== 0) {
+      this.report.note('resolve', 'skipped', 'The proxy is given by its address.');
+      return true;
+    }
+    try {
+      this.addresses = await this.network.resolve(host);
+      this.report.note('resolve', 'ok', `${host} is ${this.addresses.join(', ')}.`);
+      return true;
+    } catch (error) {
+      const message = `${messageOf(error)} Check the proxy's name, or give its address.`;
+      this.report.blame('resolve', new CulvertError('NAME_NOT_RESOLVED', message));
+      return false;
+    }
+  }
+
+  private async connect(): Promise<void> {
+    const { report } = this;
+    report.begin('reach');
+    const onStep = (_hop: Proxy, name: string): void => {
+      const step = STEP_OF[name] ?? 'connect';
+      if (step !== report.current) this.pass(report.current);
+      report.begin(step);
+    };
+    try {
+      const { channel } = await this.dial({ onStep, mayResolveLocally: () => true }).upstream;
+      report.stopClock();
+      channel.close();
+    } catch (error) {
+      return this.blame(error);
+    }
+    this.pass(report.current);
+    if (this.target) this.pass('login');
+    else if (!report.statusOf('login')) report.note('login', 'skipped', NEEDS_TARGET);
+  }
+
+  private dial(options: DialOptions): Dial {
+    const { dialer, proxy, target } = this;
+    if (!target) {
+      // Only SOCKS5 logs in before it names a target. The request, for which any target will do, is never sent.
+      const login = playWhile(socks5(proxy, proxy), ({ name }) => STEP_OF[name] === 'login');
+      return dialer.converse(proxy, proxy.protocol === 'socks5' ? login : sayNothing(), options);
+    }
+    if (proxy.protocol !== 'http-plain') return dialer.dial({ kind: 'proxy', hops: [proxy] }, target, options);
+    const request = askForPage(proxy, target, (status) => (this.pageStatus = status));
+    return dialer.converse(proxy, request, options);
+  }
+
+  private pass(step: StepName): void {
+    const { proxy, target } = this;
+    const page = this.pageStatus === null ? '' : `, which answered HEAD / with ${this.pageStatus}`;
+    const details: Partial<Record<StepName, string>> = {
+      reach: `Connected to ${proxyAddress(proxy)}.`,
+      tls: `The certificate is valid for ${proxy.host}.`,
+      login: proxy.login ? `Admitted as ${proxy.login.username}.` : 'Admitted with no login.',
+      connect: `The proxy connected to ${target && formatHostPort(target.host, target.port)}${page}.`,
+    };
+    this.report.note(step, 'ok', details[step]!);
+  }
+
+  /** SOCKS4 and HTTP send login and target in one message, so only the kind of failure tells the steps apart. */
+  private blame(error: unknown): void {
+    const { report } = this;
+    const code = codeOf(error) ?? '';
+    // The dialer sends nothing if it can tell that the proxy cannot be asked for the target.
+    const step = code === 'PROXY_LOGIN_REFUSED' ? 'login' : this.hasDialled ? report.current : 'connect';
+    const remedy = REMEDIES[code];
+    const isExplained = !remedy || !(error instanceof CulvertError);
+    report.blame(step, isExplained ? error : new CulvertError(error.code, `${error.message} ${remedy}`));
+
+    if (!this.hasDialled) report.note('reach', 'skipped', 'Nothing was sent, for the reason below.');
+    if (step !== 'connect' || report.statusOf('login')) return;
+    if (code.startsWith('TARGET_')) this.pass('login');
+    else report.note('login', 'skipped', 'Not known, for the reason below.');
+  }
+
+  private async associate(): Promise<void> {
+    this.report.begin('udp');
+    try {
+      const listener = { onDatagram: (): void => {}, onFailure: (): void => {} };
+      const path = await openAssociation(this.dialer, this.sockets, this.proxy, listener).path;
+      this.report.stopClock();
+      path.close();
+      this.report.note('udp', 'ok', 'The proxy opened a relay. No datagram was sent through it.');
+    } catch (error) {
+      const message = `${messageOf(error)} UDP that the rules send here is refused; TCP is not affected.`;
+      const code = error instanceof CulvertError ? error.code : 'PROXY_CANNOT_CARRY';
+      this.report.blame('udp', new CulvertError(code, message), 'warning');
+    }
+  }
+}

@@ -1,0 +1,42 @@
+import { DnsClient } from '../dns/client.ts';
+import { HostFiles } from '../dns/host-files.ts';
+import { Resolver } from '../dns/resolver.ts';
+import type { Sockets } from '../os/io.ts';
+import type { Platform } from '../os/platform.ts';
+import type { DiagnosisNetwork } from '../proxy/diagnose.ts';
+
+/** The device's own, from scripts/route-setup.sh. Only a captured connection has one as its source. */
+const TUNNEL_ADDRESSES = ['192.0.0.8', 'fd63:756c:7665::1'];
+
+export interface ProbeNetwork extends DiagnosisNetwork {
+  /** Whether a running tunnel took a connection. Without the right to pass it, this process is a program like any. */
+  wasCaptured(): boolean;
+  close(): void;
+}
+
+/** Sockets and name lookups for a command that runs outside the tunnel's process. */
+export function openProbeNetwork(platform: Platform): ProbeNetwork {
+  let captured = false;
+  const sockets: Sockets = {
+    connect(to) {
+      const socket = platform.sockets.connect(to);
+      captured ||= TUNNEL_ADDRESSES.includes(socket.localEndpoint().address);
+      return socket;
+    },
+    openDatagram: (toward) => platform.sockets.openDatagram(toward),
+  };
+  const client = new DnsClient(platform.sockets);
+  const resolver = new Resolver({
+    client,
+    files: new HostFiles(),
+    resolvers: () => platform.network.resolvers(),
+    // A placeholder can come only from a tunnel that captures this process, and there it leads to its name.
+    isPlaceholder: () => false,
+  });
+  return {
+    sockets,
+    resolve: (name) => resolver.resolve(name),
+    wasCaptured: () => captured,
+    close: () => client.close(),
+  };
+}
