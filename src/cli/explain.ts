@@ -15,7 +15,7 @@ function parseProgram(app: string | undefined): Query['program'] {
   return { names, paths: parts.length > 1 ? [app] : [] };
 }
 
-function parseQuery(target: string, app: string | undefined): Query {
+export function parseQuery(target: string, app: string | undefined): Query {
   const parts = splitHostPort(target.trim());
   const host = canonicalHost(parts?.host ?? '');
   const port = parsePort(parts?.port ?? '');

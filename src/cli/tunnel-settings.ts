@@ -18,7 +18,7 @@ export interface TunnelSettings extends Omit<TunnelOptions, 'platform' | 'observ
   readonly follower: ProfileFollower | null;
 }
 
-function withPasswordFromEnvironment(proxy: Proxy): Proxy {
+export function withPasswordFromEnvironment(proxy: Proxy): Proxy {
   const password = process.env.CULVERT_PROXY_PASSWORD;
   // SOCKS4 has a user name and no password.
   if (!password || proxy.login?.password !== '' || proxy.protocol.startsWith('socks4')) return proxy;

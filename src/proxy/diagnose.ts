@@ -44,7 +44,11 @@ export interface Diagnosis {
 export type DiagnosisNetwork = Pick<DialerOptions, 'sockets' | 'resolve' | 'stepTimeoutMs'>;
 
 /** Tests a proxy step by step. It asks for no target but `target`, and leaves nothing open. */
-export async function diagnoseProxy(network: DiagnosisNetwork, proxy: Proxy, target: Target | null): Promise<Diagnosis> {
+export async function diagnoseProxy(
+  network: DiagnosisNetwork,
+  proxy: Proxy,
+  target: Target | null,
+): Promise<Diagnosis> {
   const steps = await new ProxyTest(network, proxy, target).run();
   return {
     ok: steps.every(({ status }) => status !== 'failed'),

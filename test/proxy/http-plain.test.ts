@@ -108,7 +108,9 @@ describe('the channel to a plain HTTP proxy', () => {
   ]) {
     it(`refuses ${what}, and sends nothing`, () => {
       const { wire, write } = open();
-      expect(() => write(bytes)).to.throw(reason).with.property('code', 'PROXY_CANNOT_CARRY');
+      expect(() => write(bytes))
+        .to.throw(reason)
+        .with.property('code', 'PROXY_CANNOT_CARRY');
       expect(wire.sent).to.equal('');
     });
   }
@@ -117,7 +119,7 @@ describe('the channel to a plain HTTP proxy', () => {
     const { write } = open();
     write('GET / HTTP/1.1\r\nCookie: ');
     expect(() => {
-      for (let size = 0; size <= MAX_HEAD_BYTES; ) size += write('a'.repeat(10_000));
+      for (let size = 0; size <= MAX_HEAD_BYTES;) size += write('a'.repeat(10_000));
     }).to.throw(`more than ${MAX_HEAD_BYTES} bytes`);
   });
 
