@@ -5,12 +5,16 @@ export interface Contestant {
   /** Runs a tunnel to the SOCKS5 server. The bare kernel has none. */
   readonly command: readonly string[] | null;
   readonly isPeer?: boolean;
+  /** It is there for what a second hop costs TCP. */
+  readonly isChain?: boolean;
 }
 
 export const SOCKS_PORT = 1080;
 export const KERNEL = 'kernel';
+export const ONE_HOP = 'culvert';
 
-const CULVERT_UP = [...CULVERT, 'up', '--proxy', `socks5://${FAR.v4}:${SOCKS_PORT}`];
+const HOP = ['--proxy', `socks5://${FAR.v4}:${SOCKS_PORT}`];
+const CULVERT_UP = [...CULVERT, 'up', ...HOP];
 
 export function listContestants(peerCommands: readonly string[]): Contestant[] {
   const peers = peerCommands.map((line, index) => ({
@@ -20,8 +24,9 @@ export function listContestants(peerCommands: readonly string[]): Contestant[] {
   }));
   return [
     { name: KERNEL, command: null },
-    { name: 'culvert', command: CULVERT_UP },
+    { name: ONE_HOP, command: CULVERT_UP },
     { name: 'no-offload', command: [...CULVERT_UP, '--no-offload'] },
+    { name: 'two-hops', command: [...CULVERT_UP, ...HOP], isChain: true },
     ...peers,
   ];
 }

@@ -1,11 +1,13 @@
 // The benchmark's traffic, in C so that the tunnel is the limit.
 //
-//   load serve ADDRESS PORT plain|socks     answers clients; as a SOCKS5 server it plays the target itself
+//   load serve ADDRESS PORT plain|socks     answers over TCP and UDP; as a SOCKS5 server it plays the target itself
+//   load serve ADDRESS PORT dns             answers every query with one address
 //   load MODE ADDRESS PORT SECONDS STREAMS  prints the rate a second of one mode, then how many streams failed
 //
 // A client's first byte names the service that it wants. Rates are taken after a warm-up, when the buffers on the
 // way are full, so bytes that only sit in a buffer do not count.
 #define _GNU_SOURCE
+#include "load.h"
 #include <arpa/inet.h>
 #include <netinet/tcp.h>
 #include <pthread.h>
@@ -22,10 +24,10 @@ enum { SINK = 's', SOURCE = 'g', ECHO = 'e', ANSWER_ONCE = 'a' };
 enum { BLOCK_SIZE = 256 * 1024, STACK_SIZE = 128 * 1024, RETRY_MICROSECONDS = 2000 };
 static const double WARM_UP_SHARE = 0.2;
 
-static struct sockaddr_in endpoint;
+struct sockaddr_in endpoint;
 static char outgoing[BLOCK_SIZE], incoming[BLOCK_SIZE];
 
-static void die(const char *what) {
+void die(const char *what) {
   perror(what);
   exit(1);
 }
@@ -36,7 +38,7 @@ static double clock_seconds(void) {
   return time.tv_sec + time.tv_nsec * 1e-9;
 }
 
-static void start_thread(void *(*body)(void *)) {
+void start_thread(void *(*body)(void *)) {
   pthread_attr_t attributes;
   pthread_t thread;
   pthread_attr_init(&attributes);
@@ -62,10 +64,13 @@ static int listener;
 static bool speaks_socks;
 static atomic_int idle_workers;
 
-// RFC 1928: no login is asked for, and any CONNECT succeeds.
+// RFC 1928: no login is asked for, and any request succeeds. The UDP relay has the server's own address and port.
+// Asked to connect to its own port, the server plays the next hop of a chain.
 static bool accept_socks_request(int fd) {
-  enum { IPV4 = 1, NAME = 3, PORT_SIZE = 2 };
-  static const unsigned char no_login[] = {5, 0}, succeeded[] = {5, 0, 0, IPV4, 0, 0, 0, 0, 0, 0};
+  enum { CONNECT = 1, IPV4 = 1, NAME = 3, PORT_SIZE = 2 };
+  static const unsigned char no_login[] = {5, 0};
+  struct { unsigned char head[4]; in_addr_t address; in_port_t port; } __attribute__((packed))
+  succeeded = {{5, 0, 0, IPV4}, endpoint.sin_addr.s_addr, endpoint.sin_port};
   struct { unsigned char version, method_count; } hello;
   struct { unsigned char version, command, reserved, address_type, first_address_byte; } request;
   unsigned char skipped[255 + PORT_SIZE];
@@ -73,7 +78,9 @@ static bool accept_socks_request(int fd) {
   if (!receive_all(fd, &hello, sizeof hello) || !receive_all(fd, skipped, hello.method_count)) return false;
   if (!send_all(fd, no_login, sizeof no_login) || !receive_all(fd, &request, sizeof request)) return false;
   int address_left = request.address_type == NAME ? request.first_address_byte : request.address_type == IPV4 ? 3 : 15;
-  return receive_all(fd, skipped, address_left + PORT_SIZE) && send_all(fd, succeeded, sizeof succeeded);
+  if (!receive_all(fd, skipped, address_left + PORT_SIZE) || !send_all(fd, &succeeded, sizeof succeeded)) return false;
+  bool is_hop = request.command == CONNECT && memcmp(skipped + address_left, &endpoint.sin_port, PORT_SIZE) == 0;
+  return !is_hop || accept_socks_request(fd);
 }
 
 static void serve_client(int fd) {
@@ -109,7 +116,9 @@ static void *work(void *unused) {
   return unused;
 }
 
-static void serve(void) {
+static void serve(const char *service) {
+  speaks_socks = strcmp(service, "socks") == 0;
+  (speaks_socks ? serve_socks_relay : strcmp(service, "dns") == 0 ? serve_dns : serve_echo)();
   listener = open_socket();
   if (bind(listener, (struct sockaddr *)&endpoint, sizeof endpoint) != 0) die("bind");
   if (listen(listener, SOMAXCONN) != 0) die("listen");
@@ -120,7 +129,8 @@ static void serve(void) {
 
 // The clients. Each counts its work in `progress`, and returns only when it fails.
 
-static atomic_long progress, failures;
+atomic_long progress;
+static atomic_long failures;
 
 static bool request_service(int fd, char service) {
   return connect(fd, (struct sockaddr *)&endpoint, sizeof endpoint) == 0 && send_all(fd, &service, 1);
@@ -159,7 +169,15 @@ static void connections(int unused) {
 static const struct mode {
   const char *name;
   void (*run)(int fd);
-} MODES[] = {{"up", upload}, {"down", download}, {"round-trips", round_trips}, {"connections", connections}};
+} MODES[] = {
+    {"up", upload},
+    {"down", download},
+    {"round-trips", round_trips},
+    {"connections", connections},
+    {"udp", echo_datagrams},
+    {"dns-placeholders", ask_for_placeholders},
+    {"dns-forwarded", ask_for_real_answers},
+};
 
 static const struct mode *mode;
 
@@ -202,7 +220,7 @@ static bool await_target(double seconds) {
 }
 
 static int usage(void) {
-  fputs("usage: load serve ADDRESS PORT plain|socks, or load MODE ADDRESS PORT SECONDS STREAMS\n", stderr);
+  fputs("usage: load serve ADDRESS PORT plain|socks|dns, or load MODE ADDRESS PORT SECONDS STREAMS\n", stderr);
   return 2;
 }
 
@@ -215,10 +233,7 @@ int main(int count, char **args) {
   memset(outgoing, 0x5a, BLOCK_SIZE);
 
   if (strcmp(args[1], "await") == 0) return await_target(atof(args[4])) ? 0 : 1;
-  if (strcmp(args[1], "serve") == 0) {
-    speaks_socks = strcmp(args[4], "socks") == 0;
-    serve();
-  }
+  if (strcmp(args[1], "serve") == 0) serve(args[4]);
   for (size_t index = 0; index < sizeof MODES / sizeof *MODES; index++) {
     if (strcmp(args[1], MODES[index].name) == 0) mode = &MODES[index];
   }

@@ -59,8 +59,8 @@ async function race(
       console.error(`Round ${round} of ${rounds}: ${contestant.name}`);
       let step = 'its start';
       await Turn.take(contestant, setup, async (turn) => {
-        for (const { name, needsTunnel, take } of measurements) {
-          if (needsTunnel && !contestant.command) continue;
+        for (const { name, suits, take } of measurements) {
+          if (suits && !suits(contestant)) continue;
           step = name;
           samples.push({ measurement: name, contestant: contestant.name, value: await take(turn) });
         }

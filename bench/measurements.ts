@@ -1,16 +1,21 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Turn } from './turn.ts';
+import type { Contestant } from './contestants.ts';
+import { DNS_PORT, type Turn } from './turn.ts';
 
 export interface Measurement {
   readonly name: string;
   readonly unit: string;
   readonly decimals: number;
-  /** It has no meaning for the bare kernel. */
-  readonly needsTunnel?: boolean;
+  /** Whom it has a meaning for. Everyone, if left out. */
+  readonly suits?: (contestant: Contestant) => boolean;
   take(turn: Turn): number | Promise<number>;
 }
 
 const SETTLE_MS = 500;
+
+const isTunnel = ({ command }: Contestant): boolean => command !== null;
+const carriesUdp = ({ isChain }: Contestant): boolean => !isChain;
+const givesPlaceholders = (each: Contestant): boolean => isTunnel(each) && carriesUdp(each) && !each.isPeer;
 
 async function idleMemory(turn: Turn): Promise<number> {
   await sleep(SETTLE_MS);
@@ -21,19 +26,39 @@ function throughput(mode: string, streams: number): Omit<Measurement, 'name'> {
   return { unit: 'Gbit/s', decimals: 2, take: async (turn) => ((await turn.load(mode, streams)) * 8) / 1e9 };
 }
 
-function rate(mode: string, streams: number): Omit<Measurement, 'name'> {
-  return { unit: '/s', decimals: 0, take: (turn) => turn.load(mode, streams) };
+/** The tunnel's share of a core, taken inside the timed part of the run, over the rate. */
+function cpuCost(mode: string): Omit<Measurement, 'name'> {
+  async function coreShare(turn: Turn): Promise<number> {
+    await sleep(turn.setup.seconds * 250);
+    const [startedAt, before] = [performance.now(), turn.cpuMs()];
+    await sleep(turn.setup.seconds * 900);
+    return (turn.cpuMs() - before) / (performance.now() - startedAt);
+  }
+  async function take(turn: Turn): Promise<number> {
+    const [bytesPerSecond, share] = await Promise.all([turn.load(mode), coreShare(turn)]);
+    return (share * 1000) / (bytesPerSecond / 1e9);
+  }
+  return { unit: 'ms/GB', decimals: 0, suits: isTunnel, take };
+}
+
+function rate(mode: string, streams: number, port?: number): Omit<Measurement, 'name'> {
+  return { unit: '/s', decimals: 0, take: (turn) => turn.load(mode, streams, port) };
 }
 
 /** Taken in this order on one running tunnel, so those that want it unused come first. */
 export const MEASUREMENTS: readonly Measurement[] = [
-  { name: 'start-up', unit: 'ms', decimals: 0, needsTunnel: true, take: (turn) => turn.startUpMs },
-  { name: 'idle-memory', unit: 'MiB', decimals: 1, needsTunnel: true, take: idleMemory },
+  { name: 'start-up', unit: 'ms', decimals: 0, suits: isTunnel, take: (turn) => turn.startUpMs },
+  { name: 'idle-memory', unit: 'MiB', decimals: 1, suits: isTunnel, take: idleMemory },
   { name: 'up', ...throughput('up', 1) },
   { name: 'down', ...throughput('down', 1) },
   { name: 'up-8', ...throughput('up', 8) },
   { name: 'down-8', ...throughput('down', 8) },
+  { name: 'up-cpu', ...cpuCost('up') },
+  { name: 'down-cpu', ...cpuCost('down') },
   { name: 'round-trips', ...rate('round-trips', 1) },
   { name: 'connections', ...rate('connections', 1) },
   { name: 'connections-8', ...rate('connections', 8) },
+  { name: 'udp', suits: carriesUdp, ...rate('udp', 1) },
+  { name: 'dns-forwarded', suits: carriesUdp, ...rate('dns-forwarded', 1, DNS_PORT) },
+  { name: 'dns-placeholders', suits: givesPlaceholders, ...rate('dns-placeholders', 1, DNS_PORT) },
 ];

@@ -1,4 +1,4 @@
-import { KERNEL, type Contestant } from './contestants.ts';
+import { KERNEL, ONE_HOP, type Contestant } from './contestants.ts';
 import type { Measurement } from './measurements.ts';
 
 export interface Sample {
@@ -10,7 +10,7 @@ export interface Sample {
 export interface Figure {
   readonly median: number;
   readonly samples: readonly number[];
-  /** The median divided by the kernel's, and by each peer's. */
+  /** The median divided by the kernel's, by each peer's, and for a chain by one hop's. */
   readonly ratios: Record<string, number>;
 }
 
@@ -27,8 +27,10 @@ function figuresOf(samples: readonly Sample[], contestants: readonly Contestant[
   const measured = contestants
     .map((each) => ({ ...each, values: samples.filter((it) => it.contestant === each.name).map((it) => it.value) }))
     .filter(({ values }) => values.length > 0);
-  const figures = measured.map(({ name, command, isPeer, values }) => {
-    const yardsticks = measured.filter((other) => command && (other.name === KERNEL || (other.isPeer && !isPeer)));
+  const figures = measured.map(({ name, command, isPeer, isChain, values }) => {
+    const yardsticks = measured.filter(
+      (other) => command && (other.name === KERNEL || (other.isPeer && !isPeer) || (isChain && other.name === ONE_HOP)),
+    );
     const ratios = yardsticks.map((other) => [other.name, median(values) / median(other.values)]);
     return [name, { median: median(values), samples: values, ratios: Object.fromEntries(ratios) }];
   });

@@ -9,7 +9,10 @@ export interface Setup {
   readonly seconds: number;
 }
 
+export const DNS_PORT = 53;
 const TARGET_PORT = 5001;
+/** The unit of the times in /proc/PID/stat. */
+const TICK_MS = 10;
 const START_LIMIT_SECONDS = 15;
 
 /** For a peer that makes a device and leaves the routes to its user. */
@@ -51,12 +54,13 @@ export class Turn {
   }
 
   /** Runs one mode of load.c, and gives its bytes or operations a second. */
-  async load(mode: string, streams = 1): Promise<number> {
-    const command = [this.setup.generator, mode, TARGET.v4, TARGET_PORT, this.setup.seconds, streams];
+  async load(mode: string, streams = 1, port = TARGET_PORT): Promise<number> {
+    const command = [this.setup.generator, mode, TARGET.v4, port, this.setup.seconds, streams];
     const output = await this.lab.pc.output(command, { timeoutMs: this.setup.seconds * 2000 + 10_000 });
     const [rate, failures] = output.split(' ').map(Number);
     if (failures !== 0) throw new Error(`${failures} of ${streams} streams broke${this.lastWords()}`);
-    return rate!;
+    if (!rate) throw new Error(`nothing passed${this.lastWords()}`);
+    return rate;
   }
 
   /** Of the tunnel and its children. */
@@ -67,11 +71,21 @@ export class Turn {
     return kibibytes.reduce((sum, each) => sum + each) * 1024;
   }
 
+  /** User and system time so far, of the tunnel and its children. */
+  cpuMs(): number {
+    const ticks = processTree(this.tunnel!.pid).flatMap((pid) =>
+      readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1)!.split(' ').slice(11, 13).map(Number),
+    );
+    return ticks.reduce((sum, each) => sum + each) * TICK_MS;
+  }
+
   private async start({ command, isPeer }: Contestant): Promise<void> {
     const { pc, far } = this.lab;
-    // With a tunnel nothing listens at the target, so traffic that misses the tunnel cannot be counted.
+    // With a tunnel only DNS listens at the target, so traffic that misses the tunnel cannot be counted.
     const service = command ? [FAR.v4, SOCKS_PORT, 'socks'] : [TARGET.v4, TARGET_PORT, 'plain'];
-    await far.start([this.setup.generator, 'serve', ...service]).waitForLine('listening');
+    for (const each of [service, [TARGET.v4, DNS_PORT, 'dns']]) {
+      await far.start([this.setup.generator, 'serve', ...each]).waitForLine('listening');
+    }
     if (!command) return;
 
     const probe = pc.start([this.setup.generator, 'await', TARGET.v4, TARGET_PORT, START_LIMIT_SECONDS]);
