@@ -171,7 +171,7 @@ describeInFreshLabs('every kind of proxy and chain', (lab) => {
 
   async function useChain(kind, ...settings) {
     for (const port of [1080, 1090]) await culvert('proxy', 'add', `socks5://${FAR.v4}:${port}`, '--label', `p${port}`);
-    await culvert('chain', 'add', 'Both', 'p1080', 'p1090', '--kind', kind, ...settings, '--default');
+    await culvert('chain', 'add', 'Both', '--hops', 'p1080,p1090', '--kind', kind, ...settings, '--default');
     return Promise.all([startMicrosocks(lab.far), startMicrosocks(lab.far, { port: 1090 }), startTunnel(lab.pc)]);
   }
 
@@ -186,7 +186,7 @@ describeInFreshLabs('every kind of proxy and chain', (lab) => {
   });
 
   it('spreads programs over a load-balancing chain, and keeps each on its proxy', async () => {
-    const [first, second] = await useChain('load-balancing', '--same-proxy-for-pid');
+    const [first, second] = await useChain('load-balancing', '--same-proxy');
     for (const port of [81, 82]) {
       await startSite(lab.far, port);
       await lab.pc.output(['curl', '-fsS', '-H', 'Connection: close', `http://${TARGET.v4}:${port}/[1-3]`]);
