@@ -26,6 +26,8 @@ export interface DialOptions {
 export interface ByteChannel extends Channel {
   read(into: Uint8Array): number;
   write(bytes: Uint8Array): number;
+  /** Says that the writes still to come lead up to the end of the stream. */
+  expectEnd?(): void;
 }
 
 export interface Upstream {

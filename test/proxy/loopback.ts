@@ -21,6 +21,7 @@ export function watchedSockets() {
   return {
     dialled,
     made: () => made.length,
+    last: () => made.at(-1),
     open: () => made.filter((socket) => !socket.closed).length,
     connect: (to) => (dialled.push(to), keep(realSockets.connect(to))),
     openDatagram: (toward) => keep(realSockets.openDatagram(toward)),

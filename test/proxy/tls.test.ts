@@ -6,10 +6,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { TLSSocket } from 'node:tls';
 import { READABLE, WOULD_BLOCK, WRITABLE } from '../../src/os/io.ts';
-import { Dialer } from '../../src/proxy/dialer.ts';
 import { issueCertificate, makeAuthority } from '../lab/certificates.ts';
 import { waitFor } from '../lab/wait.ts';
-import { proxyAt, readAll, via } from './fixtures.ts';
+import { loadDialer, proxyAt, readAll, via } from './fixtures.ts';
 import { cleanUpAfterEach, failureOf, listen, LOOPBACK, watchedSockets } from './loopback.ts';
 
 const TARGET = { host: 'site.test', port: 443 };
@@ -18,6 +17,8 @@ const MiB = 2 ** 20;
 describe('TLS to a proxy', function () {
   this.timeout(30_000);
   const later = cleanUpAfterEach();
+  let Dialer;
+  before(async () => (Dialer = await loadDialer()));
   let folder, authority, ca, good, sockets;
   before(() => {
     folder = mkdtempSync(join(tmpdir(), 'culvert-tls-'));
@@ -119,6 +120,20 @@ describe('TLS to a proxy', function () {
         await ready(channel, READABLE);
         expect(() => channel.read(into)).to.throw(/reset/);
         channel.close();
+      });
+
+      it('loses nothing when its own end draws a reset from a proxy that has sent all and gone', async () => {
+        const { far, upstream, channel } = await open(depth);
+        const data = 'x'.repeat(MiB);
+        // Stands for a kernel that has seen the reset: writes fail, and what had arrived can still be read.
+        const gone = () => {
+          throw new Error('broken pipe');
+        };
+        Object.assign(sockets.last(), { write: gone, end: gone });
+        channel.end();
+        far.peer.end(data);
+        await settle();
+        expect((await readAll(upstream)).length).to.equal(data.length);
       });
 
       it('aborts with a reset', async () => {

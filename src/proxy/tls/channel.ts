@@ -71,8 +71,13 @@ export class TlsChannel implements ByteChannel {
     this.announce();
   }
 
+  expectEnd(): void {
+    this.wire.expectEnd();
+  }
+
   end(): void {
     this.checkUsable();
+    this.expectEnd();
     this.tls.end();
   }
 

@@ -15,7 +15,9 @@ export class Wire extends Duplex {
   private unsent: { bytes: Uint8Array; done: () => void } | null = null;
   private isWanted = true;
   private hasEnded = false;
-  private hasFailed = false;
+  private isEnding = false;
+  /** Once set, writes are discarded. */
+  private failure: unknown = null;
 
   constructor(channel: ByteChannel, onFailure: (error: unknown) => void) {
     super({ allowHalfOpen: true, autoDestroy: false });
@@ -30,26 +32,35 @@ export class Wire extends Duplex {
     this.updateWatch();
   }
 
+  /**
+   * TLS ends a stream with a record, which draws a reset from a peer that has sent all and gone. So from here on, a
+   * failure to write is reported only after all that arrived has been read.
+   */
+  expectEnd(): void {
+    this.isEnding = true;
+    this.channel.expectEnd?.();
+  }
+
   override _read(): void {}
 
   override _write(bytes: Buffer, _encoding: string, done: () => void): void {
-    if (this.hasFailed) return done();
+    if (this.failure !== null) return done();
     this.unsent = { bytes, done };
     this.onReady(WRITABLE);
   }
 
   override _final(done: () => void): void {
     try {
-      if (!this.hasFailed) this.channel.end();
+      if (this.failure === null) this.channel.end();
     } catch (error) {
-      this.fail(error);
+      this.failWriting(error);
     }
     done();
   }
 
   private readonly onReady = (events: number): void => {
+    if (events & WRITABLE) this.send();
     try {
-      if (events & WRITABLE) this.send();
       if (events & READABLE) this.receive();
     } catch (error) {
       this.fail(error);
@@ -60,7 +71,11 @@ export class Wire extends Duplex {
   private send(): void {
     const { unsent } = this;
     if (!unsent) return;
-    unsent.bytes = unsent.bytes.subarray(Math.max(this.channel.write(unsent.bytes), 0));
+    try {
+      unsent.bytes = unsent.bytes.subarray(Math.max(this.channel.write(unsent.bytes), 0));
+    } catch (error) {
+      return this.failWriting(error);
+    }
     if (unsent.bytes.length === 0) this.finishWrite();
   }
 
@@ -80,11 +95,18 @@ export class Wire extends Duplex {
   private endReading(): void {
     if (this.hasEnded) return;
     this.hasEnded = true;
+    if (this.failure !== null) this.onFailure(this.failure);
     this.push(null);
   }
 
+  private failWriting(error: unknown): void {
+    if (!this.isEnding || this.hasEnded) return this.fail(error);
+    this.failure = error;
+    this.finishWrite();
+  }
+
   private fail(error: unknown): void {
-    this.hasFailed = true;
+    this.failure = error;
     this.onFailure(error);
     try {
       // A server may have said why before it reset.
