@@ -8,6 +8,8 @@ import { profileFlags } from './profile-file.ts';
 const OTHER = '203.0.113.20';
 const SOCKS = { id: 100, protocol: 'socks5', host: FAR.v4, port: 1080 };
 const VIA_SOCKS = { kind: 'proxy', id: 100 };
+// Dante prefers IPv6, and the test servers listen on IPv4.
+const IPV4_ONLY = ['--local=/v4.test/', `--address=/v4.test/${TARGET.v4}`];
 const REFUSED = 'error ECONNREFUSED';
 
 describeInFreshLabs('UDP', (lab) => {
@@ -24,12 +26,16 @@ describeInFreshLabs('UDP', (lab) => {
 
   it('goes through SOCKS5 with a login, to an address or a name, and none goes direct', async () => {
     const login = { user: 'alice', password: 'sesame-42' };
-    await Promise.all([startDante(lab.far, { port: 1080, login }), startDnsmasq(lab.far), startEcho(TARGET.v4, 7000)]);
+    await Promise.all([
+      startDante(lab.far, { port: 1080, login }),
+      startDnsmasq(lab.far, IPV4_ONLY),
+      startEcho(TARGET.v4, 7000),
+    ]);
     const direct = await countDirect();
     const tunnel = await startTunnel(lab.pc, ['--proxy', `socks5://alice:sesame-42@${FAR.v4}:1080`]);
     for (const size of [1, 1400, 30_000]) expect(await ask(TARGET.v4, 7000, size)).to.equal('echoed');
-    expect(await ask('game.test', 7000)).to.equal('echoed');
-    await tunnel.waitForLine(['udp.js', 'game.test:7000 (UDP)', 'open through proxy']);
+    expect(await ask('game.v4.test', 7000)).to.equal('echoed');
+    await tunnel.waitForLine(['udp.js', 'game.v4.test:7000 (UDP)', 'open through proxy']);
     expect(await direct()).to.equal(0);
   });
 
@@ -43,12 +49,12 @@ describeInFreshLabs('UDP', (lab) => {
 
   for (const [way, otherwise] of Object.entries({ direct: { kind: 'direct' }, 'through SOCKS5': VIA_SOCKS })) {
     it(`shows every peer one source port, and keeps the true source of replies, ${way}`, async () => {
-      await Promise.all([startDante(lab.far, { port: 1080 }), startDnsmasq(lab.far)]);
+      await Promise.all([startDante(lab.far, { port: 1080 }), startDnsmasq(lab.far, IPV4_ONLY)]);
       await lab.far.start(program('datagrams', 'reflect', 3478, TARGET.v4)).waitForLine('listening');
       await lab.far.start(program('datagrams', 'reflect', 9000, OTHER, '203.0.113.21')).waitForLine('listening');
       await up({ otherwise, dnsMode: 'proxy' });
-      const placeholder = await lab.pc.output('dig +short stun.test');
-      const probe = lab.pc.start(program('datagrams', 'probe', 'stun.test:3478', `${OTHER}:9000`));
+      const placeholder = await lab.pc.output('dig +short stun.v4.test');
+      const probe = lab.pc.start(program('datagrams', 'probe', 'stun.v4.test:3478', `${OTHER}:9000`));
       const sources = [`${placeholder}:3478`, `${OTHER}:9000`, '203.0.113.21:9000'];
       const lines = await Promise.all(sources.map((source) => probe.waitForLine(`${source} saw`)));
       const seen = new Set(lines.map((line) => line.split(' saw ')[1]));
@@ -73,12 +79,12 @@ describeInFreshLabs('UDP', (lab) => {
   }
 
   it('fails when the proxy ends the association, and then opens another', async () => {
-    const [dante] = await Promise.all([startDante(lab.far, { port: 1080 }), startEcho(TARGET.v4, 7000)]);
+    await Promise.all([startDante(lab.far, { port: 1080 }), startEcho(TARGET.v4, 7000)]);
     const tunnel = await up({ otherwise: VIA_SOCKS });
     await lab.pc.start(program('datagrams', 'probe', `${TARGET.v4}:7000`)).waitForLine('saw hello');
-    await dante.stop();
+    const [, worker] = /pid=(\d+)/.exec(await lab.far.output('ss -Htnp state established sport = :1080'));
+    process.kill(Number(worker), 'SIGKILL');
     await tunnel.waitForLine(['datagrams.js', 'UDP relay', 'ended it']);
-    await startDante(lab.far, { port: 1080 });
     await waitFor(async () => (await ask(TARGET.v4, 7000)) === 'echoed');
   });
 
@@ -90,7 +96,7 @@ describeInFreshLabs('UDP', (lab) => {
     block: [],
   })) {
     it(`lets only the right datagrams out in ${udpMode} mode`, async () => {
-      await Promise.all([startMicrosocks(lab.far), startDnsmasq(lab.far)]);
+      await Promise.all([startMicrosocks(lab.far), startDnsmasq(lab.far, IPV4_ONLY)]);
       await Promise.all([443, 7000, 7001].map((port) => startEcho(TARGET.v4, port)));
       const rules = [
         { name: 'Blocked', ports: '7001', action: { kind: 'block' } },
