@@ -18,6 +18,8 @@ export interface DialOptions {
   readonly pid?: number | null;
   /** Whether a name may be looked up here for a proxy that takes only addresses. Without it, none may. */
   readonly mayResolveLocally?: (name: string) => boolean;
+  /** Whether a plain HTTP proxy may be given this name in place of the target's address. Without it, none. */
+  readonly isAlias?: (name: string) => boolean;
   /** Called as each step begins, once the first proxy has been reached. */
   readonly onStep?: (hop: Proxy, stepName: string) => void;
 }

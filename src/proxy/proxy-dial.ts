@@ -169,7 +169,7 @@ export class ProxyDial extends PendingDial {
     if (early.length > 0)
       throw new CulvertError('PROXY_BAD_REPLY', 'does not speak HTTP. Check its protocol and port.');
     const { plainHttpChannel } = await import('./http-plain/channel.ts');
-    if (!this.settled) this.finish(plainHttpChannel(channel, this.chain.hop, target), NOTHING);
+    if (!this.settled) this.finish(plainHttpChannel(channel, this.chain.hop, target, this.options), NOTHING);
   }
 
   private finish(channel: Channel, early: Uint8Array): void {

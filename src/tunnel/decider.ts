@@ -67,6 +67,11 @@ export class Decider {
     };
   }
 
+  /** Whether `name` was looked up as the verdict's address, and would have taken the same route. */
+  isAlias(verdict: Verdict, name: string, names: Names): boolean {
+    return names.namesOf(verdict.host).includes(name) && this.withName(verdict, name).route === verdict.route;
+  }
+
   /** The name picks the rule; the address stays the target. */
   withName(verdict: Verdict, name: string): Verdict {
     const { owner, host: address, port } = verdict;

@@ -84,8 +84,10 @@ class TcpSession implements ConnectionListener, RelayWatcher {
     const { verdict } = this;
     if (verdict.isUnknownPlaceholder) return this.refuse(unknownPlaceholder(verdict.host));
     this.connection.listener = this;
+    const { decider } = this.services;
     this.dial = this.services.dialer.dial(verdict.route, verdict, {
       pid: this.record.pid,
+      isAlias: (name) => decider.isAlias(verdict, name, this.services.names),
       mayResolveLocally: (name) => this.services.names.mayResolveLocally(name),
     });
     this.dial.upstream.then(

@@ -5,6 +5,7 @@ import { describeInLab } from '../lab/mocha.ts';
 import { startSquid } from '../lab/more-servers.ts';
 
 const LOGIN = { user: 'alice', password: 'sesame-42' };
+const settings = ['http_upgrade_request_protocols websocket allow all'];
 const CURL = ['curl', '-q', '-gfsS', '--max-time', 20];
 
 for (const [name, start, port] of [
@@ -13,13 +14,16 @@ for (const [name, start, port] of [
 ]) {
   describeInLab(`tunnelling through ${name} as a plain HTTP proxy`, (lab) => {
     const address = `${FAR.v4}:${port}`;
-    const up = (login) => startTunnel(lab.pc, ['--proxy', `http-plain://${login}${address}`]);
+    const up = (login, ...flags) => startTunnel(lab.pc, ['--proxy', `http-plain://${login}${address}`, ...flags]);
     const curl = (...args) => lab.pc.output([...CURL, ...args]);
     let site, tunnel, leaked;
 
     before(async () => {
       await startDnsmasq(lab.far);
-      [site] = await Promise.all([lab.far.serve(80, program('echo-site', 80)), start(lab.far, { port, login: LOGIN })]);
+      [site] = await Promise.all([
+        lab.far.serve(80, program('echo-site', 80)),
+        start(lab.far, { port, login: LOGIN, settings }),
+      ]);
       leaked = await countPackets(lab.far, 'tcp dport { 80, 443 }');
     });
     afterEach(async () => expect(await leaked(), 'packets sent direct').to.equal(0));
@@ -61,10 +65,34 @@ for (const [name, start, port] of [
         expect(site.output).not.to.include('forged');
       });
 
+      // tinyproxy passes on no upgrade.
+      if (name === 'squid') {
+        it('carries raw bytes after an upgrade, even those sent before the 101', async () => {
+          const request = 'GET /ws HTTP/1.1\r\nHost: site.test\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n';
+          const script = 'exec 3<>/dev/tcp/site.test/80; printf %s "$1" >&3; timeout 20 sed /^@raw/q <&3';
+          const output = await lab.pc.output(['bash', '-c', script, 'bash', `${request}@raw bytes\n`]);
+          expect(output).to.match(/^HTTP\/1.1 101 .*\r\n\r\n@raw bytes$/s);
+        });
+      }
+
       it('fails TLS, and says why', async () => {
         expect((await lab.pc.run([...CURL, 'https://site.test/'])).status).to.equal(35);
         await tunnel.waitForLine(['site.test:443', address, 'the program speaks TLS']);
       });
+    });
+
+    it('keeps the name of a site that was looked up locally, and takes no other from Host', async () => {
+      tunnel = await up('alice:sesame-42@', '--dns', 'local');
+      try {
+        for (const host of ['first.test', 'second.test']) await curl('-4', `http://${host}/local`);
+        await curl('-4', '-H', 'Host: first.test', 'http://second.test/shared');
+        await curl('-4', '-H', 'Host: forged.test', 'http://first.test/local');
+        for (const line of ['/local first.test', '/local second.test', '/shared first.test', `/local ${TARGET.v4}`]) {
+          await site.waitForLine(`GET ${line}`);
+        }
+      } finally {
+        await tunnel.stop();
+      }
     });
 
     for (const [login, reason] of [

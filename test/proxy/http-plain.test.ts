@@ -21,7 +21,7 @@ function vector(bytes) {
 }
 
 /** A channel over a stream whose room and replies the test sets. */
-function open({ target = SITE, patienceMs } = {}) {
+function open({ target = SITE, ...options } = {}) {
   const wire = { sent: '', room: Infinity, replies: Buffer.alloc(0), ended: false, interest: 0 };
   const stream = {
     write(bytes) {
@@ -40,7 +40,7 @@ function open({ target = SITE, patienceMs } = {}) {
     end: () => (wire.ended = true),
     close() {},
   };
-  const channel = plainHttpChannel(stream, PROXY, target, patienceMs);
+  const channel = plainHttpChannel(stream, PROXY, target, options);
   const write = (text) => Math.max(channel.writeVector(vector(Buffer.from(text, 'latin1'))), 0);
   function reply(text) {
     wire.replies = Buffer.from(text, 'latin1');

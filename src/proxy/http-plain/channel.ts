@@ -5,7 +5,7 @@ import type { Channel, IoVector, ReadyHandler } from '../../os/io.ts';
 import type { Proxy } from '../../profile/model.ts';
 import type { ByteChannel } from '../dial.ts';
 import { Exchanges } from './exchanges.ts';
-import { cannotCarry } from './rewrite.ts';
+import { cannotCarry, type IsAlias } from './rewrite.ts';
 
 /** Longer than a browser keeps a connection that it opened ahead of need. */
 const PATIENCE_MS = 15_000;
@@ -13,9 +13,20 @@ const PATIENCE_MS = 15_000;
 const BATCH_BYTES = 128 * 1024;
 const NOTHING = new Uint8Array(0);
 
+export interface PlainHttpOptions {
+  readonly isAlias?: IsAlias;
+  /** The wait for the first request, and for a silent proxy once the program has ended. */
+  readonly patienceMs?: number;
+}
+
 /** Makes the stream to a plain HTTP proxy look like one to `target`. Its calls throw CulvertErrors that name the proxy. */
-export function plainHttpChannel(stream: ByteChannel, proxy: Proxy, target: Target, patienceMs = PATIENCE_MS): Channel {
-  return new PlainHttpChannel(stream, proxy, new Exchanges(proxy, target), patienceMs);
+export function plainHttpChannel(
+  stream: ByteChannel,
+  proxy: Proxy,
+  target: Target,
+  { isAlias, patienceMs = PATIENCE_MS }: PlainHttpOptions = {},
+): Channel {
+  return new PlainHttpChannel(stream, proxy, new Exchanges(proxy, target, isAlias), patienceMs);
 }
 
 class PlainHttpChannel implements Channel {

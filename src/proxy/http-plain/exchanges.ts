@@ -4,7 +4,7 @@ import type { Proxy } from '../../profile/model.ts';
 import { loginRefusal } from '../http-connect.ts';
 import { HttpSyntaxError } from './llhttp.ts';
 import { MessageReader, valuesOf, type Head } from './messages.ts';
-import { cannotCarry, HeadRewriter } from './rewrite.ts';
+import { cannotCarry, HeadRewriter, type IsAlias } from './rewrite.ts';
 
 /** Past this, requests wait for replies. */
 const MAX_UNANSWERED = 1024;
@@ -30,9 +30,9 @@ export class Exchanges {
   private readonly replies: MessageReader;
   private readonly unanswered: Request[] = [];
 
-  constructor(proxy: Proxy, target: Target) {
+  constructor(proxy: Proxy, target: Target, isAlias?: IsAlias) {
     this.proxy = proxy;
-    this.rewriter = new HeadRewriter(proxy, target);
+    this.rewriter = new HeadRewriter(proxy, target, isAlias);
     this.requests = new MessageReader('request');
     this.replies = new MessageReader('response');
   }
