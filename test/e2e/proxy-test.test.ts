@@ -2,7 +2,8 @@ import { expect } from 'chai';
 import { CULVERT, FAR, runCulvert, startDnsmasq, startMicrosocks, startSite } from '../lab/index.ts';
 import { startTinyproxy, startTunnel, TARGET } from '../lab/index.ts';
 import { describeInLab } from '../lab/mocha.ts';
-import { startDante } from '../lab/more-servers.ts';
+import { issueCertificate, makeAuthority } from '../lab/certificates.ts';
+import { startDante, startSquid } from '../lab/more-servers.ts';
 
 const LOGIN = { user: 'alice', password: 'sesame-42' };
 const ALICE = 'alice:sesame-42@';
@@ -69,6 +70,21 @@ describeInLab('culvert proxy test', (lab) => {
     for (const reference of [[], ['Office']]) {
       const { stdout } = await runCulvert(lab.pc, ['proxy', 'test', ...reference, '--target', SITE]);
       expect(stdout).to.include('SOCKS5 proxy proxy.test:1080 works.');
+    }
+  });
+
+  it('passes TLS only with the authority that signed the certificate', async () => {
+    const authority = makeAuthority(lab.far.folder);
+    const certificate = issueCertificate(lab.far.folder, authority, 'DNS:proxy.test');
+    await startSquid(lab.far, { port: 3129, certificate });
+    const url = 'https://proxy.test:3129';
+    await runCulvert(lab.pc, ['proxy', 'add', url, '--label', 'Private', '--ca', authority.cert]);
+    for (const [reference, marks] of [
+      ['Private', '+++++-'],
+      [url, '++!---'],
+    ]) {
+      const { stdout } = await runCulvert(lab.pc, ['proxy', 'test', reference, '--target', SITE, '--json']);
+      expect(marksOf(JSON.parse(stdout)), stdout).to.equal(marks);
     }
   });
 
