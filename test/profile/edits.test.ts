@@ -75,7 +75,7 @@ describe('profile edits', () => {
       [{ ports: '80; 70000' }, /"70000" is not a port/],
       [{ ports: '90-80' }, /reversed range/],
       [{ hosts: 'a.test,b.test' }, /semicolons/],
-      [{ hosts: 'http://a.test/' }, /not a host name/],
+      [{ hosts: 'http://a.test/' }, /is a URL/],
       [{ apps: ' ; ' }, /no items/],
     ]) {
       expect(() => editRule(chained, 1, lists)).to.throw(reason);
