@@ -1,7 +1,9 @@
 import ipaddr from 'ipaddr.js';
 import { CulvertError } from './errors.ts';
 
-function isUsableRange(range: string): boolean {
+export const RANGE_FORM = 'an IPv4 network from /8 to /30, outside loopback and multicast, such as 198.18.0.0/15';
+
+export function isUsableRange(range: string): boolean {
   if (!ipaddr.IPv4.isValidCIDRFourPartDecimal(range)) return false;
   const [{ octets }, prefixLength] = ipaddr.IPv4.parseCIDR(range);
   return prefixLength >= 8 && prefixLength <= 30 && octets[0] !== 127 && octets[0]! >> 4 !== 0b1110;
@@ -9,6 +11,5 @@ function isUsableRange(range: string): boolean {
 
 export function checkPlaceholderRange(range: string): void {
   if (isUsableRange(range)) return;
-  const remedy = 'Give an IPv4 network from /8 to /30, outside loopback and multicast, such as 198.18.0.0/15.';
-  throw new CulvertError('USAGE', `${JSON.stringify(range)} cannot be the --placeholder-range. ${remedy}`);
+  throw new CulvertError('USAGE', `${JSON.stringify(range)} cannot be the --placeholder-range. Give ${RANGE_FORM}.`);
 }

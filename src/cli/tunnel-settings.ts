@@ -1,8 +1,10 @@
 import { ProfileFollower } from '../control/profile-follower.ts';
 import { CulvertError } from '../errors.ts';
+import { culvertFolders } from '../os/owner.ts';
 import { checkPlaceholderRange } from '../placeholder-range.ts';
 import { profileForProxies } from '../profile/builtin.ts';
 import { proxyAddress } from '../profile/describe.ts';
+import { parseResolver, RESOLVER_FORM } from '../profile/dns-resolver.ts';
 import { loginProblem } from '../profile/login.ts';
 import type { Profile, Proxy } from '../profile/model.ts';
 import { parseProxyUrl } from '../profile/proxy-url.ts';
@@ -29,8 +31,16 @@ export function withPasswordFromEnvironment(proxy: Proxy): Proxy {
 }
 
 /** The profile with the flags' overrides. */
-export function overridden(profile: Profile, { dns, udp }: TunnelFlags): Profile {
-  return { ...profile, options: { ...profile.options, ...(dns && { dnsMode: dns }), ...(udp && { udpMode: udp }) } };
+export function overridden(profile: Profile, { dns, dnsResolver, udp }: TunnelFlags): Profile {
+  return {
+    ...profile,
+    options: {
+      ...profile.options,
+      ...(dns && { dnsMode: dns }),
+      ...(dnsResolver && { dnsResolver }),
+      ...(udp && { udpMode: udp }),
+    },
+  };
 }
 
 type Source = Pick<TunnelSettings, 'profile' | 'summary' | 'follower'>;
@@ -51,6 +61,15 @@ async function fromStore(ref: string | undefined): Promise<Source> {
   return { profile: await unlockByAsking(profile, location.name), summary, follower };
 }
 
+/** `--proxy` needs no home folder. */
+function stateFolder(): string | undefined {
+  try {
+    return culvertFolders().state;
+  } catch {
+    return undefined;
+  }
+}
+
 /** Checks the flags and reads what they name. It changes nothing, and needs no root. */
 export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSettings> {
   const { offload, placeholderRange } = flags;
@@ -58,6 +77,18 @@ export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSetting
   if (flags.proxyCa !== undefined && !flags.proxy?.some((url) => parseProxyUrl(url, 0).protocol === 'https')) {
     throw new CulvertError('USAGE', '--proxy-ca needs an https:// --proxy. In a profile, use "proxy edit --ca".');
   }
+  if (flags.dnsResolver !== undefined && !parseResolver(flags.dnsResolver)) {
+    throw new CulvertError(
+      'USAGE',
+      `${JSON.stringify(flags.dnsResolver)} cannot be the --dns-resolver. Give ${RESOLVER_FORM}.`,
+    );
+  }
   const source = flags.proxy?.length ? fromProxies(flags.proxy, flags.proxyCa) : await fromStore(flags.profile);
-  return { ...source, profile: overridden(source.profile, flags), offload, placeholderRange };
+  return {
+    ...source,
+    profile: overridden(source.profile, flags),
+    offload,
+    placeholderRange,
+    stateFolder: stateFolder(),
+  };
 }

@@ -1,25 +1,61 @@
 import dnsPacket from 'dns-packet';
+import { formatAddress } from '../address.ts';
 
 // RFC 1035, section 4.1.1.
 export const HEADER_BYTES = 12;
 const FLAGS = 2;
 const QUESTION_COUNT = 4;
 const ANSWER_COUNT = 6;
+const AUTHORITY_COUNT = 8;
 const ADDITIONAL_COUNT = 10;
 const RESPONSE = 0x8000;
 const OPCODE = 0x7800;
 const RCODE_BITS = 0x000f;
 
-export const RCODE = { noError: 0, formatError: 1, serverFailure: 2, noSuchName: 3, notImplemented: 4 } as const;
-export const TYPE = { A: 1, PTR: 12, AAAA: 28, SVCB: 64, HTTPS: 65 } as const;
+export const RCODE = {
+  noError: 0,
+  formatError: 1,
+  serverFailure: 2,
+  noSuchName: 3,
+  notImplemented: 4,
+  refused: 5,
+  badVersion: 16,
+} as const;
+export const TYPE = { A: 1, SOA: 6, PTR: 12, AAAA: 28, OPT: 41, SVCB: 64, HTTPS: 65 } as const;
 export const CLASS_INTERNET = 1;
 
 const MAX_LABEL_BYTES = 63;
+const MAX_NAME_BYTES = 255;
+const PLAIN_DATAGRAM_BYTES = 512;
 const TYPE_AND_CLASS_BYTES = 4;
 const RECORD_HEADER_BYTES = 12;
 const POINTER_TO_QUESTION = 0xc000 | HEADER_BYTES;
-/** Says that EDNS is understood, with datagrams of up to 1232 bytes (RFC 6891). */
-const OPT_RECORD = Uint8Array.of(0, 0, 41, 1232 >> 8, 1232 & 0xff, 0, 0, 0, 0, 0, 0);
+/** Fits in the smallest IPv6 packet. */
+const EDNS_DATAGRAM_BYTES = 1232;
+/** Says that EDNS is understood (RFC 6891). */
+const OPT_RECORD = Uint8Array.of(
+  0,
+  0,
+  TYPE.OPT,
+  EDNS_DATAGRAM_BYTES >> 8,
+  EDNS_DATAGRAM_BYTES & 0xff,
+  0,
+  0,
+  0,
+  0,
+  0,
+  0,
+);
+// Offsets within that record.
+const OPT_SIZE = 3;
+const OPT_RCODE = 5;
+const OPT_VERSION = 6;
+const OPT_DATA_LENGTH = 9;
+
+interface Edns {
+  readonly version: number;
+  readonly datagramBytes: number;
+}
 
 export interface Question {
   /** In lower case, with no final dot. A byte that no host name has is spelt `\DDD`, as in a zone file. */
@@ -28,7 +64,7 @@ export interface Question {
   readonly class: number;
   /** The offset just past the question. */
   readonly end: number;
-  readonly edns: boolean;
+  readonly edns: Edns | null;
 }
 
 export interface AnswerRecord {
@@ -57,29 +93,72 @@ export function rcodeOf(response: Buffer): number {
   return response.readUInt16BE(FLAGS) & RCODE_BITS;
 }
 
+/** Whether the server looked the name up, be it there or not. */
+export function isAnswer(response: Buffer): boolean {
+  return rcodeOf(response) === RCODE.noError || rcodeOf(response) === RCODE.noSuchName;
+}
+
 /** Null unless the query is well formed and has exactly one question. */
 export function readQuestion(query: Buffer): Question | null {
   if (query.readUInt16BE(QUESTION_COUNT) !== 1) return null;
-  let edns: boolean;
-  try {
-    edns = dnsPacket.decode(query).additionals?.some((record) => record.type === 'OPT') ?? false;
-  } catch {
-    return null;
-  }
   // The library's spelling of a name loses bytes, and cannot tell a dot within a label from one between labels.
   const labels: string[] = [];
   let offset = HEADER_BYTES;
-  for (let length = query[offset++]!; length !== 0; length = query[offset++]!) {
-    if (length > MAX_LABEL_BYTES) return null;
+  for (let length = query[offset++]; length !== 0; length = query[offset++]) {
+    if (length === undefined || length > MAX_LABEL_BYTES || offset + length >= HEADER_BYTES + MAX_NAME_BYTES)
+      return null;
     labels.push(query.toString('latin1', offset, (offset += length)).replace(/[^\w-]/g, escapeByte));
   }
-  return {
-    name: labels.join('.').toLowerCase(),
-    type: query.readUInt16BE(offset),
-    class: query.readUInt16BE(offset + 2),
-    end: offset + TYPE_AND_CLASS_BYTES,
-    edns,
-  };
+  const end = offset + TYPE_AND_CLASS_BYTES;
+  try {
+    const name = labels.join('.').toLowerCase();
+    return {
+      name,
+      type: query.readUInt16BE(offset),
+      class: query.readUInt16BE(offset + 2),
+      end,
+      edns: readEdns(query, end),
+    };
+  } catch {
+    return null;
+  }
+}
+
+/** Throws on malformed records. The two usual shapes of query are read without the library, for speed. */
+function readEdns(query: Buffer, start: number): Edns | null {
+  const additionals = query.readUInt16BE(ADDITIONAL_COUNT);
+  const records = query.readUInt16BE(ANSWER_COUNT) + query.readUInt16BE(AUTHORITY_COUNT) + additionals;
+  if (records === 0) return null;
+  const isLoneOpt =
+    records === 1 && additionals === 1 && query[start] === 0 && query.readUInt16BE(start + 1) === TYPE.OPT;
+  if (isLoneOpt && start + OPT_RECORD.length + query.readUInt16BE(start + OPT_DATA_LENGTH) <= query.length) {
+    return { version: query[start + OPT_VERSION]!, datagramBytes: query.readUInt16BE(start + OPT_SIZE) };
+  }
+  const opt = dnsPacket.decode(query).additionals?.find((record) => record.type === 'OPT');
+  return opt?.type === 'OPT' ? { version: opt.ednsVersion, datagramBytes: opt.udpPayloadSize } : null;
+}
+
+/** The address that a name under in-addr.arpa or ip6.arpa spells in full, else null. */
+export function addressOfReverseName(name: string): string | null {
+  if (!name.endsWith('.arpa')) return null;
+  const parts = name.split('.').slice(0, -2).reverse();
+  if (/^([\da-f]\.){32}ip6\.arpa$/.test(name)) return formatAddress(Buffer.from(parts.join(''), 'hex'));
+  const isIPv4 = /^(\d{1,3}\.){4}in-addr\.arpa$/.test(name) && parts.every((part) => Number(part) < 256);
+  return isIPv4 ? formatAddress(Uint8Array.from(parts, Number)) : null;
+}
+
+export function encodeName(hostName: string): Buffer {
+  const labels = hostName.split('.').map((label) => String.fromCharCode(label.length) + label);
+  return Buffer.from(`${labels.join('')}\0`, 'latin1');
+}
+
+/** The response, or if it is more than the program takes over UDP, the sign to ask again over TCP. */
+export function fitDatagram(query: Buffer, question: Question, response: Buffer): Buffer {
+  const offered = Math.min(question.edns?.datagramBytes ?? 0, EDNS_DATAGRAM_BYTES);
+  if (response.length <= Math.max(offered, PLAIN_DATAGRAM_BYTES)) return response;
+  const reply = buildReply(query, question, rcodeOf(response));
+  reply.writeUInt16BE(reply.readUInt16BE(FLAGS) | dnsPacket.TRUNCATED_RESPONSE, FLAGS);
+  return reply;
 }
 
 function escapeByte(character: string): string {
@@ -99,7 +178,7 @@ export function buildReply(query: Buffer, question: Question | null, rcode: numb
   query.copy(reply, 0, 0, questionEnd);
   reply.fill(0, QUESTION_COUNT, HEADER_BYTES);
   const echoed = query.readUInt16BE(FLAGS) & (OPCODE | dnsPacket.RECURSION_DESIRED | dnsPacket.CHECKING_DISABLED);
-  reply.writeUInt16BE(RESPONSE | echoed | dnsPacket.RECURSION_AVAILABLE | rcode, FLAGS);
+  reply.writeUInt16BE(RESPONSE | echoed | dnsPacket.RECURSION_AVAILABLE | (rcode & RCODE_BITS), FLAGS);
   if (!question) return reply;
 
   reply.writeUInt16BE(1, QUESTION_COUNT);
@@ -115,6 +194,7 @@ export function buildReply(query: Buffer, question: Question | null, rcode: numb
   if (question.edns) {
     reply.writeUInt16BE(1, ADDITIONAL_COUNT);
     reply.set(OPT_RECORD, answerEnd);
+    reply[answerEnd + OPT_RCODE] = rcode >> 4;
   }
   return reply;
 }

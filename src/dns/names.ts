@@ -1,11 +1,16 @@
-import { formatHostPort, type Endpoint } from '../address.ts';
-import { messageOf } from '../errors.ts';
+import type { Endpoint } from '../address.ts';
+import { codeOf, messageOf } from '../errors.ts';
 import type { Sockets } from '../os/io.ts';
+import { Carrier, type ResolverDial } from './carrier.ts';
 import { DnsClient, type Server } from './client.ts';
+import { FORWARD_TIMEOUT_MS, Forwarder, type Request } from './forwarder.ts';
 import { HostFiles } from './host-files.ts';
 import {
+  addressOfReverseName,
   buildReply,
   CLASS_INTERNET,
+  encodeName,
+  fitDatagram,
   isHostName,
   isQuery,
   isStandardQuery,
@@ -14,32 +19,39 @@ import {
   TYPE,
   type Question,
 } from './message.ts';
+import { Notices, type NoticeLevel } from './notices.ts';
+import { PlaceholderFile } from './placeholder-file.ts';
 import { IPV6_RANGE, Placeholders } from './placeholders.ts';
+import { isProbe } from './resolver-watch.ts';
 import { Resolver } from './resolver.ts';
-import { SeenNames } from './seen-names.ts';
 
 /** Short, so that caches let go of placeholders soon after the tunnel stops. */
 const PLACEHOLDER_TTL_SECONDS = 1;
-/** Under the 5 s that stub resolvers wait, so that they hear of the failure. */
-const FORWARD_TIMEOUT_MS = 4000;
-const REPEAT_NOTICE_MS = 60_000;
-/** Programs ask for these in passing, and do well without them. */
-const OPTIONAL_TYPES: readonly number[] = [TYPE.HTTPS, TYPE.SVCB, TYPE.PTR];
+/** Firefox leaves DNS over HTTPS off where this name does not exist. */
+const CANARY = 'use-application-dns.net';
 
 export interface NamePolicy {
-  /** `auto` behaves as `local`. */
   readonly mode: 'auto' | 'proxy' | 'local';
-  /** Whether the name is excluded from `proxy` mode. It is given in lower case, with no final dot. */
+  /** Whether the name is among the exclusions. It is given in lower case, with no final dot. */
   resolvesLocally(name: string): boolean;
+  /** In `proxy` mode, only the names that the local resolver does not know get placeholders. */
+  readonly tryLocalFirst?: boolean;
+  /** For proxied names, every type but A and AAAA is answered empty. */
+  readonly blockOtherTypes?: boolean;
+  /** Connects to the user's resolver, by the route for this name. Missing when none is set. */
+  readonly dialResolver?: (name: string) => ResolverDial;
 }
-
-export type NoticeLevel = 'error' | 'normal' | 'verbose';
 
 export interface NamesOptions {
   readonly sockets: Sockets;
+  readonly addressOf: (memory: Uint8Array) => number;
   readonly resolvers: () => Endpoint[];
+  /** Whether an IPv6 placeholder would lead into the tunnel. */
+  readonly hasIPv6: () => boolean;
   /** The IPv4 range, as CIDR. */
   readonly placeholderRange: string;
+  /** Where placeholders are saved, if anywhere. */
+  readonly placeholderPath?: string;
   readonly policy: NamePolicy;
   readonly notice: (level: NoticeLevel, text: string) => void;
 }
@@ -51,33 +63,47 @@ export interface Asked extends Server {
 
 export type Reply = (message: Uint8Array) => void;
 
-/** Answers the DNS queries that the tunnel captures, and knows which name each placeholder stands for. */
+/** Answers the DNS queries that the tunnel captures, and knows which names addresses stand for. */
 export class Names {
   readonly placeholderRanges: string[];
   private readonly options: NamesOptions;
+  private readonly log: Notices;
   private readonly placeholders: Placeholders;
   private readonly client: DnsClient;
+  private readonly forwarder: Forwarder;
+  private readonly carrier: Carrier;
   private readonly resolver: Resolver;
-  private readonly noticedAt = new Map<string, number>();
-  private readonly seen = new SeenNames();
   private policy: NamePolicy;
+  private saidNoResolver = false;
   private closed = false;
 
   constructor(options: NamesOptions) {
+    const { sockets, resolvers, placeholderPath: path, notice } = options;
     this.options = options;
     this.policy = options.policy;
-    this.placeholders = new Placeholders(options.placeholderRange);
+    this.log = new Notices(notice);
+    const file = path === undefined ? undefined : new PlaceholderFile(path, (text) => notice('error', text));
+    this.placeholders = new Placeholders(options.placeholderRange, { file });
     this.placeholderRanges = [this.placeholders.range, IPV6_RANGE];
-    this.client = new DnsClient(options.sockets);
+    this.client = new DnsClient(sockets);
+    this.forwarder = new Forwarder({ sockets, resolvers, client: this.client, notices: this.log });
+    this.carrier = new Carrier(options.addressOf);
     this.resolver = new Resolver({
       client: this.client,
       files: new HostFiles(),
-      resolvers: options.resolvers,
+      resolvers,
       isPlaceholder: (address) => this.isPlaceholder(address),
+      isGone: () => this.forwarder.watch.gone,
     });
   }
 
+  /** Where names are resolved now. Automatic mode moves between the two. */
+  get modeInForce(): 'proxy' | 'local' {
+    return this.policy.mode === 'proxy' || this.forwarder.watch.gone ? 'proxy' : 'local';
+  }
+
   setPolicy(policy: NamePolicy): void {
+    if (policy.mode !== this.policy.mode) this.forwarder.watch.reset();
     this.policy = policy;
   }
 
@@ -89,20 +115,33 @@ export class Names {
     const query = Buffer.from(message.buffer, message.byteOffset, message.length);
     if (this.closed || !isQuery(query)) return;
     const question = readQuestion(query);
-    if (!question) reply(buildReply(query, null, RCODE.formatError));
-    else if (!this.mayResolveLocally(question.name) && !asked.wantsRealAnswer?.()) {
-      reply(this.answerProxied(query, question));
-    } else this.forward(Buffer.from(query), question, asked, reply);
+    if (!question) return reply(buildReply(query, null, RCODE.formatError));
+    const { name } = question;
+    const { mode, tryLocalFirst, blockOtherTypes } = this.policy;
+    const reversed = addressOfReverseName(name);
+    if (reversed && this.isPlaceholder(reversed)) return reply(this.answerReverse(query, question, reversed));
+    const proxying = this.modeInForce === 'proxy';
+    if (proxying && name === CANARY) return reply(buildReply(query, question, RCODE.noSuchName));
+
+    const staysLocal = mode === 'local' || this.policy.resolvesLocally(name) || (mode === 'auto' && isProbe(question));
+    const triesLocal = mode === 'proxy' && tryLocalFirst && (isForAddress(question) || !blockOtherTypes);
+    if (!staysLocal && proxying && !triesLocal) return this.answerProxied(query, question, asked, reply);
+    const request = this.keep(query, question, asked, reply);
+    const otherwise = (): void => this.answerProxied(request.query, question, asked, reply);
+    if (staysLocal) this.forwarder.forward(request);
+    else if (triesLocal) this.forwarder.tryFirst(request, otherwise);
+    else this.forwarder.forwardWatching(request, otherwise);
   }
 
   /** The names whose forwarded answers held this real address, newest first. */
   namesOf(address: string): readonly string[] {
-    return this.seen.namesOf(address);
+    return this.forwarder.seen.namesOf(address);
   }
 
   /** Whether the mode now in force and the exclusions allow a local lookup of the name. */
   mayResolveLocally(name: string): boolean {
-    return this.policy.mode !== 'proxy' || this.policy.resolvesLocally(name);
+    const { mode, tryLocalFirst = false } = this.policy;
+    return this.modeInForce === 'local' || (mode === 'proxy' && tryLocalFirst) || this.policy.resolvesLocally(name);
   }
 
   isPlaceholder(address: string): boolean {
@@ -125,54 +164,73 @@ export class Names {
 
   close(): void {
     this.closed = true;
+    this.forwarder.close();
     this.client.close();
+    this.carrier.close();
+    this.placeholders.close();
   }
 
-  private answerProxied(query: Buffer, question: Question): Buffer {
-    const { name, type } = question;
-    if (!isStandardQuery(query) || question.class !== CLASS_INTERNET) {
-      return buildReply(query, question, RCODE.notImplemented);
-    }
-    if (type !== TYPE.A && type !== TYPE.AAAA) {
-      if (!OPTIONAL_TYPES.includes(type) && this.isNews('other type')) {
-        const text = `A query of type ${type} for ${name || '.'} got an empty answer: only addresses are resolved through the proxy.`;
-        this.options.notice('normal', `${text} Add the name to the DNS exclusions to resolve it locally.`);
-      }
-      return buildReply(query, question, RCODE.noError);
-    }
-    if (!isHostName(name)) return buildReply(query, question, RCODE.noSuchName);
-    const data = this.placeholders.issue(name, type === TYPE.A ? 4 : 6);
-    if (data) return buildReply(query, question, RCODE.noError, { ttl: PLACEHOLDER_TTL_SECONDS, data });
-    if (this.isNews('range full')) {
-      this.options.notice(
-        'error',
-        `No placeholder in ${this.placeholders.range} is free for ${name}. Use a larger range.`,
-      );
-    }
-    return buildReply(query, question, RCODE.serverFailure);
-  }
-
-  private forward(query: Buffer, question: Question, asked: Server, reply: Reply): void {
+  private keep(query: Buffer, question: Question, asked: Asked, reply: Reply): Request {
     // A server that was itself named through the proxy has no address that means anything outside this computer.
     const server = this.isPlaceholder(asked.server.address) ? this.options.resolvers()[0] : asked.server;
-    if (!server) return reply(buildReply(query, question, RCODE.serverFailure));
-    const pass = (response: Buffer): void => {
-      if (isHostName(question.name)) this.seen.learn(question.name, response);
-      reply(response);
-    };
-    this.client.ask(query, { server, transport: asked.transport }, FORWARD_TIMEOUT_MS).then(pass, (error) => {
-      if (this.closed) return;
-      const text = `DNS server ${formatHostPort(server.address, server.port)} failed for ${question.name || '.'}`;
-      this.options.notice(this.isNews('forwarding failed') ? 'error' : 'verbose', `${text}: ${messageOf(error)}.`);
-      reply(buildReply(query, question, RCODE.serverFailure));
-    });
+    return { query: Buffer.from(query), question, server, transport: asked.transport, reply };
   }
 
-  /** Keeps a fault that touches every query from flooding the log. */
-  private isNews(topic: string): boolean {
-    const now = performance.now();
-    if (now - (this.noticedAt.get(topic) ?? -Infinity) < REPEAT_NOTICE_MS) return false;
-    this.noticedAt.set(topic, now);
-    return true;
+  private answerReverse(query: Buffer, question: Question, address: string): Buffer {
+    const name = this.placeholders.nameOf(address);
+    if (name === null) return buildReply(query, question, RCODE.noSuchName);
+    const record = question.type === TYPE.PTR ? { ttl: PLACEHOLDER_TTL_SECONDS, data: encodeName(name) } : undefined;
+    return buildReply(query, question, RCODE.noError, record);
   }
+
+  private answerProxied(query: Buffer, question: Question, asked: Asked, reply: Reply): void {
+    const { name, type } = question;
+    const replyEmpty = (rcode: number): void => reply(buildReply(query, question, rcode));
+    if (!isStandardQuery(query) || question.class !== CLASS_INTERNET) return replyEmpty(RCODE.notImplemented);
+    if (question.edns?.version) return replyEmpty(RCODE.badVersion);
+    if (name === CANARY) return replyEmpty(RCODE.noSuchName);
+    if (!isForAddress(question)) return this.answerOtherType(this.keep(query, question, asked, reply));
+    if (!isHostName(name)) return replyEmpty(RCODE.noSuchName);
+    if (asked.wantsRealAnswer?.()) return this.forwarder.forward(this.keep(query, question, asked, reply));
+    if (type === TYPE.AAAA && !this.options.hasIPv6()) return replyEmpty(RCODE.noError);
+    const data = this.placeholders.issue(name, type === TYPE.A ? 4 : 6);
+    if (data) return reply(buildReply(query, question, RCODE.noError, { ttl: PLACEHOLDER_TTL_SECONDS, data }));
+    if (this.log.isNews('range full')) {
+      const text = `No placeholder in ${this.placeholders.range} is free for ${name}. Use a larger range.`;
+      this.log.say('error', text);
+    }
+    replyEmpty(RCODE.serverFailure);
+  }
+
+  private answerOtherType({ query, question, transport, reply }: Request): void {
+    const { name, type } = question;
+    const { blockOtherTypes, dialResolver } = this.policy;
+    const replyEmpty = (rcode: number): void => reply(buildReply(query, question, rcode));
+    // The address hints of HTTPS and SVCB would lead programs around the placeholders.
+    if (blockOtherTypes || type === TYPE.HTTPS || type === TYPE.SVCB) return replyEmpty(RCODE.noError);
+    if (!dialResolver) {
+      // Programs make reverse lookups in passing, and do well without them.
+      if (type !== TYPE.PTR && !this.saidNoResolver) {
+        this.saidNoResolver = true;
+        const text = `A query of type ${type} for ${name || '.'} got an empty answer: no resolver is set to ask through the proxy.`;
+        this.log.say('normal', `${text} Name one with "culvert set dns-resolver HOST" or --dns-resolver.`);
+      }
+      return replyEmpty(RCODE.noError);
+    }
+    this.carrier
+      .ask(query, () => dialResolver(name), FORWARD_TIMEOUT_MS)
+      .then(
+        (response) => this.closed || reply(transport === 'udp' ? fitDatagram(query, question, response) : response),
+        (error) => {
+          if (this.closed) return;
+          if (codeOf(error) === 'BLOCKED') return replyEmpty(RCODE.refused);
+          this.log.failure('carrying', `The dns-resolver failed for ${name || '.'}: ${messageOf(error)}`);
+          replyEmpty(RCODE.serverFailure);
+        },
+      );
+  }
+}
+
+function isForAddress({ type }: Question): boolean {
+  return type === TYPE.A || type === TYPE.AAAA;
 }

@@ -14,6 +14,7 @@ const MAX_SERVERS = 4;
 const OTHER_FAMILY_WAIT_MS = 200;
 const MAX_CACHED_NAMES = 4096;
 const MAX_CACHE_SECONDS = 600;
+const STALE_MS = 5000;
 const LOOPBACK = ['127.0.0.1', '::1'];
 
 export interface ResolverOptions {
@@ -21,6 +22,8 @@ export interface ResolverOptions {
   readonly files: HostFiles;
   readonly resolvers: () => Endpoint[];
   readonly isPlaceholder: (address: string) => boolean;
+  /** Whether local DNS is known to be gone. */
+  readonly isGone: () => boolean;
 }
 
 interface Found {
@@ -31,6 +34,8 @@ interface Found {
 interface CacheEntry {
   readonly addresses: Promise<readonly string[]>;
   expiresAt: number;
+  /** The last addresses found. They outlast their TTL while no server answers (RFC 8767). */
+  known: readonly string[] | undefined;
 }
 
 /** Finds the real addresses of names. The system's resolver cannot: its queries would come back through the tunnel. */
@@ -55,15 +60,25 @@ export class Resolver {
     if (name === 'localhost' || name.endsWith('.localhost')) return LOOPBACK;
 
     const cached = this.cache.get(key);
+    if (cached?.known && this.options.isGone()) return cached.known;
     if (cached && cached.expiresAt > performance.now()) return cached.addresses;
     this.cache.delete(key);
     if (this.cache.size >= MAX_CACHED_NAMES) this.cache.delete(this.cache.keys().next().value!);
     const search = this.search(name, key === name ? this.options.files.searchList(name) : [name]);
-    const entry = { addresses: search.then((found) => found.addresses), expiresAt: Infinity };
-    search.then(
-      ({ ttl }) => (entry.expiresAt = performance.now() + ttl * 1000),
-      () => (entry.expiresAt = 0),
+    const addresses = search.then(
+      (found) => {
+        entry.expiresAt = performance.now() + found.ttl * 1000;
+        return (entry.known = found.addresses);
+      },
+      (error) => {
+        entry.expiresAt = 0;
+        if (!(error as Error).cause) entry.known = undefined;
+        if (!entry.known) throw error;
+        entry.expiresAt = performance.now() + STALE_MS;
+        return entry.known;
+      },
     );
+    const entry: CacheEntry = { addresses, expiresAt: Infinity, known: cached?.known };
     this.cache.set(key, entry);
     return entry.addresses;
   }
@@ -78,7 +93,7 @@ export class Resolver {
         reason = messageOf(error);
         // Servers that are silent for one candidate would be for the next.
         if (error instanceof ServerRefusal) continue;
-        break;
+        throw unresolved(name, reason, error);
       }
       if (found.addresses.length > 0) return { addresses: this.usable(name, found.addresses), ttl: found.ttl };
     }
@@ -154,6 +169,7 @@ export class Resolver {
 /** The server is there, but would not or could not look the name up. */
 class ServerRefusal extends Error {}
 
-function unresolved(name: string, reason: string): CulvertError {
-  return new CulvertError('NAME_NOT_RESOLVED', `Cannot resolve ${name}: ${reason}.`);
+/** Has a cause only when no server answered. */
+function unresolved(name: string, reason: string, cause?: unknown): CulvertError {
+  return new CulvertError('NAME_NOT_RESOLVED', `Cannot resolve ${name}: ${reason}.`, { cause });
 }

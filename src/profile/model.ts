@@ -31,6 +31,14 @@ export interface ProfileOptions {
   readonly dnsExclusions: string;
   /** The list names the only hosts that are resolved through the proxy. */
   readonly dnsExclusionsInverted: boolean;
+  /** In `proxy` mode, only names that local DNS does not know go to the proxy. */
+  readonly dnsTryLocalFirst: boolean;
+  /** For names that go to the proxy, only queries for addresses are answered. */
+  readonly dnsBlockOtherTypes: boolean;
+  /** `HOST[:PORT]`: the server that is asked, through the proxy, for other record types. Blank for none. */
+  readonly dnsResolver: string;
+  /** IPv4, as CIDR. Blank for the platform's. */
+  readonly placeholderRange: string;
   readonly udpMode: UdpMode;
   readonly httpProxySupport: boolean;
   readonly handleDirect: boolean;

@@ -14,7 +14,14 @@ export const queryFor = (name, type = 'A', more = {}) =>
 export function createNames(sockets, options = {}) {
   const notices = [];
   const notice = (level, text) => notices.push(`${level}: ${text}`);
-  const defaults = { sockets, resolvers: () => [], placeholderRange: '0.0.0.0/8', policy: PROXY_MODE, notice };
+  const defaults = {
+    sockets,
+    resolvers: () => [],
+    placeholderRange: '0.0.0.0/8',
+    policy: PROXY_MODE,
+    notice,
+    hasIPv6: () => true,
+  };
   return Object.assign(new Names({ ...defaults, ...options }), { notices });
 }
 

@@ -21,7 +21,7 @@ describe('Placeholders', () => {
 
   it('reuses a small pool, but not an address that is held', () => {
     let now = 0;
-    const table = new Placeholders('0.0.0.0/28', () => now);
+    const table = new Placeholders('0.0.0.0/28', { now: () => now });
     const held = issue(table, 'held.test');
     const [first, second] = [table.hold(held), table.hold(issue(table, 'held.test', 6))];
     const churn = () =>

@@ -22,7 +22,13 @@ describe('Resolver', () => {
     servers = [dnsmasq.endpoint];
     const client = new DnsClient((sockets = watchedSockets()));
     const isPlaceholder = (address) => address === '0.0.0.9';
-    resolver = new Resolver({ client, files: new HostFiles(paths), resolvers: () => servers, isPlaceholder });
+    resolver = new Resolver({
+      client,
+      files: new HostFiles(paths),
+      resolvers: () => servers,
+      isPlaceholder,
+      isGone: () => false,
+    });
     later(() => (client.close(), rmSync(folder, { recursive: true })));
   });
 

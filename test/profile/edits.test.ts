@@ -121,7 +121,13 @@ describe('profile edits', () => {
     expect(OPTIONS.map((row) => row.field)).to.have.members(Object.keys(builtinProfile().options));
     for (const document of [parse(MAC), parse(WINDOWS)]) {
       for (const row of OPTIONS) {
-        for (const value of row.values ?? (row.type === 'switch' ? [true, false] : ['*.a.test', ''])) {
+        for (const value of row.values ??
+          (row.type === 'switch'
+            ? [true, false]
+            : ({ server: ['9.9.9.9', '[2001:db8::1]:5353', ''], network: ['198.18.0.0/15', ''] }[row.type] ?? [
+                '*.a.test',
+                '',
+              ]))) {
           const profile = setOption(document.profile, row.key, value);
           expect(reloaded(profile, document).options[row.field], row.key).to.equal(value);
         }

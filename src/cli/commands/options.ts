@@ -8,6 +8,7 @@ export interface TunnelFlags {
   readonly proxy?: readonly string[];
   readonly proxyCa?: string;
   readonly dns?: DnsMode;
+  readonly dnsResolver?: string;
   readonly udp?: UdpMode;
   readonly logLevel: NoticeLevel;
   readonly placeholderRange?: string;
@@ -31,6 +32,7 @@ export function addTunnelOptions(command: Command): Command {
     .addOption(proxy)
     .option('--proxy-ca <file>', "for an https:// --proxy: trust this certificate authority in place of the system's")
     .addOption(new Option('--dns <mode>', 'who resolves names; overrides the profile').choices(DNS_MODES))
+    .option('--dns-resolver <host[:port]>', 'the server asked through the proxy for MX, SRV, TXT and the like')
     .addOption(new Option('--udp <mode>', 'what happens to UDP; overrides the profile').choices(UDP_MODES))
     .addOption(new Option('--log-level <level>', 'how much the screen shows').choices(LOG_LEVELS).default('normal'))
     .option('--placeholder-range <cidr>', 'the IPv4 addresses that stand in for names resolved by a proxy')

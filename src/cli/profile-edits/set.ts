@@ -17,7 +17,7 @@ function list({ options }: Profile, flags: EditFlags): void {
   const rows = OPTIONS.map((row) => [
     row.key,
     summariseList(format(options[row.field])) || '-',
-    allowedValues(row)?.join('|') ?? `list of ${row.type}`,
+    allowedValues(row)?.join('|') ?? (row.type === 'hosts' ? 'list of hosts' : row.type),
     row.description,
   ]);
   printTable(['KEY', 'VALUE', 'ALLOWED', 'MEANING'], rows);

@@ -1,4 +1,6 @@
+import { isUsableRange, RANGE_FORM } from '../../placeholder-range.ts';
 import { quote } from '../describe.ts';
+import { parseResolver, RESOLVER_FORM } from '../dns-resolver.ts';
 import type { Profile, ProfileOptions } from '../model.ts';
 import { checkedList, enumerate, refuse } from './input.ts';
 
@@ -8,7 +10,10 @@ export type OptionRow = {
   readonly key: string;
   readonly field: keyof ProfileOptions;
   readonly description: string;
-} & ({ readonly type: 'switch' | 'hosts' } | { readonly type: 'choice'; readonly values: readonly string[] });
+} & (
+  | { readonly type: 'switch' | 'hosts' | 'server' | 'network' }
+  | { readonly type: 'choice'; readonly values: readonly string[] }
+);
 
 /** Every option of a profile, as plain data for a list or a form. Keys are stable. */
 export const OPTIONS: readonly OptionRow[] = [
@@ -30,6 +35,30 @@ export const OPTIONS: readonly OptionRow[] = [
     field: 'dnsExclusionsInverted',
     type: 'switch',
     description: 'Resolve only the listed names through the proxy',
+  },
+  {
+    key: 'dns-try-local-first',
+    field: 'dnsTryLocalFirst',
+    type: 'switch',
+    description: 'In proxy mode, send the proxy only the names that local DNS does not know',
+  },
+  {
+    key: 'dns-block-other-types',
+    field: 'dnsBlockOtherTypes',
+    type: 'switch',
+    description: 'Answer only address queries for names that go to the proxy',
+  },
+  {
+    key: 'dns-resolver',
+    field: 'dnsResolver',
+    type: 'server',
+    description: 'The server asked through the proxy for MX, SRV, TXT and the like',
+  },
+  {
+    key: 'placeholder-range',
+    field: 'placeholderRange',
+    type: 'network',
+    description: 'The IPv4 addresses that stand in for names, from the next start',
   },
   {
     key: 'udp',
@@ -89,6 +118,13 @@ function parseValue(row: OptionRow, text: string, old: string): OptionValue {
     // Unlike a rule's list, this one holds nothing when it is blank.
     if (word === 'any') refuse(`Write * for every name in ${row.key}, or "" for none.`);
     return checkedList('hosts', text, old);
+  }
+  if (row.type === 'server' || row.type === 'network') {
+    const [isValid, form] = row.type === 'server' ? [parseResolver, RESOLVER_FORM] : [isUsableRange, RANGE_FORM];
+    if (word === '' || word === 'none') return '';
+    return isValid(word)
+      ? word
+      : refuse(`${quote(text)} is not a value of ${row.key}; give ${form}, or "" to unset it.`);
   }
   if (row.type === 'choice' && row.values.includes(word)) return word;
   if (row.type === 'switch' && ['on', 'true', 'yes', '1'].includes(word)) return true;

@@ -1,6 +1,10 @@
+import { isUsableRange, RANGE_FORM } from '../../placeholder-range.ts';
+import { quote } from '../describe.ts';
+import { parseResolver, RESOLVER_FORM } from '../dns-resolver.ts';
 import { splitList } from '../lists/items.ts';
 import type { DnsMode, ProfileOptions, UdpMode } from '../model.ts';
 import type { XmlElement } from './element.ts';
+import { PpxError } from './error.ts';
 import { readBoolean, readWord, wordFor, type Words } from './values.ts';
 
 /** With the value that a missing element has. A profile that is silent on other users leaves nobody out. */
@@ -23,6 +27,17 @@ const EXCLUSION_ATTRIBUTES = [
   ['ExcludeSelfHostname', '%ComputerName%'],
   ['ExcludeLocalDomain', '*.local'],
 ] as const;
+
+function readOwnText(element: XmlElement | undefined, isValid: (text: string) => unknown, form: string): string {
+  const text = element?.text.trim() ?? '';
+  if (!element || text === '' || isValid(text)) return text;
+  throw new PpxError(`${element.name} cannot be ${quote(text)}; give ${form}`, element.line);
+}
+
+function writeOwnText(own: XmlElement, name: string, text: string): void {
+  if (text === '') own.replaceChildren(name, []);
+  else own.ensureChild(name).text = text;
+}
 
 function holds(list: string, item: string): boolean {
   return splitList(list.toLowerCase()).includes(item.toLowerCase());
@@ -57,6 +72,10 @@ export function readOptions(options: XmlElement, own: XmlElement): ProfileOption
     dnsMode: readDnsMode(resolve),
     dnsExclusions: readExclusions(exclusions),
     dnsExclusionsInverted: readBoolean(exclusions, 'OnlyFromListMode', false),
+    dnsTryLocalFirst: readBoolean(resolve?.child('ViaProxy')?.child('TryLocalDnsFirst'), 'enabled', false),
+    dnsBlockOtherTypes: readBoolean(resolve?.child('BlockNonATypes'), 'enabled', false),
+    dnsResolver: readOwnText(own.child('DnsResolver'), parseResolver, RESOLVER_FORM),
+    placeholderRange: readOwnText(own.child('PlaceholderRange'), isUsableRange, RANGE_FORM),
     udpMode: readUdpMode(options, own),
     ...(Object.fromEntries(switches) as Switches),
   };
@@ -96,6 +115,14 @@ export function writeOptions(options: XmlElement, own: XmlElement, next: Profile
   if (next.dnsExclusionsInverted !== old.dnsExclusionsInverted) {
     resolve().ensureChild('ExclusionList').setAttribute('OnlyFromListMode', String(next.dnsExclusionsInverted));
   }
+  if (next.dnsTryLocalFirst !== old.dnsTryLocalFirst) {
+    if (!resolve().child('ViaProxy')) writeSwitch(resolve(), 'ViaProxy', false);
+    writeSwitch(resolve().ensureChild('ViaProxy'), 'TryLocalDnsFirst', next.dnsTryLocalFirst);
+  }
+  if (next.dnsBlockOtherTypes !== old.dnsBlockOtherTypes)
+    writeSwitch(resolve(), 'BlockNonATypes', next.dnsBlockOtherTypes);
+  if (next.dnsResolver !== old.dnsResolver) writeOwnText(own, 'DnsResolver', next.dnsResolver);
+  if (next.placeholderRange !== old.placeholderRange) writeOwnText(own, 'PlaceholderRange', next.placeholderRange);
   if (next.udpMode !== old.udpMode) writeUdpMode(options, own, next.udpMode);
   for (const [key, name] of SWITCHES) if (next[key] !== old[key]) writeSwitch(options, name, next[key]);
 }
