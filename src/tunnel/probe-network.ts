@@ -32,6 +32,7 @@ export function openProbeNetwork(platform: Platform): ProbeNetwork {
     resolvers: () => platform.network.resolvers(),
     // A placeholder can come only from a tunnel that captures this process, and there it leads to its name.
     isPlaceholder: () => false,
+    isGone: () => false,
   });
   return {
     sockets,

@@ -35,7 +35,7 @@ describe('DNS modes', () => {
       expect(names.nameOfPlaceholder(await addressOf('a.test'))).to.equal('a.test');
       expect(names.nameOfPlaceholder(await addressOf('secret.test'))).to.equal('secret.test');
       behave = working;
-      await waitFor(() => names.mayResolveLocally('b.test'), 'local DNS');
+      await waitFor(() => names.mayResolveLocally('b.test'), { what: 'local DNS' });
       expect(await addressOf('b.test')).to.equal(REAL);
       expect(names.namesOf(REAL)).to.eql(['b.test']);
       expect(new Set(heard)).to.have.keys('a.test', 'b.test', 'test', '.');
@@ -79,6 +79,6 @@ describe('DNS modes', () => {
     expect((await ask('many.test', 'ANY')).flag_tc).to.equal(true);
     expect((await ask('many.test', 'ANY', { transport: 'tcp' })).answers).to.have.length(60);
     expect(heard).to.be.empty;
-    await waitFor(() => sockets.open() === 0, 'the sockets to close');
+    await waitFor(() => sockets.open() === 0, { what: 'the sockets to close' });
   });
 });
