@@ -24,6 +24,7 @@ import { PlaceholderFile } from './placeholder-file.ts';
 import { IPV6_RANGE, Placeholders } from './placeholders.ts';
 import { isProbe } from './resolver-watch.ts';
 import { Resolver } from './resolver.ts';
+import { StubUpstreams } from './stub-upstreams.ts';
 
 /** Short, so that caches let go of placeholders soon after the tunnel stops. */
 const PLACEHOLDER_TTL_SECONDS = 1;
@@ -73,6 +74,7 @@ export class Names {
   private readonly forwarder: Forwarder;
   private readonly carrier: Carrier;
   private readonly resolver: Resolver;
+  private readonly upstreams: StubUpstreams;
   private policy: NamePolicy;
   private saidNoResolver = false;
   private closed = false;
@@ -88,10 +90,11 @@ export class Names {
     this.client = new DnsClient(sockets);
     this.forwarder = new Forwarder({ sockets, resolvers, client: this.client, notices: this.log });
     this.carrier = new Carrier(options.addressOf);
+    this.upstreams = new StubUpstreams(this.client, resolvers);
     this.resolver = new Resolver({
       client: this.client,
       files: new HostFiles(),
-      resolvers,
+      resolvers: () => this.upstreams.servers(),
       isPlaceholder: (address) => this.isPlaceholder(address),
       isGone: () => this.forwarder.watch.gone,
     });
@@ -117,6 +120,7 @@ export class Names {
     const question = readQuestion(query);
     if (!question) return reply(buildReply(query, null, RCODE.formatError));
     const { name } = question;
+    if (this.upstreams.overhear(query, name, asked.server)) return reply(buildReply(query, question, RCODE.refused));
     const { mode, tryLocalFirst, blockOtherTypes } = this.policy;
     const reversed = addressOfReverseName(name);
     if (reversed && this.isPlaceholder(reversed)) return reply(this.answerReverse(query, question, reversed));
@@ -158,7 +162,8 @@ export class Names {
   }
 
   /** The real addresses of a name, never a placeholder. Rejects with NAME_NOT_RESOLVED. */
-  resolve(name: string): Promise<readonly string[]> {
+  async resolve(name: string): Promise<readonly string[]> {
+    await this.upstreams.refresh();
     return this.resolver.resolve(name);
   }
 

@@ -1,26 +1,14 @@
 import { expect } from 'chai';
-import {
-  countPackets,
-  FAR,
-  PC,
-  startDnsmasq,
-  startMicrosocks,
-  startSite,
-  startTunnel,
-  TARGET,
-  visit,
-} from '../lab/index.ts';
+import { FAR, PC, startDnsmasq, startMicrosocks, startSite, startTunnel, TARGET, visit } from '../lab/index.ts';
 import { describeInLab } from '../lab/mocha.ts';
-
-const PROXY = ['--proxy', `socks5://${FAR.v4}:1080`];
-const dig = (lab, question) => lab.pc.output(`dig +short +tries=1 +time=10 ${question}`);
+import { countQueries, dig, PLACEHOLDER, PROXY } from './names-helpers.ts';
 
 describeInLab('names resolved by the proxy', (lab) => {
   let proxy, queries;
   before(async () => {
     [proxy] = await Promise.all([startMicrosocks(lab.far), startDnsmasq(lab.far), startSite(lab.far)]);
     await startTunnel(lab.pc, PROXY);
-    queries = await countPackets(lab.far, 'meta l4proto { tcp, udp } th dport 53');
+    queries = await countQueries(lab);
   });
 
   const SERVERS = {
@@ -35,7 +23,7 @@ describeInLab('names resolved by the proxy', (lab) => {
       ['TCP', '+tcp'],
     ]) {
       it(`capture a ${transport} query to ${name}`, async () => {
-        expect(await dig(lab, `${flag} @${server} site.test`)).to.match(/^0(\.\d+){3}$/);
+        expect(await dig(lab, `${flag} @${server} site.test`)).to.match(PLACEHOLDER);
         expect(await queries(), 'DNS packets that left').to.equal(0);
       });
     }
