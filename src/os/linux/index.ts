@@ -5,7 +5,7 @@ import { createLinuxKernel } from './kernel.ts';
 import { LinuxSocketOwners } from './owners.ts';
 import { Procfs } from './procfs.ts';
 import { createResolverList } from './resolvers.ts';
-import { captureRoutes, releaseRoutes } from './routes.ts';
+import { captureRoutes, findLeftovers, releaseRoutes } from './routes.ts';
 import { openSockDiag, SockDiag } from './sock-diag.ts';
 import { createLinuxSockets } from './sockets.ts';
 import { attachStubs, flushStubs, linkServerIn } from './stub-resolver.ts';
@@ -20,6 +20,7 @@ function createNetwork(): HostNetwork {
       await attachStubs(options.device, linkServer).catch((error: unknown) => options.warn?.(messageOf(error)));
     },
     release: () => releaseRoutes().finally(flushStubs),
+    leftovers: findLeftovers,
     resolvers: createResolverList('/', (address) => address === linkServer),
   };
 }

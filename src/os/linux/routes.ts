@@ -1,7 +1,8 @@
-import { spawn } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
+import { promisify } from 'node:util';
 import { CulvertError } from '../../errors.ts';
 import { packageFile } from '../../package-files.ts';
-import type { CaptureOptions } from '../platform.ts';
+import type { CaptureOptions, Leftovers } from '../platform.ts';
 
 const SCRIPT = 'scripts/route-setup.sh';
 const TIME_LIMIT_MS = 20_000;
@@ -14,6 +15,13 @@ export async function captureRoutes({ device, mtu, placeholderRanges }: CaptureO
 export function releaseRoutes(): Promise<void> {
   // A repeat of a signal, as npm and sudo send, kills the script if it comes just as the script is forked.
   return runScript(['down']).catch(() => runScript(['down']));
+}
+
+export async function findLeftovers(): Promise<Leftovers> {
+  const env = { PATH: `${process.env.PATH ?? '/usr/bin:/bin'}:/usr/sbin:/sbin` };
+  const ip = async (...args: string[]): Promise<string> => (await promisify(execFile)('ip', args, { env })).stdout;
+  const [rules, links] = await Promise.all([ip('rule'), ip('-o', 'link')]);
+  return { routes: / proto 118\b/.test(rules), killSwitch: false, deviceInUse: links.includes(': culvert0:') };
 }
 
 /** The script rolls back its own failures. `afterKill` does so when the script itself was killed. */
