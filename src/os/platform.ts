@@ -34,9 +34,25 @@ export interface SocketOwner {
   readonly program: Program | null;
 }
 
+export interface ProcessDetails {
+  /** The parent's pid. */
+  readonly parent: number;
+  /** The executable's full path, or '' if it cannot be read. */
+  readonly executable: string;
+  /** The command line, from the command's own name on. */
+  readonly args: readonly string[];
+}
+
 export interface SocketOwners {
   /** Who holds the socket that sends from `source` to `destination`. Never throws. */
   find(transport: Transport, source: Endpoint, destination: Endpoint): SocketOwner;
+  /**
+   * Who would accept a TCP connection to this local endpoint: any one of the processes that hold the listening socket.
+   * Both fields are null when nothing listens. Never throws.
+   */
+  listener(endpoint: Endpoint): SocketOwner;
+  /** Null when the process is gone. Never throws. */
+  inspect(pid: number): ProcessDetails | null;
   close(): void;
 }
 
@@ -75,6 +91,8 @@ export interface HostNetwork {
 export interface Platform {
   /** The default IPv4 placeholder range, as CIDR. */
   readonly placeholderRange: string;
+  /** User ids below it belong to the system's services. */
+  readonly firstHumanUid: number;
   readonly sockets: Sockets;
   readonly owners: SocketOwners;
   readonly network: HostNetwork;

@@ -71,7 +71,12 @@ export async function startInMemory(profile, framing = 'bare', options = {}) {
     platform: {
       ...(await loadPlatform()),
       openTun: () => tun,
-      owners: { find: () => ({ uid: process.getuid(), program: CURL }), close() {} },
+      owners: {
+        find: () => ({ uid: process.getuid(), program: CURL }),
+        listener: () => ({ uid: null, program: null }),
+        inspect: () => null,
+        close() {},
+      },
       network: { capture: async () => {}, release: async () => {}, resolvers: () => [] },
     },
     profile,

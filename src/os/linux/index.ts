@@ -10,6 +10,7 @@ import { openSockDiag, SockDiag } from './sock-diag.ts';
 import { createLinuxSockets } from './sockets.ts';
 import { attachStubs, flushStubs, linkServerIn } from './stub-resolver.ts';
 import { openLinuxTun } from './tun.ts';
+import { firstHumanUid } from './users.ts';
 
 function createNetwork(): HostNetwork {
   let linkServer: string | undefined;
@@ -29,6 +30,7 @@ export function createLinuxPlatform(libc: Libc): Platform {
   const kernel = createLinuxKernel(libc);
   return {
     placeholderRange: '0.0.0.0/8',
+    firstHumanUid: firstHumanUid(),
     sockets: createLinuxSockets(kernel),
     owners: new LinuxSocketOwners(new SockDiag(libc, () => openSockDiag(libc)), new Procfs(libc, '/proc')),
     network: createNetwork(),

@@ -40,14 +40,13 @@ export class KnownProcess {
       this.commandFile = procfs.open(`${pid}/cmdline`);
       command = procfs.read(this.commandFile);
     }
-    const executable = procfs.link(pid, 'exe');
+    const executable = procfs.executable(pid);
     if (command === null || command !== this.command || executable !== this.executable) {
       this.command = command;
       this.executable = executable;
       this.described = describeProgram({
         pid: procfs.processOf(pid),
-        // An upgrade replaces the file under a running program.
-        executable: executable.replace(/ \(deleted\)$/, ''),
+        executable,
         args: command?.split('\0') ?? [],
         workingDirectory: () => procfs.link(pid, 'cwd'),
       });

@@ -68,6 +68,20 @@ export class Procfs {
     return Number(/^Tgid:\s*(\d+)/m.exec(this.text(`${thread}/status`))?.[1] ?? thread);
   }
 
+  parent(pid: number): number | null {
+    const match = /^PPid:\s*(\d+)/m.exec(this.text(`${pid}/status`));
+    return match && Number(match[1]);
+  }
+
+  args(pid: number): string[] {
+    return this.text(`${pid}/cmdline`).replace(/\0+$/, '').split('\0');
+  }
+
+  /** An upgrade replaces the file under a running program, and the kernel then marks the path. */
+  executable(pid: number): string {
+    return this.link(pid, 'exe').replace(/ \(deleted\)$/, '');
+  }
+
   link(pid: number, name: 'exe' | 'cwd'): string {
     return this.decode(this.readlink(`${this.root}/${pid}/${name}`, this.buffer, this.buffer.length));
   }

@@ -50,24 +50,33 @@ export class SockDiag {
 
   /** An IPv4 query also finds an IPv6 socket that uses v4-mapped addresses, and a UDP query an unconnected socket. */
   find(transport: Transport, source: Endpoint, destination: Endpoint): SocketIdentity | null {
-    const { request, reply } = this;
     // udp_diag takes the addresses as those of a packet on its way to the socket.
-    const [first, second] = transport === 'udp' ? [destination, source] : [source, destination];
-    request[REQUEST.family] = isIPv6Address(source.address) ? AF_INET6 : AF_INET;
+    if (transport === 'udp') return this.lookUp(transport, destination, source);
+    const socket = this.lookUp(transport, source, destination);
+    // For want of the connection, the kernel offers a listener on the same port.
+    return this.reply[REPLY.state] === TCP_LISTEN ? null : socket;
+  }
+
+  /** The socket that would accept a TCP connection to this endpoint, be it bound to the address or to all. */
+  listener(endpoint: Endpoint): SocketIdentity | null {
+    return this.lookUp('tcp', endpoint, { address: endpoint.address, port: 0 });
+  }
+
+  close(): void {
+    if (this.fd >= 0) this.libc.close(this.fd);
+    this.fd = -1;
+  }
+
+  private lookUp(transport: Transport, first: Endpoint, second: Endpoint): SocketIdentity | null {
+    const { request, reply } = this;
+    request[REQUEST.family] = isIPv6Address(first.address) ? AF_INET6 : AF_INET;
     request[REQUEST.protocol] = PROTOCOL[transport];
     request.writeUInt16BE(first.port, REQUEST.ports);
     request.writeUInt16BE(second.port, REQUEST.ports + 2);
     request.set(addressBytes(first.address), REQUEST.source);
     request.set(addressBytes(second.address), REQUEST.destination);
     if (this.exchange() < REPLY.size || reply.readUInt16LE(HEADER.type) !== SOCK_DIAG_BY_FAMILY) return null;
-    // For want of the connection, the kernel offers a listener on the same port.
-    if (reply[REPLY.state] === TCP_LISTEN) return null;
     return { uid: reply.readUInt32LE(REPLY.uid), inode: reply.readUInt32LE(REPLY.inode) };
-  }
-
-  close(): void {
-    if (this.fd >= 0) this.libc.close(this.fd);
-    this.fd = -1;
   }
 
   /** Gives the reply's length, or -1. The kernel queues the reply before `write` returns. */
