@@ -12,6 +12,11 @@ PATH=$PATH:/usr/sbin:/sbin
 # Stopping halfway would be worse than finishing.
 trap '' INT HUP PIPE
 
+if [[ $OSTYPE == darwin* ]]; then
+  source "$(dirname "${BASH_SOURCE[0]}")/route-setup-darwin.sh"
+  exit
+fi
+
 TABLE=25462
 MARK=0x6376  # carried by Culvert's own sockets
 PROTOCOL=118 # labels our rules, so that `down` removes no one else's
@@ -181,7 +186,7 @@ while (($# > 0)); do
 done
 placeholders=${placeholders:-0.0.0.0/8 2001:2::/48}
 
-[[ $OSTYPE == linux* ]] || fail "Routes cannot be set up on $OSTYPE. Culvert needs Linux."
+[[ $OSTYPE == linux* ]] || fail "Routes cannot be set up on $OSTYPE. Culvert needs Linux or macOS."
 [[ -x $(command -v ip) ]] || fail "The \`ip\` command is missing. Install iproute2."
 # Both actions reconfigure the device, which must never happen to a real interface.
 if [[ $device != culvert0 ]] && device_exists && [[ $(ip -details link show dev "$device" 2>&1) != *' tun '* ]]; then
