@@ -7,6 +7,7 @@ const EXIT_STATUS = {
   PROFILE_EXISTS: 1,
   PROFILE_IN_USE: 1,
   PROFILE_LOCKED: 1,
+  NOT_FOUND: 1,
   NOT_PERMITTED: 1,
   NOT_SUPPORTED: 1,
   NO_TUN_DEVICE: 1,
@@ -32,6 +33,10 @@ const EXIT_STATUS = {
 } as const;
 
 export type ErrorCode = keyof typeof EXIT_STATUS;
+
+export function isErrorCode(code: string): code is ErrorCode {
+  return Object.hasOwn(EXIT_STATUS, code);
+}
 
 /** A failure that a user can act on. The message is one line: the cause, then the remedy. */
 export class CulvertError extends Error {

@@ -8,6 +8,7 @@ import { parseResolver, RESOLVER_FORM } from '../profile/dns-resolver.ts';
 import { loginProblem } from '../profile/login.ts';
 import type { Profile, Proxy } from '../profile/model.ts';
 import { parseProxyUrl } from '../profile/proxy-url.ts';
+import { unlockProfile } from '../profile/secrets/passwords.ts';
 import type { TunnelOptions } from '../tunnel/tunnel.ts';
 import { readAuthorityFile } from './authority-file.ts';
 import type { TunnelFlags } from './commands/options.ts';
@@ -16,6 +17,7 @@ import { openKeyring, openStore, unlockByAsking } from './open-profile.ts';
 export interface TunnelSettings extends Omit<TunnelOptions, 'platform' | 'observer' | 'onFailure'> {
   /** What the tunnel will do, in a few words. */
   readonly summary: string;
+  readonly profileName: string | null;
   /** Null under `--proxy`, which has no file to follow. */
   readonly follower: ProfileFollower | null;
 }
@@ -43,7 +45,7 @@ export function overridden(profile: Profile, { dns, dnsResolver, udp }: TunnelFl
   };
 }
 
-type Source = Pick<TunnelSettings, 'profile' | 'summary' | 'follower'>;
+type Source = Pick<TunnelSettings, 'profile' | 'profileName' | 'summary' | 'follower'>;
 
 function fromProxies(urls: readonly string[], caFile: string | undefined): Source {
   const ca = caFile === undefined ? undefined : readAuthorityFile(caFile);
@@ -51,14 +53,16 @@ function fromProxies(urls: readonly string[], caFile: string | undefined): Sourc
     .map((url, index) => withPasswordFromEnvironment(parseProxyUrl(url, index + 1)))
     .map((proxy) => (ca && proxy.protocol === 'https' ? { ...proxy, ca } : proxy));
   const summary = `everything goes through ${proxies.map(proxyAddress).join(', then ')}`;
-  return { profile: profileForProxies(proxies), summary, follower: null };
+  return { profile: profileForProxies(proxies), profileName: null, summary, follower: null };
 }
 
-async function fromStore(ref: string | undefined): Promise<Source> {
+async function fromStore({ profile: ref, service }: TunnelFlags): Promise<Source> {
   const follower = new ProfileFollower(openStore(), openKeyring(), ref);
   const { location, profile } = await follower.read();
   const summary = location.builtin ? 'everything goes direct, and is shown' : `following ${ref ?? location.name}`;
-  return { profile: await unlockByAsking(profile, location.name), summary, follower };
+  // A service has nobody to ask. It starts locked, so that what needs a password fails and does not go direct.
+  const unlocked = service ? unlockProfile(profile, openKeyring()) : await unlockByAsking(profile, location.name);
+  return { profile: unlocked, profileName: location.name, summary, follower };
 }
 
 /** `--proxy` needs no home folder. */
@@ -83,11 +87,12 @@ export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSetting
       `${JSON.stringify(flags.dnsResolver)} cannot be the --dns-resolver. Give ${RESOLVER_FORM}.`,
     );
   }
-  const source = flags.proxy?.length ? fromProxies(flags.proxy, flags.proxyCa) : await fromStore(flags.profile);
+  const source = flags.proxy?.length ? fromProxies(flags.proxy, flags.proxyCa) : await fromStore(flags);
   return {
     ...source,
     profile: overridden(source.profile, flags),
     offload,
+    killSwitch: flags.killSwitch,
     placeholderRange,
     stateFolder: stateFolder(),
   };

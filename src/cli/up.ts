@@ -1,30 +1,32 @@
 import { once } from 'node:events';
-import { CulvertError } from '../errors.ts';
+import { callTunnel, tunnelStatus } from '../control/client.ts';
+import { ControlServer } from '../control/server.ts';
+import { Session, type Status } from '../control/session.ts';
+import { CulvertError, messageOf } from '../errors.ts';
 import { ScreenLog } from '../monitor/screen-log.ts';
 import { loadPlatform } from '../os/index.ts';
 import { mayChangeNetwork, rerunAsRoot } from '../os/privileges.ts';
 import type { TunnelFlags } from './commands/options.ts';
 import { reportFailure } from './failure.ts';
 import { encodeHandover, receiveHandover } from './handover.ts';
+import { openKeyring } from './open-profile.ts';
 import { neverBlockOn, wantsColour } from './terminal.ts';
 import { overridden, resolveSettings, type TunnelSettings } from './tunnel-settings.ts';
 
-/** Runs the tunnel until `stop`, and gives the exit status. All input is checked before root is asked for. */
-export async function up(flags: TunnelFlags, stop: AbortController): Promise<number> {
+/**
+ * Runs the tunnel until `stop`, and gives the exit status. All input is checked before root is asked for. With no
+ * options (`isBare`), it resumes a paused service instead.
+ */
+export async function up(flags: TunnelFlags, stop: AbortController, isBare = false): Promise<number> {
+  const other = await tunnelStatus();
+  if (other) return resumeService(other, isBare);
   const settings = await resolveSettings(flags);
   if (stop.signal.aborted) return 0;
   if (!mayChangeNetwork()) return rerunAsRoot(['up', '--handover'], encodeHandover(flags), stop.signal);
 
-  // An error that nothing caught stops the tunnel as a signal does, so that the network is restored.
-  const failures: unknown[] = [];
-  const onFailure = (error: unknown): void => {
-    if (failures.length === 0) failures.push(error);
-    stop.abort();
-  };
-  process.on('uncaughtException', onFailure);
   neverBlockOn(process.stdout);
   const screen = new ScreenLog(process.stdout, { level: flags.logLevel, colour: wantsColour(process.stdout) });
-  await runTunnel(flags, settings, screen, stop.signal, onFailure).catch((error: unknown) => failures.push(error));
+  const failures = await runSession(flags, settings, screen, stop);
   await screen.close();
   return Math.max(0, ...failures.map(reportFailure));
 }
@@ -43,26 +45,61 @@ export async function upAfterSudo(stop: AbortController): Promise<number> {
   }
 }
 
-async function runTunnel(
-  flags: TunnelFlags,
-  settings: TunnelSettings,
-  screen: ScreenLog,
-  stop: AbortSignal,
-  onFailure: (error: unknown) => void,
-): Promise<void> {
-  const { summary, follower, ...options } = settings;
-  const [platform, { startTunnel }] = await Promise.all([loadPlatform(), import('../tunnel/tunnel.ts')]);
-  if (stop.aborted) return;
-  const tunnel = await startTunnel({ ...options, platform, observer: screen, onFailure });
-  if (!stop.aborted) {
-    screen.announce(`The tunnel is up: ${summary}. Ctrl-C stops it.`);
-    follower?.follow(settings.profile, {
-      apply: ({ profile }) => tunnel.setProfile(overridden(profile, flags)),
-      notice: (level, text) => screen.notice(level, text),
-    });
-    await once(stop, 'abort');
-    follower?.close();
+async function resumeService({ running, service }: Status, isBare: boolean): Promise<number> {
+  if (running || !service) {
+    throw new CulvertError('ALREADY_RUNNING', 'A tunnel is already running. Stop it first, with `culvert down`.');
   }
-  await tunnel.stop();
-  screen.announce('The tunnel is down, and the network is as it was.');
+  if (!isBare) {
+    const remedy = 'Resume it with a plain "culvert up" and change its profile, or uninstall it.';
+    throw new CulvertError('ALREADY_RUNNING', `The service is paused, and takes no options. ${remedy}`);
+  }
+  await callTunnel('POST', '/up');
+  console.log('The tunnel is up, in the background service. "culvert down" pauses it.');
+  return 0;
+}
+
+/** Gives what went wrong. */
+async function runSession(
+  flags: TunnelFlags,
+  { summary, profile, profileName, follower, ...options }: TunnelSettings,
+  screen: ScreenLog,
+  stop: AbortController,
+): Promise<unknown[]> {
+  // An error that nothing caught stops the tunnel as a signal does, so that the network is restored.
+  const failures: unknown[] = [];
+  const onFailure = (error: unknown): void => {
+    if (failures.length === 0) failures.push(error);
+    stop.abort();
+  };
+  const session = new Session({
+    tunnel: { ...options, platform: await loadPlatform(), observer: screen, onFailure },
+    profile,
+    profileName,
+    follower,
+    keys: openKeyring(),
+    override: (changed) => overridden(changed, flags),
+    isService: flags.service === true,
+    onDown: () => stop.abort(),
+  });
+  process.on('uncaughtException', onFailure);
+  if (!stop.signal.aborted) await session.start().catch(onFailure);
+  if (!session.status().running) return failures;
+
+  const control = new ControlServer(session);
+  await control.listen().catch((error: unknown) => {
+    screen.notice('error', `Commands such as "culvert down" cannot reach this tunnel: ${messageOf(error)}`);
+  });
+  if (!stop.signal.aborted) {
+    screen.announce(`The tunnel is up: ${summary}. ${flags.service ? '"culvert down" pauses' : 'Ctrl-C stops'} it.`);
+    await once(stop.signal, 'abort');
+  }
+  const failed = failures.length > 0;
+  const outcome =
+    failed && flags.killSwitch ? 'the kill switch stays on until "culvert down"' : 'the network is as it was';
+  await session.close({ failed }).then(
+    () => screen.announce(`The tunnel is down, and ${outcome}.`),
+    (error: unknown) => failures.push(error),
+  );
+  await control.close();
+  return failures;
 }

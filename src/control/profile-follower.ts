@@ -4,7 +4,7 @@ import { proxyAddress, quote } from '../profile/describe.ts';
 import type { Profile, Proxy } from '../profile/model.ts';
 import { readAside } from '../profile/read-aside.ts';
 import type { Keyring } from '../profile/secrets/keyring.ts';
-import { lockedProxies, unlockProfile } from '../profile/secrets/passwords.ts';
+import { unlockProfile } from '../profile/secrets/passwords.ts';
 import type { ProfileLocation, ProfileStore } from '../profile/store.ts';
 import type { NoticeLevel } from '../tunnel/events.ts';
 
@@ -86,6 +86,10 @@ export class ProfileFollower {
     }, POLL_MS).unref();
   }
 
+  async save(edit: (profile: Profile) => Profile): Promise<void> {
+    await this.store.update(this.ref, edit, this.keys);
+  }
+
   close(): void {
     if (this.timer) clearTimeout(this.timer);
     this.timer = null;
@@ -121,8 +125,6 @@ export class ProfileFollower {
     const profile = keepKnownPasswords(unlockProfile(stored, this.keys), inForce);
     listener.apply({ location, profile });
     listener.notice('normal', `New connections now follow the profile ${quote(location.name)}.`);
-    const locked = lockedProxies(profile).map(proxyAddress).join(', ');
-    if (locked) listener.notice('error', `The password for ${locked} is locked, so connections through it fail.`);
     return profile;
   }
 }

@@ -15,6 +15,8 @@ export interface NetstackOptions extends CoreOptions {
   readonly onDatagram: (flow: FlowKey, payload: Buffer) => void;
   /** The program's socket for this flow is closed. */
   readonly onDatagramRefused: (flow: FlowKey) => void;
+  /** A handler or listener threw. Its connection has been reset, or its datagram dropped; the others go on. */
+  readonly onError: (error: unknown) => void;
 }
 
 const COUNTERS = {
@@ -73,9 +75,13 @@ export class Netstack {
     const verdict = core.calls.input(length, checksumTrusted);
     if (verdict === abi.INPUT_HANDLED) return;
     const flow = core.bytes.toString('latin1', abi.DATAGRAM_FLOW, abi.DATAGRAM_FLOW + abi.FLOW_BYTES) as FlowKey;
-    if (verdict === abi.INPUT_DATAGRAM_REFUSED) return this.options.onDatagramRefused(flow);
-    const start = core.wordAt(abi.DATAGRAM_PAYLOAD);
-    this.options.onDatagram(flow, core.bytes.subarray(start, start + core.wordAt(abi.DATAGRAM_PAYLOAD + 4)));
+    try {
+      if (verdict === abi.INPUT_DATAGRAM_REFUSED) return this.options.onDatagramRefused(flow);
+      const start = core.wordAt(abi.DATAGRAM_PAYLOAD);
+      this.options.onDatagram(flow, core.bytes.subarray(start, start + core.wordAt(abi.DATAGRAM_PAYLOAD + 4)));
+    } catch (error) {
+      this.options.onError(error);
+    }
   }
 
   endBatch(): void {
@@ -124,16 +130,22 @@ export class Netstack {
 
   private dispatch(event: number): void {
     const id = event & (abi.MAX_CONNECTIONS - 1);
-    if (event & abi.EVENT_SYN) {
-      const created = new TcpConnection(this.host, id);
-      this.connections.set(id, created);
-      this.options.onConnection(created);
-    }
+    if (event & abi.EVENT_SYN) this.connections.set(id, new TcpConnection(this.host, id));
     const connection = this.connections.get(id);
-    if (event & abi.EVENT_READABLE) connection?.listener?.onReadable();
-    if (event & abi.EVENT_RESET) connection?.listener?.onLost('reset');
-    else if (event & abi.EVENT_TIMED_OUT) connection?.listener?.onLost('timeout');
-    else if (event & abi.EVENT_WRITABLE) connection?.listener?.onWritable();
+    if (!connection) return;
+    try {
+      if (event & abi.EVENT_SYN) this.options.onConnection(connection);
+      if (event & abi.EVENT_READABLE) connection.listener?.onReadable();
+      if (event & abi.EVENT_RESET) connection.listener?.onLost('reset');
+      else if (event & abi.EVENT_TIMED_OUT) connection.listener?.onLost('timeout');
+      else if (event & abi.EVENT_WRITABLE) connection.listener?.onWritable();
+    } catch (error) {
+      const { listener } = connection;
+      connection.abort();
+      this.options.onError(error);
+      // So that it lets go of what it holds.
+      listener?.onLost('reset');
+    }
   }
 
   private flush(): void {

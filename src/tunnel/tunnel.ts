@@ -21,6 +21,7 @@ export interface TunnelOptions {
   readonly profile: Profile;
   readonly observer: TunnelObserver;
   readonly offload: boolean;
+  readonly killSwitch?: boolean;
   /** IPv4, as CIDR. The platform's range if left out. */
   readonly placeholderRange?: string;
   /** Where placeholders are saved, for one tunnel at a time. Without it they last as long as the tunnel. */
@@ -31,7 +32,7 @@ export interface TunnelOptions {
 
 export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
   const tunnel = new Tunnel(options);
-  await tunnel.capture((text) => options.observer.notice('error', text));
+  await tunnel.capture(options);
   return tunnel;
 }
 
@@ -78,17 +79,20 @@ export class Tunnel {
       onConnection: (connection) => (this.stopping ? connection.refuse('port') : this.tcp.take(connection)),
       onDatagram: (flow, payload) => this.stopping || this.udp.take(flow, payload),
       onDatagramRefused: (flow) => this.udp.close(flow),
+      onError: (error) =>
+        options.observer.notice('error', `An unexpected error ended one connection: ${messageOf(error)}`),
     });
     this.tcp = new TcpSessions(this.services);
     this.udp = new UdpFlows(this.services, this.stack);
   }
 
-  async capture(warn: (text: string) => void): Promise<void> {
+  async capture({ killSwitch, observer }: TunnelOptions): Promise<void> {
+    const warn = (text: string): void => observer.notice('error', text);
     const { name: device, mtu } = this.device;
     this.device.start(this.stack);
     try {
       const { placeholderRanges } = this.services.names;
-      await this.platform.network.capture({ device, mtu, placeholderRanges, warn });
+      await this.platform.network.capture({ device, mtu, placeholderRanges, killSwitch, warn });
     } catch (error) {
       this.endTraffic();
       this.closeDevice();
@@ -107,11 +111,11 @@ export class Tunnel {
   }
 
   /** Resets the open connections and restores the host's network. */
-  async stop(): Promise<void> {
+  async stop(options?: { keepKillSwitch?: boolean }): Promise<void> {
     this.endTraffic();
     try {
       // The device is held until the routes are gone, so that no other tunnel can start in between.
-      await this.platform.network.release();
+      await this.platform.network.release(options);
     } finally {
       this.closeDevice();
     }

@@ -33,6 +33,9 @@ export class Rig {
       onConnection: (connection) => this.connections.push(connection),
       onDatagram: (flow, payload) => this.datagrams.push({ flow, payload: Buffer.from(payload) }),
       onDatagramRefused: (flow) => this.refusedFlows.push(flow),
+      onError(error) {
+        throw error;
+      },
       ...options,
     });
   }

@@ -13,6 +13,9 @@ export interface TunnelFlags {
   readonly logLevel: NoticeLevel;
   readonly placeholderRange?: string;
   readonly offload: boolean;
+  /** Of `up` only, like `service`. */
+  readonly killSwitch?: boolean;
+  readonly service?: boolean;
 }
 
 const DNS_MODES: DnsMode[] = ['auto', 'proxy', 'local'];

@@ -10,12 +10,15 @@ Without root, it asks for root through sudo. Ctrl-C leaves the network as it was
 export function registerUp(program: Command): void {
   addTunnelOptions(program.command('up'))
     .description('tunnel the whole system until Ctrl-C')
+    .option('--kill-switch', 'let nothing leave outside the rules, even if Culvert is killed, until "culvert down"')
+    .addOption(new Option('--service', 'run as the background service').hideHelp())
     .addOption(new Option('--handover', 'take the options from the culvert that ran sudo').hideHelp())
     .addHelpText('after', DETAILS)
-    .action(async (flags: TunnelFlags & { handover?: boolean }) => {
+    .action(async (flags: TunnelFlags & { handover?: boolean }, command: Command) => {
+      const isBare = Object.keys(flags).every((name) => command.getOptionValueSource(name) === 'default');
       const stop = watchStopSignals();
       const { up, upAfterSudo } = await import('../up.ts');
       // Output that nobody reads would keep the process alive.
-      process.exit(await (flags.handover ? upAfterSudo(stop) : up(flags, stop)));
+      process.exit(await (flags.handover ? upAfterSudo(stop) : up(flags, stop, isBare)));
     });
 }

@@ -1,0 +1,31 @@
+import { callTunnel, tunnelStatus } from '../control/client.ts';
+import type { Status } from '../control/session.ts';
+import { CulvertError } from '../errors.ts';
+import { loadPlatform } from '../os/index.ts';
+import { mayChangeNetwork, rerunAsRoot } from '../os/privileges.ts';
+
+/** Gives the exit status. Root is asked for only if a killed tunnel has left something. */
+export async function down(stop: AbortSignal): Promise<number> {
+  if ((await tunnelStatus())?.running) {
+    const { service } = await callTunnel<Status>('POST', '/down');
+    console.log(
+      `The tunnel is down, and the network is as it was.${service ? ' "culvert up" resumes the service.' : ''}`,
+    );
+    return 0;
+  }
+
+  const { network } = await loadPlatform();
+  const { routes, killSwitch, deviceInUse } = await network.leftovers();
+  if (deviceInUse) {
+    const remedy = 'Run "culvert down" as the user who started it, with the same CULVERT_HOME.';
+    throw new CulvertError('NOT_PERMITTED', `A tunnel is running that is not yours, or is just starting. ${remedy}`);
+  }
+  if (!routes && !killSwitch) {
+    console.log('No tunnel is running, and none has left anything behind.');
+    return 0;
+  }
+  if (!mayChangeNetwork()) return rerunAsRoot(['down'], '', stop);
+  await network.release();
+  console.log(`Removed what a killed tunnel left${killSwitch ? ', including the kill switch' : ''}.`);
+  return 0;
+}

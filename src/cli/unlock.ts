@@ -1,0 +1,13 @@
+import { callTunnel } from '../control/client.ts';
+import type { MasterEncryption } from '../profile/model.ts';
+import { obtainMasterKey } from './master-password.ts';
+import { openKeyring } from './open-profile.ts';
+
+/** The key is derived here, so that the tunnel never sees the password and never stalls for scrypt. */
+export async function unlock(): Promise<void> {
+  const { encryption } = await callTunnel<{ encryption: MasterEncryption | null }>('GET', '/lock');
+  if (!encryption) return console.log('The running tunnel needs no master password.');
+  await obtainMasterKey(openKeyring(), encryption, 'the running tunnel', 'change');
+  await callTunnel('POST', '/unlock', { keys: openKeyring().snapshot() });
+  console.log('The profile is unlocked.');
+}

@@ -1,0 +1,51 @@
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import type { IncomingMessage } from 'node:http';
+import { json } from 'node:stream/consumers';
+import { codeOf, CulvertError, isErrorCode, messageOf } from '../errors.ts';
+import type { ErrorReply } from './api.ts';
+import type { Status } from './session.ts';
+import { controlSocketPath } from './socket-path.ts';
+
+/** Longer than the route script may take. */
+const REPLY_TIMEOUT_MS = 45_000;
+
+function notRunning(): CulvertError {
+  return new CulvertError('NOT_RUNNING', 'No tunnel is running. Start one with "culvert up".');
+}
+
+function explain(error: unknown, socketPath: string): CulvertError {
+  if (['ENOENT', 'ECONNREFUSED'].includes(codeOf(error) ?? '')) return notRunning();
+  const message = `The tunnel does not answer on ${socketPath} (${messageOf(error)}). Check that it is yours, and not suspended.`;
+  return new CulvertError(codeOf(error) === 'EACCES' ? 'NOT_PERMITTED' : 'TIMED_OUT', message);
+}
+
+/** Asks the running tunnel, and gives its response once that has begun well. Rejects with a CulvertError. */
+export async function askTunnel(method: 'GET' | 'POST', path: string, body?: unknown): Promise<IncomingMessage> {
+  const socketPath = controlSocketPath();
+  if (!existsSync(socketPath)) throw notRunning();
+  const request = (await import('node:http')).request({ socketPath, method, path, agent: false });
+  const timer = setTimeout(() => request.destroy(new Error('no reply in time')), REPLY_TIMEOUT_MS);
+  const [response] = (await once(request.end(body === undefined ? body : JSON.stringify(body)), 'response')
+    .catch((error: unknown) => Promise.reject(explain(error, socketPath)))
+    .finally(() => clearTimeout(timer))) as [IncomingMessage];
+  // From here on, a failure shows on the response.
+  request.on('error', () => {});
+  if (response.statusCode === 200) return response;
+  const { code, message } = ((await json(response)) as ErrorReply).error;
+  throw isErrorCode(code) ? new CulvertError(code, message) : new Error(message);
+}
+
+export async function callTunnel<Result>(method: 'GET' | 'POST', path: string, body?: unknown): Promise<Result> {
+  return json(await askTunnel(method, path, body)) as Promise<Result>;
+}
+
+/** Null if nothing is listening, or there is no folder to listen in. */
+export async function tunnelStatus(): Promise<Status | null> {
+  try {
+    return await callTunnel<Status>('GET', '/status');
+  } catch (error) {
+    if (codeOf(error) === 'NOT_RUNNING' || codeOf(error) === 'STORAGE_FAILED') return null;
+    throw error;
+  }
+}
