@@ -2,7 +2,7 @@ import type { Endpoint } from '../address.ts';
 import { READABLE, WOULD_BLOCK, WRITABLE, type Channel, type IoVector, type ReadyHandler } from '../os/io.ts';
 import { Deframer, frame } from './framing.ts';
 import { isQuery } from './message.ts';
-import type { Names } from './names.ts';
+import type { Asked, Names } from './names.ts';
 
 /** Queries that are being answered, and replies not yet read. Past it, the program is made to wait. */
 export const MAX_OUTSTANDING = 32;
@@ -10,13 +10,13 @@ export const MAX_OUTSTANDING = 32;
 const IDLE_TIMEOUT_MS = 30_000;
 
 /** DNS over TCP, as the channel to a server: queries are written to it, and replies read from it. */
-export function openDnsSession(names: Names, server: Endpoint): Channel {
-  return new DnsSession(names, server);
+export function openDnsSession(names: Names, server: Endpoint, wantsRealAnswer?: () => boolean): Channel {
+  return new DnsSession(names, { server, transport: 'tcp', wantsRealAnswer });
 }
 
 class DnsSession implements Channel {
   private readonly names: Names;
-  private readonly server: Endpoint;
+  private readonly asked: Asked;
   private readonly idleTimer = setTimeout(() => this.end(), IDLE_TIMEOUT_MS).unref();
   private queries = new Deframer();
   private replies: Buffer[] = [];
@@ -28,9 +28,9 @@ class DnsSession implements Channel {
   private onReady: ReadyHandler | null = null;
   private dispatch: NodeJS.Immediate | null = null;
 
-  constructor(names: Names, server: Endpoint) {
+  constructor(names: Names, asked: Asked) {
     this.names = names;
-    this.server = server;
+    this.asked = asked;
   }
 
   writeVector(from: IoVector): number {
@@ -103,7 +103,7 @@ class DnsSession implements Channel {
       }
       this.answering++;
       this.idleTimer.refresh();
-      this.names.answer(query, { server: this.server, transport: 'tcp' }, (reply) => {
+      this.names.answer(query, this.asked, (reply) => {
         this.answering--;
         if (!this.closed) this.replies.push(frame(reply));
         this.schedule();

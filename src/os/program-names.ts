@@ -37,6 +37,10 @@ const INTERPRETERS: readonly Interpreter[] = [
   },
 ];
 
+export function isInterpreter(executable: string): boolean {
+  return INTERPRETERS.some(({ name }) => name.test(basename(executable)));
+}
+
 export interface ProcessFacts {
   readonly pid: number;
   /** The executable's full path, or '' if it cannot be read. */

@@ -31,6 +31,11 @@ export function builtinProfile(): Profile {
   return { options: OPTIONS, proxies: [], chains: [], rules: standardRules({ kind: 'direct' }) };
 }
 
+/** What "profile new" starts from. As in Proxifier, it leaves system services and other users alone. */
+export function newProfile(): Profile {
+  return { ...builtinProfile(), options: { ...OPTIONS, processServices: false, processOtherUsers: false } };
+}
+
 /** Everything through one proxy, or through several in turn. Their ids must differ. */
 export function profileForProxies(proxies: readonly Proxy[]): Profile {
   const last = proxies.at(-1);

@@ -10,8 +10,8 @@ import { profileErrors } from './validate.ts';
 
 const ACCOUNT: Encryption = { mode: 'account' };
 
-export function newProfileBytes(source: string): Buffer {
-  return Buffer.from(PpxDocument.blank(source).serialize({ ...builtinProfile(), encryption: ACCOUNT }));
+export function newProfileBytes(source: string, profile: Profile = builtinProfile()): Buffer {
+  return Buffer.from(PpxDocument.blank(source).serialize({ ...profile, encryption: ACCOUNT }));
 }
 
 /** Null stands for the built-in profile. */

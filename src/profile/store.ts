@@ -1,7 +1,7 @@
 import { lstatSync, readlinkSync, symlinkSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { CulvertError } from '../errors.ts';
-import { builtinProfile } from './builtin.ts';
+import { builtinProfile, newProfile } from './builtin.ts';
 import { oneLine, quote } from './describe.ts';
 import type { Encryption, Profile } from './model.ts';
 import type { PpxDocument } from './ppx/document.ts';
@@ -92,12 +92,12 @@ export class ProfileStore {
   }
 
   async create(name: string): Promise<ProfileLocation> {
-    return this.add(name, (await loadDocuments()).newProfileBytes(name), false);
+    return this.add(name, (await loadDocuments()).newProfileBytes(name, newProfile()), false);
   }
 
   async copy(ref: string, name: string): Promise<ProfileLocation> {
     const bytes = this.readBytes(this.locate(ref));
-    return bytes ? this.add(name, bytes, false) : this.create(name);
+    return this.add(name, bytes ?? (await loadDocuments()).newProfileBytes(name), false);
   }
 
   /** Stores the file byte for byte, if it is a valid profile. */

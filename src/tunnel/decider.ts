@@ -6,10 +6,12 @@ import type { SocketOwner, SocketOwners } from '../os/platform.ts';
 import type { Profile } from '../profile/model.ts';
 import { Router, type Decision, type Query } from '../router/router.ts';
 import { DIRECT } from '../router/routes.ts';
+import type { Guards } from './guards/index.ts';
 
 /** The ports whose first bytes usually name the host: HTTP's and TLS's. */
 const PORTS_WITH_NAMES: readonly number[] = [80, 443];
 
+const LOCAL_PROXY: Decision = { rule: '(local proxy)', route: DIRECT };
 const UDP_BYPASSED: Decision = { rule: '(UDP bypasses the rules)', route: DIRECT };
 const UDP_BLOCKED: Decision = { rule: '(UDP is blocked)', route: { kind: 'block', hops: [] } };
 
@@ -33,8 +35,10 @@ export class Decider {
   readonly profile: Profile;
   readonly router: Router;
   private readonly owners: SocketOwners;
+  private readonly guards: Guards;
 
-  constructor(profile: Profile, owners: SocketOwners) {
+  constructor(profile: Profile, owners: SocketOwners, guards: Guards) {
+    this.guards = guards;
     this.profile = profile;
     this.router = new Router(profile, hostname());
     this.owners = owners;
@@ -52,8 +56,15 @@ export class Decider {
     const known = isPlaceholder ? [] : names.namesOf(address);
     const name = isPlaceholder ? names.nameOfPlaceholder(address) : (known[0] ?? null);
     const query: Query = { program: owner.program, name, address: isPlaceholder ? null : address, port };
-    const { rule, route } = (transport === 'udp' && this.udpOverride(port, isPlaceholder)) || this.router.decide(query);
-    const mayRead = transport === 'tcp' && !isPlaceholder && PORTS_WITH_NAMES.includes(port);
+    if (!owner.program) this.guards.unidentified[transport]++;
+    const exemption = this.guards.users.exemption(owner.uid, this.profile.options);
+    const ruled = exemption ?? this.router.decide(query);
+    const { rule, route } =
+      exemption ??
+      this.localProxyExemption(owner, ruled) ??
+      (transport === 'udp' ? this.udpOverride(port, isPlaceholder) : null) ??
+      ruled;
+    const mayRead = !exemption && transport === 'tcp' && !isPlaceholder && PORTS_WITH_NAMES.includes(port);
     return {
       rule,
       route,
@@ -61,7 +72,7 @@ export class Decider {
       host: (isPlaceholder && name) || address,
       port,
       name,
-      nameIsInDoubt: mayRead && known.length !== 1 && this.nameCouldMatter(query, known, route),
+      nameIsInDoubt: mayRead && known.length !== 1 && this.nameCouldMatter(query, known, ruled.route),
       isPlaceholder,
       isUnknownPlaceholder: isPlaceholder && name === null,
     };
@@ -75,7 +86,25 @@ export class Decider {
   /** The name picks the rule; the address stays the target. */
   withName(verdict: Verdict, name: string): Verdict {
     const { owner, host: address, port } = verdict;
-    return { ...verdict, ...this.router.decide({ program: owner.program, name, address, port }), name };
+    const ruled = this.router.decide({ program: owner.program, name, address, port });
+    return { ...verdict, ...(this.localProxyExemption(owner, ruled) ?? ruled), name };
+  }
+
+  /**
+   * Whether a DNS query comes from a local proxy that goes direct. Other programs that go direct get placeholders,
+   * since one of them may be a cache that answers everyone.
+   */
+  wantsRealAnswer(transport: Transport, flow: Flow): boolean {
+    const { localProxies } = this.guards;
+    if (localProxies.isEmpty) return false;
+    const owner = this.ownerOf(transport, flow);
+    const { route } = this.router.decide({ program: owner.program, name: null, address: null, port: 0 });
+    return route.kind === 'direct' ? localProxies.includes(owner) : localProxies.leadsBackTo(owner, route);
+  }
+
+  /** A rule that blocks a local proxy, or sends it to another proxy, stands. */
+  private localProxyExemption(owner: SocketOwner, { route }: Decision): Decision | null {
+    return this.guards.localProxies.leadsBackTo(owner, route) ? LOCAL_PROXY : null;
   }
 
   private nameCouldMatter(query: Query, known: readonly string[], route: Decision['route']): boolean {

@@ -4,6 +4,7 @@ import type { Refusal } from '../netstack/flow.ts';
 import type { Sockets } from '../os/io.ts';
 import type { Dialer } from '../proxy/dialer.ts';
 import type { Decider } from './decider.ts';
+import type { Guards } from './guards/index.ts';
 import type { Ledger } from './ledger.ts';
 
 export const DNS_PORT = 53;
@@ -15,6 +16,7 @@ export interface Services {
   readonly dialer: Dialer;
   /** Replaced when the profile changes. */
   decider: Decider;
+  readonly guards: Guards;
   readonly ledger: Ledger;
 }
 

@@ -8,6 +8,7 @@ import type { Dial, Upstream } from '../proxy/dialer.ts';
 import type { Verdict } from './decider.ts';
 import type { ConnectionRecord, ConnectionStatus } from './events.ts';
 import { NameReader } from './first-bytes/name-reader.ts';
+import type { Guarded, Watch } from './guards/loops.ts';
 import { Relay, type RelayOutcome, type RelayWatcher } from './relay.ts';
 import { DNS_PORT, refusalFor, unknownPlaceholder, type Services } from './services.ts';
 
@@ -31,6 +32,7 @@ export class TcpSessions {
   }
 
   abortAll(): void {
+    this.services.guards.loops.close();
     for (const session of this.open) session.abort();
     this.open.clear();
   }
@@ -52,7 +54,8 @@ export class TcpSessions {
   }
 
   private serveDns(connection: TcpConnection): void {
-    const channel = openDnsSession(this.services.names, connection.destination);
+    const wantsRealAnswer = (): boolean => this.services.decider.wantsRealAnswer('tcp', connection);
+    const channel = openDnsSession(this.services.names, connection.destination, wantsRealAnswer);
     const watcher: RelayWatcher = { sent: () => {}, received: () => {}, finished: () => this.open.delete(relay) };
     const relay: Relay = new Relay(connection, { channel, early: new Uint8Array(0), via: [] }, watcher);
     this.open.add(relay);
@@ -60,15 +63,17 @@ export class TcpSessions {
   }
 }
 
-class TcpSession implements ConnectionListener, RelayWatcher {
+class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
+  readonly verdict: Verdict;
   private readonly services: Services;
   private readonly connection: TcpConnection;
-  private readonly verdict: Verdict;
   private readonly record: ConnectionRecord;
   private readonly releasePlaceholder: (() => void) | null;
   private readonly onOver: () => void;
+  private watch: Watch | null = null;
   private dial: Dial | null = null;
   private relay: Relay | null = null;
+  private proceeding = false;
   private over = false;
 
   constructor(services: Services, connection: TcpConnection, verdict: Verdict, onOver: () => void) {
@@ -84,20 +89,36 @@ class TcpSession implements ConnectionListener, RelayWatcher {
     const { verdict } = this;
     if (verdict.isUnknownPlaceholder) return this.refuse(unknownPlaceholder(verdict.host));
     this.connection.listener = this;
-    const { decider } = this.services;
-    this.dial = this.services.dialer.dial(verdict.route, verdict, {
-      pid: this.record.pid,
-      isAlias: (name) => decider.isAlias(verdict, name, this.services.names),
-      mayResolveLocally: (name) => this.services.names.mayResolveLocally(name),
-    });
-    this.dial.upstream.then(
+    const { loops } = this.services.guards;
+    this.watch = loops.watch(this);
+    loops.admit(this, this.watch);
+  }
+
+  proceed(): void {
+    if (this.over || this.proceeding) return;
+    this.proceeding = true;
+    (this.dial ??= this.startDial()).upstream.then(
       (upstream) => this.join(upstream),
       (error) => this.refuse(error),
     );
   }
 
+  dialSilently(): void {
+    if (this.over) return;
+    // `proceed` hears of a failure.
+    (this.dial = this.startDial()).upstream.catch(() => {});
+  }
+
+  cut(error: Error): void {
+    if (!this.relay) this.connection.refuse('port');
+    this.conclude('failed', error.message);
+    this.abort();
+  }
+
   abort(): void {
     this.dial?.cancel();
+    // A silent dial may have succeeded, with nobody to take it over.
+    if (!this.proceeding) this.dial?.upstream.then(({ channel }) => channel.abort()).catch(() => {});
     this.connection.abort();
     this.relay?.abort();
     this.conclude('canceled');
@@ -117,6 +138,7 @@ class TcpSession implements ConnectionListener, RelayWatcher {
   }
 
   received(_bytes: unknown, length: number): void {
+    if (this.watch && this.record.bytesReceived === 0) this.services.guards.loops.heardFrom(this.watch);
     this.record.bytesReceived += length;
   }
 
@@ -125,6 +147,16 @@ class TcpSession implements ConnectionListener, RelayWatcher {
     else if (outcome.kind === 'upstream-failed') this.conclude('failed', messageOf(outcome.error));
     else if (outcome.reason === 'reset') this.conclude('closed', 'reset by the program');
     else this.conclude('failed', 'the program stopped answering');
+  }
+
+  private startDial(): Dial {
+    const { verdict } = this;
+    const { decider, dialer, names } = this.services;
+    return dialer.dial(verdict.route, verdict, {
+      pid: this.record.pid,
+      isAlias: (name) => decider.isAlias(verdict, name, names),
+      mayResolveLocally: (name) => names.mayResolveLocally(name),
+    });
   }
 
   private join(upstream: Upstream): void {
@@ -145,6 +177,7 @@ class TcpSession implements ConnectionListener, RelayWatcher {
     if (this.over) return;
     this.over = true;
     this.releasePlaceholder?.();
+    if (this.watch) this.services.guards.loops.leave(this, this.watch);
     this.onOver();
     this.services.ledger.update(this.record, status, error);
   }

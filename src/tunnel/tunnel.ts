@@ -3,12 +3,15 @@
 import type { Names } from '../dns/names.ts';
 import { CulvertError, messageOf } from '../errors.ts';
 import { Netstack, type StackCounters } from '../netstack/netstack.ts';
+import { findOwner } from '../os/owner.ts';
 import type { Platform } from '../os/platform.ts';
 import type { Profile } from '../profile/model.ts';
 import { Dialer } from '../proxy/dialer.ts';
 import { Device } from '../tun/device.ts';
 import { Decider } from './decider.ts';
 import type { TunnelObserver } from './events.ts';
+import { Guards } from './guards/index.ts';
+import type { Loop } from './guards/loop-report.ts';
 import { Ledger } from './ledger.ts';
 import { createNames, namePolicy } from './name-service.ts';
 import type { Services } from './services.ts';
@@ -22,6 +25,8 @@ export interface TunnelOptions {
   readonly observer: TunnelObserver;
   readonly offload: boolean;
   readonly killSwitch?: boolean;
+  /** The user whose programs are always handled. If left out, the one who ran sudo, or who started Culvert. */
+  readonly ownerUid?: number;
   /** IPv4, as CIDR. The platform's range if left out. */
   readonly placeholderRange?: string;
   /** Where placeholders are saved, for one tunnel at a time. Without it they last as long as the tunnel. */
@@ -39,14 +44,15 @@ export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
 function createServices(options: TunnelOptions): Services {
   const { platform, profile, observer } = options;
   const { sockets } = platform;
-  const decider = new Decider(profile, platform.owners);
+  const guards = new Guards(platform, options.ownerUid ?? findOwner().uid, observer);
+  const decider = new Decider(profile, platform.owners, guards);
   const dialer = new Dialer({
     sockets,
     resolve: (name) => names.resolve(name),
     plainHttpEnabled: () => services.decider.profile.options.httpProxySupport,
   });
   const names: Names = createNames(options, namePolicy(decider, dialer));
-  const services: Services = { sockets, names, dialer, decider, ledger: new Ledger(observer) };
+  const services: Services = { sockets, names, dialer, decider, guards, ledger: new Ledger(observer) };
   return services;
 }
 
@@ -89,6 +95,7 @@ export class Tunnel {
   async capture({ killSwitch, observer }: TunnelOptions): Promise<void> {
     const warn = (text: string): void => observer.notice('error', text);
     const { name: device, mtu } = this.device;
+    this.services.guards.setProfile(this.services.decider.profile);
     this.device.start(this.stack);
     try {
       const { placeholderRanges } = this.services.names;
@@ -102,8 +109,28 @@ export class Tunnel {
 
   /** Applies to new connections. The open ones keep their way. */
   setProfile(profile: Profile): void {
-    this.services.decider = new Decider(profile, this.platform.owners);
+    this.services.decider = new Decider(profile, this.platform.owners, this.services.guards);
+    this.services.guards.setProfile(profile);
     this.services.names.setPolicy(namePolicy(this.services.decider, this.services.dialer));
+  }
+
+  /** Whether anyone would see a question about a loop. Without that, the loop is cut at once. */
+  set hasAudience(hasAudience: () => boolean) {
+    this.services.guards.loops.hasAudience = hasAudience;
+  }
+
+  /** The last loop found, until it is dismissed. */
+  get loop(): Loop | null {
+    return this.services.guards.loops.pending;
+  }
+
+  dismissLoop(): void {
+    this.services.guards.loops.dismiss();
+  }
+
+  /** How many TCP connections and UDP flows had no program that could be found. */
+  get unidentified(): { readonly tcp: number; readonly udp: number } {
+    return { ...this.services.guards.unidentified };
   }
 
   counters(): StackCounters {

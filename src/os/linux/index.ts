@@ -3,6 +3,7 @@ import type { Libc } from '../libc.ts';
 import type { HostNetwork, Platform } from '../platform.ts';
 import { createLinuxKernel } from './kernel.ts';
 import { LinuxSocketOwners } from './owners.ts';
+import { requireRightToSeePrograms } from './proc-rights.ts';
 import { Procfs } from './procfs.ts';
 import { createResolverList } from './resolvers.ts';
 import { captureRoutes, findLeftovers, releaseRoutes } from './routes.ts';
@@ -16,6 +17,7 @@ function createNetwork(): HostNetwork {
   let linkServer: string | undefined;
   return {
     async capture(options) {
+      requireRightToSeePrograms();
       await captureRoutes(options);
       linkServer = linkServerIn(options.placeholderRanges);
       await attachStubs(options.device, linkServer).catch((error: unknown) => options.warn?.(messageOf(error)));

@@ -34,7 +34,8 @@ export function* bypasses({ options, rules, proxies }: Profile): Generator<strin
     ...(options.processServices ? [] : ['system services']),
   ];
   if (others.length > 0) {
-    yield `Connections of ${others.join(' and ')} go direct, whatever the rules say, because the profile's options leave them out.`;
+    const keys = others.map((who) => (who === 'other users' ? 'process-other-users' : 'process-services'));
+    yield `Connections of ${others.join(' and ')} go direct, whatever the rules say. Use "culvert set" to turn on ${keys.join(' and ')}.`;
   }
   if (!enabled.some(hasNoConditions)) yield 'There is no Default rule, so whatever no rule matches goes direct.';
 }

@@ -31,7 +31,8 @@ export class UdpFlows {
     const { services, stack } = this.context;
     const ends = flowOfKey(key);
     if (ends.destination.port === DNS_PORT) {
-      const asked = { server: ends.destination, transport: 'udp' } as const;
+      const wantsRealAnswer = (): boolean => services.decider.wantsRealAnswer('udp', ends);
+      const asked = { server: ends.destination, transport: 'udp', wantsRealAnswer } as const;
       return services.names.answer(payload, asked, (reply) => stack.sendDatagram(key, reply));
     }
     const verdict = services.decider.decide('udp', ends, services.names);

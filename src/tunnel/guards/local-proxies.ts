@@ -1,0 +1,98 @@
+import { hostname, networkInterfaces } from 'node:os';
+import ipaddr from 'ipaddr.js';
+import { formatAddress, isLoopbackAddress } from '../../address.ts';
+import type { SocketOwner, SocketOwners } from '../../os/platform.ts';
+import type { Profile, Proxy, Route } from '../../profile/model.ts';
+import type { TunnelObserver } from '../events.ts';
+import { LocalProxy } from './local-proxy.ts';
+
+const LOOPBACK: readonly string[] = ['127.0.0.1', '::1'];
+/** Debian's /etc/hosts gives it to the computer's name. */
+const HOSTNAME_LOOPBACK = '127.0.1.1';
+
+function ownAddresses(): string[] {
+  try {
+    return Object.values(networkInterfaces()).flatMap((list) => list?.map(({ address }) => address) ?? []);
+  } catch {
+    // There is no descriptor to spare.
+    return [];
+  }
+}
+
+/** The addresses of this computer that a proxy's host may stand for. */
+function localAddresses(host: string, own: readonly string[]): readonly string[] {
+  if (ipaddr.isValid(host)) {
+    const address = formatAddress(Uint8Array.from(ipaddr.parse(host).toByteArray()));
+    if (address === '0.0.0.0' || address === '::') return LOOPBACK;
+    return isLoopbackAddress(address) || own.includes(address) ? [address] : [];
+  }
+  const name = host.toLowerCase().replace(/\.$/, '');
+  if (name === 'localhost' || name.endsWith('.localhost')) return LOOPBACK;
+  const computer = hostname().toLowerCase();
+  return name === computer || name === `${computer}.local`
+    ? [...new Set([...LOOPBACK, HOSTNAME_LOOPBACK, ...own])]
+    : [];
+}
+
+/** Knows which of the profile's proxies are programs on this computer. */
+export class LocalProxies {
+  private readonly owners: SocketOwners;
+  private readonly observer: TunnelObserver;
+  private proxies: readonly Proxy[] = [];
+  /** By host and port, so that what is known of one outlasts a change of profile. */
+  private byPlace = new Map<string, LocalProxy>();
+  private byProxy = new Map<Proxy, LocalProxy>();
+
+  constructor(owners: SocketOwners, observer: TunnelObserver) {
+    this.owners = owners;
+    this.observer = observer;
+  }
+
+  get isEmpty(): boolean {
+    return this.byProxy.size === 0;
+  }
+
+  setProfile({ proxies }: Profile): void {
+    this.proxies = proxies;
+    this.survey();
+  }
+
+  /** Whether the route would hand this program's connection to the program itself. */
+  leadsBackTo(owner: SocketOwner, route: Route): boolean {
+    if (this.isEmpty) return false;
+    const inTurn = route.kind === 'chain' && route.chain.kind === 'simple';
+    for (const hop of route.hops) {
+      const local = this.byProxy.get(hop);
+      if (local?.isRunBy(owner)) return true;
+      // Beyond a remote hop, loopback is that host's.
+      if (!local && inTurn) break;
+    }
+    return false;
+  }
+
+  includes(owner: SocketOwner): boolean {
+    return [...this.byPlace.values()].some((local) => local.isRunBy(owner));
+  }
+
+  /** Looks at this computer's addresses anew. A name could stand for any of them. */
+  mayBeLocal(route: Route): boolean {
+    this.survey();
+    return route.hops.some((hop) => this.byProxy.has(hop) || !ipaddr.isValid(hop.host));
+  }
+
+  private survey(): void {
+    const own = this.proxies.length > 0 ? ownAddresses() : [];
+    const before = this.byPlace;
+    this.byPlace = new Map();
+    this.byProxy = new Map();
+    for (const proxy of this.proxies) {
+      const endpoints = localAddresses(proxy.host, own).map((address) => ({ address, port: proxy.port }));
+      if (endpoints.length === 0) continue;
+      const place = `${proxy.host} ${proxy.port}`;
+      const local =
+        this.byPlace.get(place) ?? before.get(place) ?? new LocalProxy(endpoints, this.owners, this.observer);
+      this.byPlace.set(place, local);
+      this.byProxy.set(proxy, local);
+    }
+  }
+}
