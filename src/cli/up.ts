@@ -3,6 +3,7 @@ import { callTunnel, tunnelStatus } from '../control/client.ts';
 import { ControlServer } from '../control/server.ts';
 import { Session, type Status } from '../control/session.ts';
 import { CulvertError, messageOf } from '../errors.ts';
+import { FoldingObserver } from '../monitor/folding.ts';
 import { ScreenLog } from '../monitor/screen-log.ts';
 import { loadPlatform } from '../os/index.ts';
 import { mayChangeNetwork, rerunAsRoot } from '../os/privileges.ts';
@@ -71,8 +72,9 @@ async function runSession(
     if (failures.length === 0) failures.push(error);
     stop.abort();
   };
+  const observer = new FoldingObserver(screen);
   const session = new Session({
-    tunnel: { ...options, platform: await loadPlatform(), observer: screen, onFailure },
+    tunnel: { ...options, platform: await loadPlatform(), observer, onFailure },
     profile,
     profileName,
     follower,
@@ -93,6 +95,7 @@ async function runSession(
     screen.announce(`The tunnel is up: ${summary}. ${flags.service ? '"culvert down" pauses' : 'Ctrl-C stops'} it.`);
     await once(stop.signal, 'abort');
   }
+  observer.flush();
   const failed = failures.length > 0;
   const outcome =
     failed && flags.killSwitch ? 'the kill switch stays on until "culvert down"' : 'the network is as it was';

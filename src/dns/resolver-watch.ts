@@ -123,7 +123,7 @@ export class ResolverWatch {
   }
 }
 
-function probeFor(name: string): Buffer {
+export function probeFor(name: string): Buffer {
   const questions = [{ name, type: 'SOA' as const }];
   return dnsPacket.encode({ id: randomInt(0x10000), flags: dnsPacket.RECURSION_DESIRED, questions });
 }

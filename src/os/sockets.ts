@@ -11,6 +11,11 @@ export const SOCK_DGRAM = 2;
 export const IPPROTO_TCP = 6;
 const TCP_NODELAY = 1;
 const SHUT_WR = 1;
+/**
+ * Descriptors that connections may not take. Finding a program, the log and the control socket need a few, and a program
+ * that could not be found for want of one would slip past its rule.
+ */
+const RESERVED_DESCRIPTORS = 32;
 
 /** The platform's part in making a socket. */
 export interface SocketMaker {
@@ -108,11 +113,22 @@ class UdpSocket extends Socket implements DatagramSocket {
   }
 }
 
+function descriptorLimit(kernel: Kernel): number {
+  const limits = new BigUint64Array(2);
+  const getrlimit = kernel.libc.bind<(resource: number, into: BigUint64Array) => number>('int getrlimit(int, void *)');
+  kernel.check('getrlimit', getrlimit(kernel.abi.RLIMIT_NOFILE, limits));
+  return Number(limits[0]);
+}
+
 export function createSockets(kernel: Kernel, maker: SocketMaker): Sockets {
   const { abi } = kernel;
 
+  const ceiling = descriptorLimit(kernel) - RESERVED_DESCRIPTORS;
+
   function prepare<Kind extends Socket>(socket: Kind, toward: string, finish?: () => void): Kind {
     try {
+      // A new descriptor takes the lowest free number, so all below it are in use.
+      if (socket.fd >= ceiling) throw new SystemError('socket', 'EMFILE');
       maker.exempt(socket.fd, toward);
       finish?.();
       return socket;

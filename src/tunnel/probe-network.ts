@@ -1,5 +1,7 @@
+import type { Endpoint } from '../address.ts';
 import { DnsClient } from '../dns/client.ts';
 import { HostFiles } from '../dns/host-files.ts';
+import { probeFor } from '../dns/resolver-watch.ts';
 import { Resolver } from '../dns/resolver.ts';
 import type { Sockets } from '../os/io.ts';
 import type { Platform } from '../os/platform.ts';
@@ -8,9 +10,13 @@ import type { DiagnosisNetwork } from '../proxy/diagnose.ts';
 /** The device's own, from scripts/route-setup.sh. Only a captured connection has one as its source. */
 const TUNNEL_ADDRESSES = ['192.0.0.8', 'fd63:756c:7665::1'];
 
+const RESOLVER_TIMEOUT_MS = 2000;
+
 export interface ProbeNetwork extends DiagnosisNetwork {
   /** Whether a running tunnel took a connection. Without the right to pass it, this process is a program like any. */
   wasCaptured(): boolean;
+  /** Asks about the root zone, which names no host. */
+  resolverAnswers(server: Endpoint): Promise<boolean>;
   close(): void;
 }
 
@@ -38,6 +44,11 @@ export function openProbeNetwork(platform: Platform): ProbeNetwork {
     sockets,
     resolve: (name) => resolver.resolve(name),
     wasCaptured: () => captured,
+    resolverAnswers: (server) =>
+      client.ask(probeFor('.'), { server, transport: 'udp' }, RESOLVER_TIMEOUT_MS).then(
+        () => true,
+        () => false,
+      ),
     close: () => client.close(),
   };
 }

@@ -138,3 +138,18 @@ describe('TCP in the stack', () => {
     expect(talk.rig.take().map((packet) => [packet.data.length, packet.segmentBytes])).to.eql([[10_000, 1200]]);
   });
 });
+
+describe('a listener that throws', () => {
+  it('loses its own connection, and no other', () => {
+    const errors = [];
+    const rig = new Rig({ onError: (error) => errors.push(error.message) });
+    const [faulty, sound] = Object.values(FLOWS).map((flow) => Conversation.established({ rig, flow }));
+    faulty.connection.listener.onReadable = () => {
+      throw new Error('a fault');
+    };
+    rig.input(...[faulty, sound].map((talk) => talk.packet({ seq: 1, ack: 1, data: 'hi' })));
+    expect([errors, faulty.events]).to.eql([['a fault'], ['reset']]);
+    expect(rig.take().map(({ flags }) => flags)).to.eql(['RA', 'A']);
+    expect(sound.read()).to.equal('hi');
+  });
+});

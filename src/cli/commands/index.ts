@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { registerChain } from './chain.ts';
 import { registerCheck } from './check.ts';
 import { registerControl } from './control.ts';
+import { registerDoctor } from './doctor.ts';
 import { registerExplain } from './explain.ts';
 import { registerProfile } from './profile.ts';
 import { registerProxy } from './proxy.ts';
@@ -16,6 +17,7 @@ import { registerUp } from './up.ts';
 export const COMMAND_GROUPS: readonly ((program: Command) => void)[] = [
   registerUp,
   registerControl,
+  registerDoctor,
   registerExplain,
   registerCheck,
   registerProfile,

@@ -12,6 +12,7 @@ const LINUX_ABI: Abi = {
   SO_ERROR: 4,
   SO_KEEPALIVE: 9,
   SO_LINGER: 13,
+  RLIMIT_NOFILE: 7,
   sockaddrHasLength: false,
   errno: constants.errno,
 };

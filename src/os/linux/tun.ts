@@ -5,7 +5,8 @@ import type { TunHandle, TunOptions } from '../platform.ts';
 import { O_CLOEXEC, O_NONBLOCK } from './kernel.ts';
 
 export const DEVICE_NAME = 'culvert0';
-const CLONE_DEVICE = '/dev/net/tun';
+export const CLONE_DEVICE = '/dev/net/tun';
+export const DEVICE_REMEDY = 'Run `modprobe tun`, or pass the device into the container.';
 const MTU = 32_000;
 
 // linux/if_tun.h
@@ -55,7 +56,7 @@ function explain(error: unknown): CulvertError {
     default:
       return new CulvertError(
         'NO_TUN_DEVICE',
-        `${CLONE_DEVICE} cannot be used (${messageOf(error)}). Run \`modprobe tun\`, or pass the device into the container.`,
+        `${CLONE_DEVICE} cannot be used (${messageOf(error)}). ${DEVICE_REMEDY}`,
       );
   }
 }

@@ -1,0 +1,11 @@
+import type { Command } from 'commander';
+import { profileOption } from './options.ts';
+
+export function registerDoctor(program: Command): void {
+  program
+    .command('doctor')
+    .description('check this computer step by step, and say what to fix')
+    .addOption(profileOption())
+    .option('--json', 'print one JSON value')
+    .action(async (flags: { profile?: string; json?: boolean }) => (await import('../doctor/doctor.ts')).doctor(flags));
+}

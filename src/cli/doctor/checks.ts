@@ -1,0 +1,96 @@
+import { formatHostPort } from '../../address.ts';
+import { tunnelStatus } from '../../control/client.ts';
+import { messageOf } from '../../errors.ts';
+import { failed, fine, warning, type Finding } from '../../os/finding.ts';
+import { checkHost } from '../../os/health.ts';
+import type { Platform } from '../../os/platform.ts';
+import { proxyAddress, quote } from '../../profile/describe.ts';
+import type { Profile, Proxy } from '../../profile/model.ts';
+import { unlockProfile } from '../../profile/secrets/passwords.ts';
+import { diagnoseProxy } from '../../proxy/diagnose.ts';
+import { findWarnings } from '../../router/findings/index.ts';
+import { routeFinder } from '../../router/routes.ts';
+import { openProbeNetwork, type ProbeNetwork } from '../../tunnel/probe-network.ts';
+import { openKeyring, openStore } from '../open-profile.ts';
+
+async function checkTunnel({ network }: Platform): Promise<Finding> {
+  const status = await tunnelStatus();
+  const { routes, killSwitch, deviceInUse } = await network.leftovers();
+  if (status?.state === 'locked')
+    return warning('tunnel', 'It waits for its master password.', 'Run "culvert unlock".');
+  if (status?.running) {
+    if (routes) return fine('tunnel', 'It is running, and its routes are in place.');
+    return failed('tunnel', 'It is running, but its routes are gone.', 'Run "culvert down", and start it again.');
+  }
+  if (deviceInUse) return warning('tunnel', 'One is running that is not yours.', 'Have its owner run "culvert down".');
+  if (killSwitch) return failed('leftovers', 'A kill switch is on, with no tunnel behind it.', 'Run "culvert down".');
+  if (routes) return warning('leftovers', 'A killed tunnel left its routing rules.', 'Run "culvert down".');
+  return fine('leftovers', 'No tunnel is running, and none has left anything behind.');
+}
+
+async function checkResolver(platform: Platform, probe: ProbeNetwork): Promise<Finding> {
+  const servers = platform.network.resolvers();
+  const remedy = 'Check the network\'s DNS settings, or resolve names through the proxy: "culvert set dns proxy".';
+  if (servers.length === 0) return warning('resolver', 'No DNS server is set.', remedy);
+  const answered = await Promise.all(servers.map((server) => probe.resolverAnswers(server)));
+  const silent = servers.filter((_, index) => !answered[index]);
+  const listed = (silent.length > 0 ? silent : servers)
+    .map(({ address, port }) => formatHostPort(address, port))
+    .join(', ');
+  return silent.length > 0
+    ? warning('resolver', `No answer from ${listed}.`, remedy)
+    : fine('resolver', `Answered: ${listed}.`);
+}
+
+async function checkProfile(ref: string | undefined): Promise<[Finding[], Profile | null]> {
+  try {
+    const store = openStore();
+    const location = store.locate(ref);
+    const document = await store.readDocument(location);
+    const profile = unlockProfile(document.profile, openKeyring());
+    const warnings = findWarnings(profile, document);
+    const name = quote(location.name);
+    if (warnings.length === 0) return [[fine('profile', `${name} is valid.`)], profile];
+    return [warnings.map((text) => warning('profile', text, `Edit ${name}, if that is not what you want.`)), profile];
+  } catch (error) {
+    return [
+      [failed('profile', messageOf(error), 'Mend the file, or choose another with "culvert profile use".')],
+      null,
+    ];
+  }
+}
+
+function proxiesInUse(profile: Profile): Set<Proxy> {
+  const routeOf = routeFinder(profile);
+  const routes = profile.rules.filter((rule) => rule.enabled).map((rule) => routeOf(rule.action));
+  // The later hops of a simple chain may be reachable only through the first.
+  return new Set(
+    routes.flatMap((route) =>
+      route.kind === 'chain' && route.chain.kind === 'simple' ? route.hops.slice(0, 1) : route.hops,
+    ),
+  );
+}
+
+async function checkProxy(probe: ProbeNetwork, proxy: Proxy): Promise<Finding> {
+  const { steps } = await diagnoseProxy(probe, proxy, null);
+  const failure = steps.find(({ status }) => status === 'failed');
+  if (!failure) return fine('proxy', `${proxyAddress(proxy)} can be reached.`);
+  return failed('proxy', failure.detail, `See each step with "culvert proxy test ${proxy.id} --target HOST:PORT".`);
+}
+
+/** Gives each finding as it is made. It changes nothing, and contacts only the resolvers and the profile's proxies. */
+export async function* examine(platform: Platform, profileRef: string | undefined): AsyncGenerator<Finding> {
+  yield* checkHost();
+  yield await checkTunnel(platform).catch((error: unknown) =>
+    failed('tunnel', messageOf(error), 'Mend what is listed above, then run "culvert down".'),
+  );
+  const probe = openProbeNetwork(platform);
+  try {
+    yield await checkResolver(platform, probe);
+    const [findings, profile] = await checkProfile(profileRef);
+    yield* findings;
+    yield* await Promise.all([...(profile ? proxiesInUse(profile) : [])].map((proxy) => checkProxy(probe, proxy)));
+  } finally {
+    probe.close();
+  }
+}
