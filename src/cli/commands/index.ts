@@ -7,6 +7,7 @@ import { registerExplain } from './explain.ts';
 import { registerProfile } from './profile.ts';
 import { registerProxy } from './proxy.ts';
 import { registerRule } from './rule.ts';
+import { registerService } from './service.ts';
 import { registerSet } from './set.ts';
 import { registerUp } from './up.ts';
 
@@ -25,4 +26,5 @@ export const COMMAND_GROUPS: readonly ((program: Command) => void)[] = [
   registerChain,
   registerRule,
   registerSet,
+  registerService,
 ];

@@ -1,0 +1,69 @@
+import { spawnSync } from 'node:child_process';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import { CULVERT } from '../lab/index.ts';
+import { toolEnvironment } from '../lab/packages.js';
+
+const AWKWARD = `/home/a b/R&D <x> 100%h $HOME \${USER} "q" 'r' \\n ;é`;
+const READ_PLIST = 'import json, plistlib, sys; print(json.dumps(plistlib.loads(sys.stdin.buffer.read())))';
+
+function print(args, env = {}) {
+  const options = { env: { CULVERT_HOME: AWKWARD, ...env }, encoding: 'utf8' } as const;
+  return spawnSync(CULVERT[0], [CULVERT[1], 'service', 'print', ...args], options);
+}
+
+describe('service files', () => {
+  it("writes a property list that Python's plistlib reads back, with an awkward path intact", () => {
+    const { stdout } = print(['launchd'], { SUDO_UID: '501', SUDO_GID: '20', NODE_OPTIONS: '--no-warnings' });
+    const plist = JSON.parse(spawnSync('python3', ['-c', READ_PLIST], { input: stdout, encoding: 'utf8' }).stdout);
+    expect(plist).to.include({ Label: 'culvert-tun', RunAtLoad: true, KeepAlive: true, ProcessType: 'Interactive' });
+    expect(plist.ProgramArguments.slice(1)).to.deep.equal([
+      '/Library/PrivilegedHelperTools/culvert-service/dist/culvert.js',
+      'up',
+      '--service',
+    ]);
+    expect(plist.EnvironmentVariables).to.have.keys('PATH', 'SUDO_UID', 'SUDO_GID', 'CULVERT_HOME');
+    expect(plist.EnvironmentVariables.CULVERT_HOME).to.equal(AWKWARD);
+  });
+
+  it('writes a unit that systemd-analyze accepts and reads back, with an awkward path intact', function () {
+    if (process.platform !== 'linux') this.skip();
+    const folder = mkdtempSync(join(tmpdir(), 'culvert-unit-'));
+    try {
+      const unit = join(folder, 'culvert.service');
+      // The copy of Node exists only once the service is installed.
+      writeFileSync(unit, print(['systemd']).stdout.replaceAll('/opt/culvert-service/node', process.execPath));
+      const verify = (env = {}) =>
+        spawnSync('systemd-analyze', ['verify', unit], { encoding: 'utf8', env: { ...toolEnvironment(), ...env } });
+      const { status, stderr } = verify();
+      expect(stderr).not.to.include('culvert.service');
+      expect(status).to.equal(0);
+
+      const parsed = verify({ SYSTEMD_LOG_LEVEL: 'debug' }).stdout;
+      expect(parsed).to.include(`Environment: CULVERT_HOME=${AWKWARD}\n`);
+      for (const line of ['After: systemd-resolved.service', 'Restart: always', 'LimitNOFILE: 524288']) {
+        expect(parsed).to.include(line);
+      }
+    } finally {
+      rmSync(folder, { recursive: true });
+    }
+  });
+
+  it('passes the kill switch on, and does not lift it after a crash', () => {
+    expect(print(['systemd']).stdout).to.match(/^ExecStopPost=.*"down"$/m);
+    expect(print(['systemd', '--kill-switch']).stdout)
+      .to.match(/^ExecStart=.*"--service" "--kill-switch"$/m)
+      .and.not.include('ExecStopPost');
+    expect(print(['launchd', '--kill-switch']).stderr).to.include('needs Linux');
+  });
+
+  for (const manager of ['systemd', 'launchd']) {
+    it(`refuses a path with a newline for ${manager}`, () => {
+      const { status, stdout, stderr } = print([manager], { CULVERT_HOME: '/home/a\nb' });
+      expect({ status, stdout }).to.deep.equal({ status: 2, stdout: '' });
+      expect(stderr).to.match(/^culvert: .*newline.*\n$/);
+    });
+  }
+});
