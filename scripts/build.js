@@ -27,7 +27,12 @@ async function buildCommand() {
   rmSync(at('dist/chunks'), { recursive: true, force: true });
   await build({
     absWorkingDir: root,
-    entryPoints: { culvert: 'src/cli/main.ts', 'parse-worker': 'src/profile/parse-worker.ts' },
+    entryPoints: {
+      culvert: 'src/cli/main.ts',
+      'parse-worker': 'src/profile/parse-worker.ts',
+      'run-tunnel': 'src/cli/run.ts',
+      'run-inside': 'src/os/linux/sandbox/inside.ts',
+    },
     outdir: 'dist',
     chunkNames: 'chunks/[name]-[hash]',
     bundle: true,

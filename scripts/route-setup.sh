@@ -171,7 +171,7 @@ explain() {
 }
 
 action=${1:-}
-[[ $action == up || $action == down ]] || usage
+[[ $action == isolate || $action == up || $action == down ]] || usage
 shift
 cidr='^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:]+)/[1-9][0-9]{0,2}$'
 while (($# > 0)); do
@@ -194,6 +194,7 @@ if [[ $device != culvert0 ]] && device_exists && [[ $(ip -details link show dev 
 fi
 
 problem=
+[[ $action == isolate ]] && { source "${BASH_SOURCE[0]%.sh}-isolate.sh"; exit; }
 if [[ $action == down ]]; then
   release || explain 'The routes could not be removed' "$problem" "Look for \"proto $PROTOCOL\" in \`ip rule\`."
 elif ! device_exists; then

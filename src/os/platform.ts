@@ -97,6 +97,8 @@ export interface Platform {
   readonly owners: SocketOwners;
   readonly network: HostNetwork;
   openTun(options: TunOptions): TunHandle;
+  /** For a device that is not among the interfaces of this process. */
+  deviceHasIPv6?(): boolean;
   /** The native address of memory that outlives every use of it. */
   addressOf(memory: Uint8Array): number;
 }

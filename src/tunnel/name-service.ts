@@ -45,7 +45,7 @@ export function createNames(options: TunnelOptions, policy: NamePolicy): Names {
     placeholderRange: placeholderRange ?? (profile.options.placeholderRange || platform.placeholderRange),
     placeholderPath: stateFolder && join(stateFolder, 'placeholders'),
     addressOf: (memory) => platform.addressOf(memory),
-    hasIPv6: followIPv6(),
+    hasIPv6: platform.deviceHasIPv6 ?? followIPv6(),
     policy,
     notice: (level, text) => observer.notice(level, text),
   });

@@ -8,6 +8,7 @@ import { registerProfile } from './profile.ts';
 import { registerProxy } from './proxy.ts';
 import { registerRule } from './rule.ts';
 import { registerService } from './service.ts';
+import { registerRun } from './run.ts';
 import { registerSet } from './set.ts';
 import { registerUp } from './up.ts';
 
@@ -19,6 +20,7 @@ export const COMMAND_GROUPS: readonly ((program: Command) => void)[] = [
   registerUp,
   registerControl,
   registerDoctor,
+  registerRun,
   registerExplain,
   registerCheck,
   registerProfile,

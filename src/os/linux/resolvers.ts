@@ -17,7 +17,7 @@ const OTHER_UPSTREAMS = [
 ];
 
 /** The servers of a file in resolv.conf's format, read again only when it changes. */
-class ResolverFile {
+export class ResolverFile {
   private readonly path: string;
   private stamp = '';
   private addresses: string[] = [];

@@ -1,0 +1,83 @@
+// The tunnel of `culvert run`: a process of its own, outside the command's namespaces and session.
+
+import { createWriteStream } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ScreenLog } from '../monitor/screen-log.ts';
+import { joinSandbox, type Outside, type Sandbox } from '../os/sandbox.ts';
+import type { TunnelObserver } from '../tunnel/events.ts';
+import { startTunnel } from '../tunnel/tunnel.ts';
+import type { TunnelFlags } from './commands/options.ts';
+import { reportFailure } from './failure.ts';
+import { Drain } from './run-drain.ts';
+import { wantsColour } from './terminal.ts';
+import { overridden, resolveSettings } from './tunnel-settings.ts';
+
+const STDIN = 0;
+const STDERR = 2;
+/** How long the log goes on after the command's end. */
+const LAST_WORDS_MS = 1000;
+
+/** Resolves when nothing is left to carry. `endLog` comes sooner if that takes long, as a caller may wait for the log. */
+async function outlast(sandbox: Sandbox, drain: Drain, endLog: () => Promise<void>): Promise<void> {
+  await sandbox.commandEnded();
+  const finished = sandbox.emptied().then(() => drain.finished());
+  await Promise.race([finished, sleep(LAST_WORDS_MS)]);
+  await endLog();
+  await finished;
+}
+
+async function serve(outside: Outside<TunnelFlags>): Promise<void> {
+  const flags = outside.settings;
+  const { summary, follower, ...options } = await resolveSettings(flags);
+  outside.releaseStream(STDIN);
+  // The command shares the stream, so it must stay blocking. These writes wait on another thread.
+  const output = createWriteStream('', { fd: STDERR, autoClose: false });
+  const screen = new ScreenLog(output, { level: flags.logLevel, colour: wantsColour(process.stderr) });
+  const sandbox = outside.accept();
+  if (!sandbox) return;
+
+  const drain = new Drain();
+  const observer: TunnelObserver = {
+    connectionChanged(record) {
+      drain.note(record);
+      screen.connectionChanged(record);
+    },
+    notice: (level, text) => screen.notice(level, text),
+  };
+  const { platform } = sandbox;
+  // Several run at once, so none saves its placeholders.
+  const tunnel = await startTunnel({
+    ...options,
+    stateFolder: undefined,
+    ownerUid: process.getuid?.(),
+    platform,
+    observer,
+    onFailure: fail,
+  });
+  screen.notice('normal', `The command's tunnel is up: ${summary}.`);
+  follower?.follow(options.profile, {
+    apply: ({ profile }) => tunnel.setProfile(overridden(profile, flags)),
+    notice: observer.notice,
+  });
+  await outlast(sandbox, drain, () => screen.close().then(() => outside.releaseStream(STDERR)));
+  await tunnel.stop();
+}
+
+function exit(status: number): never {
+  for (const fd of [STDIN, STDERR]) outside.releaseStream(fd);
+  process.exit(status);
+}
+
+function fail(error: unknown): never {
+  const status = reportFailure(error);
+  outside.refuse(status);
+  exit(status);
+}
+
+const outside = await joinSandbox<TunnelFlags>();
+process.stderr.on('error', () => {}); // There is nowhere left to report it.
+process.on('uncaughtException', fail);
+// Node's own handlers would put the terminal's modes back, under the command.
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => exit(0));
+await serve(outside).catch(fail);
+exit(0);
