@@ -5,9 +5,9 @@
 ADDRESS4=192.0.0.8
 ADDRESS6=fd63:756c:7665::1
 # Everything but 0/8 and ::/8. A route that covered the zero address would hide the default route from Culvert's own
-# sockets, which are bound to the real interface.
-PREFIXES4='1.0.0.0/8 2.0.0.0/7 4.0.0.0/6 8.0.0.0/5 16.0.0.0/4 32.0.0.0/3 64.0.0.0/2 128.0.0.0/1'
-PREFIXES6='100::/8 200::/7 400::/6 800::/5 1000::/4 2000::/3 4000::/2 8000::/1'
+# sockets, which are bound to the real interface. None is as wide as a half, which other VPNs route.
+PREFIXES4='1.0.0.0/8 2.0.0.0/7 4.0.0.0/6 8.0.0.0/5 16.0.0.0/4 32.0.0.0/3 64.0.0.0/2 128.0.0.0/2 192.0.0.0/2'
+PREFIXES6='100::/8 200::/7 400::/6 800::/5 1000::/4 2000::/3 4000::/2 8000::/2 c000::/2'
 
 device=
 mtu=32000
@@ -156,8 +156,7 @@ device=${device:-$(own_devices)}
 description=$(ifconfig "$device" 2>/dev/null) || fail "There is no device $device. Start Culvert, which makes it."
 # macOS and other VPNs have utun devices of their own.
 if [[ $description == *inet* ]] && ! has_address "$device" inet $ADDRESS4; then
-  [[ $description != *'inet '* && $description == *" mtu $mtu"* ]] ||
-    fail "$device belongs to another program. Name the device that Culvert made."
+  fail "$device belongs to another program. Name the device that Culvert made."
 fi
 if ! capture; then
   cause=$problem

@@ -2,8 +2,12 @@ import { CulvertError } from '../errors.ts';
 import type { Platform } from './platform.ts';
 
 export async function loadPlatform(): Promise<Platform> {
+  if (process.platform === 'darwin') {
+    const [{ loadLibc }, darwin] = await Promise.all([import('./libc.ts'), import('./darwin/index.ts')]);
+    return darwin.createDarwinPlatform(loadLibc(), darwin.SYSTEM_PATH);
+  }
   if (process.platform !== 'linux') {
-    throw new CulvertError('NOT_SUPPORTED', `Culvert cannot tunnel on ${process.platform}. It needs Linux.`);
+    throw new CulvertError('NOT_SUPPORTED', `Culvert cannot tunnel on ${process.platform}. It needs Linux or macOS.`);
   }
   const [{ loadLibc }, { createLinuxPlatform }] = await Promise.all([import('./libc.ts'), import('./linux/index.ts')]);
   return createLinuxPlatform(loadLibc());
