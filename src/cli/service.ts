@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { tunnelStatus } from '../control/client.ts';
 import { CulvertError } from '../errors.ts';
 import { rerunAsRoot } from '../os/privileges.ts';
 import { FOLDER_VARIABLES, folderVariables, MANAGERS, specFor, thisComputersManager } from '../os/service/index.ts';
@@ -37,6 +38,9 @@ export async function installService(flags: InstallFlags): Promise<void> {
   const spec = specFor(manager, flags.killSwitch === true);
   manager.render(spec); // Refuses bad input before root is asked for.
   manager.requirePresent();
+  if ((await tunnelStatus())?.service === false) {
+    throw new CulvertError('ALREADY_RUNNING', 'A tunnel is already running. Stop it first, with "culvert down".');
+  }
   const folders = Object.entries(folderVariables()).map(([name, path]) => `--folder=${name}=${path}`);
   await asRoot(['install', ...(spec.killSwitch ? ['--kill-switch'] : []), ...folders], flags, async () => {
     await install(manager, spec, packageFile('.'));

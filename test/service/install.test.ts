@@ -1,7 +1,8 @@
 import { chmodSync, copyFileSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
-import { CULVERT, FAR, networkState, startDnsmasq, startMicrosocks, startSite, visit, waitFor } from '../lab/index.ts';
+import { CULVERT, FAR, networkState, startDnsmasq, startMicrosocks, startSite } from '../lab/index.ts';
+import { startTunnel, visit, waitFor } from '../lab/index.ts';
 import { describeInLab } from '../lab/mocha.ts';
 
 const FOLDER = '/opt/culvert-service';
@@ -62,6 +63,14 @@ describeInLab('the service', (lab) => {
     const { stderr } = await underSudo(['install']);
     await lab.pc.output('chmod 755 /opt');
     expect(stderr).to.include('other than root can change /opt');
+    expect(await written()).to.equal('');
+  });
+
+  it("is refused while the owner's own tunnel runs", async () => {
+    const tunnel = await startTunnel(lab.pc, [], { env: { ...env, SUDO_UID: String(OWNER) } });
+    const { stderr } = await underSudo(['install']);
+    expect((await tunnel.stop()).status).to.equal(0);
+    expect(stderr).to.include('already running');
     expect(await written()).to.equal('');
   });
 

@@ -55,7 +55,7 @@ async function startAndWatch(manager: ServiceManager): Promise<void> {
   throw new CulvertError('HOST_SETUP_FAILED', `The service ended as soon as it started. ${remedy}`);
 }
 
-/** A stopped service leaves its kill switch on, which only `down` lifts. */
+/** A service that was killed leaves its kill switch on, which only `down` lifts. */
 function liftKillSwitch(installed: Installed | null): void {
   if (!installed?.spec.killSwitch) return;
   const { node, script, environment } = installed.spec;
