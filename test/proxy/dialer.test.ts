@@ -1,9 +1,10 @@
 import { expect } from 'chai';
+import { Dialer } from '../../src/proxy/dialer.ts';
 import fc from 'fast-check';
 import { WOULD_BLOCK } from '../../src/os/io.ts';
 import { MAX_REPLY_BYTES } from '../../src/proxy/conversation.ts';
 import { waitFor } from '../lab/wait.ts';
-import { DIRECT, loadDialer, proxyAt, readAll, via } from './fixtures.ts';
+import { DIRECT, proxyAt, readAll, via } from './fixtures.ts';
 import { cleanUpAfterEach, failureOf, freePort, listen, LOOPBACK, watchedSockets } from './loopback.ts';
 
 const TARGET = { host: 'site.test', port: 443 };
@@ -18,8 +19,6 @@ const GREETING = '\r\nSSH-2.0\r\n\r\n';
 
 describe('Dialer', () => {
   const later = cleanUpAfterEach();
-  let Dialer;
-  before(async () => (Dialer = await loadDialer()));
   let sockets;
   beforeEach(() => (sockets = watchedSockets()));
   afterEach(() => expect(sockets.open(), 'open sockets').to.equal(0));

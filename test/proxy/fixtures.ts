@@ -21,8 +21,3 @@ export async function readAll({ channel, early }) {
   channel.close();
   return Buffer.concat(chunks).toString('latin1');
 }
-
-/** Mocha loads static imports as CommonJS. The dialer must share its modules with those that it imports lazily. */
-export async function loadDialer() {
-  return (await import('../../src/proxy/dialer.ts')).Dialer;
-}

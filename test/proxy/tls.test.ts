@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { Dialer } from '../../src/proxy/dialer.ts';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
@@ -8,7 +9,7 @@ import { TLSSocket } from 'node:tls';
 import { READABLE, WOULD_BLOCK, WRITABLE } from '../../src/os/io.ts';
 import { issueCertificate, makeAuthority } from '../lab/certificates.ts';
 import { waitFor } from '../lab/wait.ts';
-import { loadDialer, proxyAt, readAll, via } from './fixtures.ts';
+import { proxyAt, readAll, via } from './fixtures.ts';
 import { cleanUpAfterEach, failureOf, listen, LOOPBACK, watchedSockets } from './loopback.ts';
 
 const TARGET = { host: 'site.test', port: 443 };
@@ -17,8 +18,6 @@ const MiB = 2 ** 20;
 describe('TLS to a proxy', function () {
   this.timeout(30_000);
   const later = cleanUpAfterEach();
-  let Dialer;
-  before(async () => (Dialer = await loadDialer()));
   let folder, authority, ca, good, sockets;
   before(() => {
     folder = mkdtempSync(join(tmpdir(), 'culvert-tls-'));
