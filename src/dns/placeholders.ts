@@ -79,7 +79,8 @@ export class Placeholders {
   contains(address: string): boolean {
     if (isIPv6Address(address)) return hasPrefix(address, IPV6_RANGE_BYTES);
     const index = ipv4Number(address) - this.first;
-    return index >= 0 && index < this.size;
+    // The last address is never issued: on macOS it is the resolver's.
+    return index >= 0 && index <= this.size;
   }
 
   nameOf(address: string): string | null {
