@@ -73,7 +73,6 @@ class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   private watch: Watch | null = null;
   private dial: Dial | null = null;
   private relay: Relay | null = null;
-  private proceeding = false;
   private over = false;
 
   constructor(services: Services, connection: TcpConnection, verdict: Verdict, onOver: () => void) {
@@ -95,18 +94,22 @@ class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   }
 
   proceed(): void {
-    if (this.over || this.proceeding) return;
-    this.proceeding = true;
-    (this.dial ??= this.startDial()).upstream.then(
+    if (this.over) return;
+    const { verdict } = this;
+    const { decider, dialer, names } = this.services;
+    this.dial = dialer.dial(verdict.route, verdict, {
+      pid: this.record.pid,
+      isAlias: (name) => decider.isAlias(verdict, name, names),
+      mayResolveLocally: (name) => names.mayResolveLocally(name),
+    });
+    this.dial.upstream.then(
       (upstream) => this.join(upstream),
       (error) => this.refuse(error),
     );
   }
 
-  dialSilently(): void {
-    if (this.over) return;
-    // `proceed` hears of a failure.
-    (this.dial = this.startDial()).upstream.catch(() => {});
+  answerEarly(): void {
+    if (!this.over) this.connection.accept();
   }
 
   cut(error: Error): void {
@@ -117,8 +120,6 @@ class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
 
   abort(): void {
     this.dial?.cancel();
-    // A silent dial may have succeeded, with nobody to take it over.
-    if (!this.proceeding) this.dial?.upstream.then(({ channel }) => channel.abort()).catch(() => {});
     this.connection.abort();
     this.relay?.abort();
     this.conclude('canceled');
@@ -147,16 +148,6 @@ class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
     else if (outcome.kind === 'upstream-failed') this.conclude('failed', messageOf(outcome.error));
     else if (outcome.reason === 'reset') this.conclude('closed', 'reset by the program');
     else this.conclude('failed', 'the program stopped answering');
-  }
-
-  private startDial(): Dial {
-    const { verdict } = this;
-    const { decider, dialer, names } = this.services;
-    return dialer.dial(verdict.route, verdict, {
-      pid: this.record.pid,
-      isAlias: (name) => decider.isAlias(verdict, name, names),
-      mayResolveLocally: (name) => names.mayResolveLocally(name),
-    });
   }
 
   private join(upstream: Upstream): void {

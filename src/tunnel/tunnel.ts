@@ -27,6 +27,8 @@ export interface TunnelOptions {
   readonly killSwitch?: boolean;
   /** The user whose programs are always handled. If left out, the one who ran sudo, or who started Culvert. */
   readonly ownerUid?: number;
+  /** The first value of the tunnel's `hasAudience`. */
+  readonly hasAudience?: () => boolean;
   /** IPv4, as CIDR. The platform's range if left out. */
   readonly placeholderRange?: string;
   /** Where placeholders are saved, for one tunnel at a time. Without it they last as long as the tunnel. */
@@ -70,6 +72,7 @@ export class Tunnel {
     const { platform } = options;
     this.platform = platform;
     this.services = createServices(options);
+    if (options.hasAudience) this.hasAudience = options.hasAudience;
     this.device = new Device(platform.openTun({ offload: options.offload }), (error) => {
       const message = `The tunnel's device has failed (${messageOf(error)}). Start Culvert again.`;
       options.onFailure(new CulvertError('NO_TUN_DEVICE', message));

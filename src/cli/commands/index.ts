@@ -4,6 +4,7 @@ import { registerCheck } from './check.ts';
 import { registerControl } from './control.ts';
 import { registerDoctor } from './doctor.ts';
 import { registerExplain } from './explain.ts';
+import { registerLoop } from './loop.ts';
 import { registerProfile } from './profile.ts';
 import { registerProxy } from './proxy.ts';
 import { registerRule } from './rule.ts';
@@ -21,6 +22,7 @@ export const COMMAND_GROUPS: readonly ((program: Command) => void)[] = [
   registerControl,
   registerDoctor,
   registerRun,
+  registerLoop,
   registerExplain,
   registerCheck,
   registerProfile,

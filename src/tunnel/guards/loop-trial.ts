@@ -1,6 +1,7 @@
 // Numbers alone cannot tell a loop from a busy program, but cause can. In a loop, a connection comes only because
-// the tunnel dialled the one before. So new ones are held until all is quiet, and then one is dialled while its
-// program is told nothing. If another follows, and only then, time after time, it is a loop.
+// the tunnel dialled the one before. So new ones are held until all is quiet, and then one is dialled. Its
+// program was told long before that it is connected, so it can notice nothing. If another connection follows, and
+// only then, time after time, it is a loop.
 
 const FIRST_QUIET_MS = 100;
 /** A program that is not quiet by then connects of its own accord. */
@@ -8,12 +9,12 @@ const SETTLE_MS = 1000;
 const ECHO_MS = 300;
 const ECHOES_NEEDED = 4;
 
-/** A connection whose SYN has not been answered yet. */
+/** A connection that has not been dialled yet. */
 export interface Dialable {
   /** Dials, and answers the program when that is done. */
   proceed(): void;
-  /** Dials, but tells the program nothing until `proceed`. */
-  dialSilently(): void;
+  /** Answers the program now. What it sends waits for `proceed`. */
+  answerEarly(): void;
 }
 
 export class LoopTrial {
@@ -45,17 +46,25 @@ export class LoopTrial {
     else this.dialAfter(2 * gap);
   }
 
+  /** A program may notice the end of such a connection, and try again. */
+  hasDialled(connection: Dialable): boolean {
+    return this.held.slice(0, this.dialled).includes(connection);
+  }
+
   /** Gives the connections that still wait. */
   end(): Dialable[] {
     clearTimeout(this.timer);
-    return this.held;
+    return this.held.slice(this.dialled);
   }
 
   private dialAfter(quietMs: number): void {
+    const next = this.held[this.dialled]!;
+    next.answerEarly();
     clearTimeout(this.timer);
     this.timer = setTimeout(() => {
       this.timer = setTimeout(() => this.onVerdict(false), ECHO_MS);
-      this.held[this.dialled++]!.dialSilently();
+      this.dialled++;
+      next.proceed();
     }, quietMs);
   }
 }

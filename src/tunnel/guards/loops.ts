@@ -90,9 +90,8 @@ export class LoopGuard {
   leave(connection: Guarded, watch: Watch): void {
     watch.members.delete(connection);
     if (watch.unanswered > 0) watch.unanswered--;
-    if (watch.members.size > 0) return;
-    this.watches.delete(watch.key);
-    this.acquit(watch);
+    if (watch.members.size === 0) this.watches.delete(watch.key);
+    if (watch.members.size === 0 || watch.trial?.hasDialled(connection)) this.acquit(watch);
   }
 
   /** Forgets the loop. If connections are held, the looping ones are cut and the others go on. */
