@@ -74,7 +74,13 @@ async function runSession(
   };
   const observer = new FoldingObserver(screen);
   const session = new Session({
-    tunnel: { ...options, platform: await loadPlatform(), observer, onFailure },
+    tunnel: {
+      ...options,
+      platform: await loadPlatform(),
+      observer,
+      onFailure,
+      hasAudience: () => process.stdout.isTTY === true,
+    },
     profile,
     profileName,
     follower,

@@ -55,7 +55,7 @@ describeInFreshLabs('a proxy on this computer', (lab) => {
     const far = await startMicrosocks(lab.far);
     const script = `
       const { fork } = require('child_process'), net = require('net');
-      if (!process.send) net.createServer((socket) => fork(__filename).send('', socket)).listen(1080, '127.0.0.1');
+      if (!process.send) net.createServer({ pauseOnConnect: true }, (socket) => fork(__filename).send('', socket)).listen(1080, '127.0.0.1');
       else process.once('message', (_, client) => require('dns').lookup('proxy.test', 4, (_, address) => {
         console.log('resolved', address);
         require('dgram').createSocket('udp4').send('hello', 9000, '${TARGET.v4}');
