@@ -1,10 +1,12 @@
 #!/usr/bin/env bash
 # Sends this computer's new TCP and UDP connections into Culvert's TUN device, or stops doing so.
 #
-#   route-setup.sh up [--device NAME] [--mtu BYTES] [--placeholders CIDR]...
-#   route-setup.sh down [--device NAME]
+#   route-setup.sh up [--device NAME] [--mtu BYTES] [--placeholders CIDR]... [--kill-switch]
+#   route-setup.sh repair (the options of up)
+#   route-setup.sh down [--device NAME] [--keep-kill-switch]
+#   route-setup.sh status [--device NAME]
 #
-# Both can be repeated. No existing route or rule is touched: `up` adds policy rules that lead to a table of its own.
+# All can be repeated. No existing route or rule is touched: `up` adds policy rules that lead to a table of its own.
 # The table's routes vanish with the device, and from then on the rules match nothing. See docs/routing.md.
 
 set -u
@@ -32,6 +34,14 @@ MAX_SERVER_PORTS=256
 device=culvert0
 mtu=32000
 placeholders=
+kill_switch=
+keep_kill_switch=
+# Where the rules stand, if other rules have pushed them forward. See `survey`.
+first_priority=4600
+priority_step=10
+vpn_marks=
+
+source "${BASH_SOURCE[0]%.sh}-firewall.sh"
 
 fail() {
   echo "$1" >&2
@@ -39,11 +49,38 @@ fail() {
 }
 
 usage() {
-  fail "${1:+$1 }Usage: route-setup.sh up|down [--device NAME] [--mtu BYTES] [--placeholders CIDR]..." 2
+  fail "${1:+$1 }Usage: route-setup.sh up|repair|down|status [--device NAME] [--mtu BYTES] [--placeholders CIDR]... [--kill-switch] [--keep-kill-switch]" 2
 }
 
 rule() {
-  echo "rule add protocol $PROTOCOL priority $*"
+  local last=$((first_priority + 9 * priority_step)) selector="${*:2}"
+  echo "rule add protocol $PROTOCOL priority $((first_priority + ($1 - 4600) / 10 * priority_step)) ${selector/goto $LAST/goto $last}"
+}
+
+# Looks for other tools' rules that take all traffic, as wg-quick's do. Ours must come before them, and must let a VPN's
+# own packets pass, which are those with the mark that its rule leaves out.
+survey() {
+  local line priority rules catch_all='^([0-9]+):.(from all|not from all fwmark (0x[0-9a-f]+(/0x[0-9a-f]+)?)) lookup '
+  local lowest=$((LAST + 1)) local_lookup=0
+  rules=$(ip -4 rule show 2>/dev/null && ip -6 rule show 2>/dev/null)
+  while read -r line; do
+    [[ $line =~ $catch_all && "$line " != *" proto $PROTOCOL "* ]] || continue
+    priority=${BASH_REMATCH[1]}
+    if [[ "$line " == *' lookup local '* ]]; then
+      ((priority > local_lookup)) && local_lookup=$priority
+      continue
+    fi
+    ((priority < lowest)) && lowest=$priority
+    [[ -n ${BASH_REMATCH[3]} && -z ${BASH_REMATCH[4]} && "$vpn_marks " != *" ${BASH_REMATCH[3]} "* ]] &&
+      vpn_marks="$vpn_marks ${BASH_REMATCH[3]}"
+  done <<<"$rules"
+  ((lowest > LAST)) && return
+  # Ahead of the local table, they would capture loopback.
+  if ((lowest - 10 > local_lookup)); then
+    first_priority=$((lowest - 10)) priority_step=1
+  else
+    echo "outranked $lowest"
+  fi
 }
 
 # Prints the ports of the UDP servers now listening on the wildcard address. Their replies have no source address yet
@@ -66,7 +103,7 @@ udp_server_ports() {
 # Prints the commands for IP version $1. The kernel tries rules by rising priority. Each exemption is added before the
 # rules that it guards, so the list is safe wherever it is cut short.
 capture_commands() {
-  local address unbound local_ranges range port transport
+  local address unbound local_ranges range port transport mark
   if [[ $1 == 4 ]]; then
     address=$ADDRESS4 unbound='from 0.0.0.0/32 iif lo' local_ranges='169.254.0.0/16 224.0.0.0/4 255.255.255.255/32'
     echo "address replace $address/32 dev $device"
@@ -80,8 +117,8 @@ capture_commands() {
   echo "route replace default dev $device table $TABLE"
   rule $LAST nop
 
-  # Culvert's own sockets never enter the tunnel.
-  rule 4600 fwmark $MARK goto $LAST
+  # Culvert's own sockets, and a VPN that may be carrying them, never enter the tunnel.
+  for mark in $MARK $vpn_marks; do rule 4600 fwmark "$mark" goto $LAST; done
   # Placeholders mean nothing anywhere else, whoever sends to them.
   for range in $placeholders; do
     [[ $1 == 4 && $range == *.* || $1 == 6 && $range == *:* ]] && rule 4610 to "$range" lookup $TABLE
@@ -101,14 +138,24 @@ capture_commands() {
   for transport in tcp udp; do rule 4670 "$unbound" ipproto $transport lookup $TABLE; done
 }
 
-# Prints the commands that remove our rules of IP version $1, in the reverse of the order that added them.
-removal_commands() {
-  local line commands='' last=''
+own_rules() {
+  local line
   while read -r line; do
-    [[ "$line " == *" proto $PROTOCOL "* ]] || continue
-    line="rule delete protocol $PROTOCOL priority ${line%%:*}"$'\n'
-    if [[ $line == *" $LAST"$'\n' ]]; then last=$last$line; else commands=$line$commands; fi
+    [[ "$line " == *" proto $PROTOCOL "* ]] && echo "$line"
   done <<<"$(ip "-$1" rule show 2>/dev/null)"
+  return 0
+}
+
+# Prints the commands that remove our rules of IP version $1, in the reverse of the order that added them. Those with a
+# priority from $2 to $3 are spared.
+removal_commands() {
+  local line priority command commands='' last=''
+  while read -r line; do
+    priority=${line%%:*}
+    [[ -z $line ]] || ((priority >= ${2:-1} && priority <= ${3:-0})) && continue
+    command="rule delete protocol $PROTOCOL priority $priority"$'\n'
+    if [[ $line == *' nop '* ]]; then last=$last$command; else commands=$command$commands; fi
+  done <<<"$(own_rules "$1")"
   printf %s "$commands$last"
 }
 
@@ -137,19 +184,81 @@ enable_ipv6() {
   [[ $(<"$switch") == 0 ]] || { echo 0 >"$switch"; } 2>/dev/null
 }
 
-capture() {
-  local port versions=4 version server_ports=$DISCOVERY_PORTS
+all_server_ports() {
+  local port
+  echo "$DISCOVERY_PORTS"
   for port in $(udp_server_ports); do
-    [[ " $DISCOVERY_PORTS " == *" $port "* ]] || server_ports="$server_ports $port"
+    [[ " $DISCOVERY_PORTS " == *" $port "* ]] || echo "$port"
   done
-  if uses_ipv6; then
-    # IPv6 first: its settings must be made before the device comes up.
-    versions='6 4'
-    enable_ipv6 || return
+}
+
+# Sets `versions`. IPv6 comes first: its settings must be made before the device comes up.
+choose_versions() {
+  versions=4
+  uses_ipv6 || return 0
+  versions='6 4'
+  enable_ipv6
+}
+
+reinstall() {
+  apply "$1" "$(removal_commands "$1" && capture_commands "$1")"
+}
+
+capture() {
+  local versions version server_ports
+  server_ports=$(all_server_ports)
+  choose_versions || return
+  for version in $versions; do reinstall "$version" || return; done
+}
+
+# Whether IP version $1 has its route, its address, and as many rules as it should at each priority.
+is_intact() {
+  local server_ports=$DISCOVERY_PORTS address=ADDRESS$1 line priority
+  local -A missing=()
+  [[ $(ip "-$1" route show table $TABLE 2>/dev/null) == "default dev $device "* ]] || return
+  [[ $(ip "-$1" -o address show dev "$device" 2>/dev/null) == *" ${!address}/"* ]] || return
+  while read -r line _ _ _ _ priority _; do
+    [[ $line == rule ]] && missing[$priority]=$((${missing[$priority]:-0} + 1))
+  done <<<"$(capture_commands "$1")"
+  while read -r line; do
+    [[ -z $line ]] && continue
+    [[ $line =~ \ sport\ ([0-9-]+) && " $DISCOVERY_PORTS " != *" ${BASH_REMATCH[1]} "* ]] && continue
+    priority=${line%%:*}
+    missing[$priority]=$((${missing[$priority]:-0} - 1))
+  done <<<"$(own_rules "$1")"
+  [[ ${missing[*]} != *[1-9]* ]]
+}
+
+# Puts back what is missing or out of place, and prints the name of each such part.
+repair() {
+  local versions version server_ports
+  if [[ -n $kill_switch ]] && ! kill_switch_is_intact; then
+    if kill_switch_is_on && has_sign; then echo 'updated kill switch'; else echo 'repaired kill switch'; fi
+    raise_kill_switch || return
   fi
+  choose_versions || return
   for version in $versions; do
-    apply "$version" "$(removal_commands "$version" && capture_commands "$version")" || return
+    is_intact "$version" && continue
+    echo "repaired IPv$version routing"
+    server_ports=$(all_server_ports)
+    # Adding before removing leaves no gap. The rules that still stand are refused as duplicates.
+    ip "-$version" -force -batch - <<<"$(capture_commands "$version")" &>/dev/null
+    apply "$version" "$(removal_commands "$version" "$first_priority" $((first_priority + 9 * priority_step)))"
+    is_intact "$version" || reinstall "$version" || return
   done
+}
+
+status() {
+  local link
+  if kill_switch_is_on; then
+    echo 'kill switch'
+  elif has_sign; then
+    echo routes
+  fi
+  [[ -n $(own_rules 4 && own_rules 6) ]] && echo routes
+  # Only a persistent device can exist without a process that holds it.
+  link=$(ip -details link show dev "$device" 2>/dev/null) || return 0
+  [[ $link == *'persist on'* && $link != *LOWER_UP* ]] || echo 'device in use'
 }
 
 release() {
@@ -171,12 +280,14 @@ explain() {
 }
 
 action=${1:-}
-[[ $action == isolate || $action == up || $action == down ]] || usage
+[[ $action =~ ^(up|repair|down|status|isolate)$ ]] || usage
 shift
 cidr='^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:]+)/[1-9][0-9]{0,2}$'
 while (($# > 0)); do
   value=${2:-}
   case $1 in
+    --kill-switch) kill_switch=on && shift && continue ;;
+    --keep-kill-switch) keep_kill_switch=on && shift && continue ;;
     --device) [[ $value =~ ^[a-zA-Z][a-zA-Z0-9_-]{0,14}$ ]] && device=$value ;;
     --mtu) [[ $value =~ ^[1-9][0-9]{3,4}$ ]] && ((value >= 1280 && value <= 65535)) && mtu=$value ;;
     --placeholders) [[ $value =~ $cidr ]] && placeholders="$placeholders $value" ;;
@@ -188,19 +299,49 @@ placeholders=${placeholders:-0.0.0.0/8 2001:2::/48}
 
 [[ $OSTYPE == linux* ]] || fail "Routes cannot be set up on $OSTYPE. Culvert needs Linux or macOS."
 [[ -x $(command -v ip) ]] || fail "The \`ip\` command is missing. Install iproute2."
-# Both actions reconfigure the device, which must never happen to a real interface.
+# The device gets reconfigured, which must never happen to a real interface.
 if [[ $device != culvert0 ]] && device_exists && [[ $(ip -details link show dev "$device" 2>&1) != *' tun '* ]]; then
   fail "$device is not a TUN device. Name the device that Culvert made."
 fi
 
 problem=
 [[ $action == isolate ]] && { source "${BASH_SOURCE[0]%.sh}-isolate.sh"; exit; }
+if [[ $action == status ]]; then
+  status
+  exit 0
+fi
+[[ -z $kill_switch ]] || has_nft || fail "The kill switch needs the \`nft\` command. Install nftables."
+
+# A killed tunnel's script may still be at work. The wait is limited, because any user can take this lock.
+exec 9</proc/self/ns/net
+flock -w 3 9 2>/dev/null
+
 if [[ $action == down ]]; then
   release || explain 'The routes could not be removed' "$problem" "Look for \"proto $PROTOCOL\" in \`ip rule\`."
-elif ! device_exists; then
-  fail "There is no device $device. Start Culvert, which makes it."
+  [[ -n $keep_kill_switch ]] || lower_kill_switch ||
+    explain 'The kill switch could not be removed' "$problem" 'Install nftables, then run `culvert down`.'
+  exit
+fi
+
+device_exists || fail "There is no device $device. Start Culvert, which makes it."
+survey
+if [[ $action == repair ]]; then
+  repair || explain 'The routes could not be repaired' "$problem" 'Start Culvert again.'
+  exit
+fi
+
+# A switch that a killed tunnel left is taken over, so that a restart never opens the network.
+if kill_switch_is_on; then
+  keep_kill_switch=on kill_switch=on
+  echo 'inherited kill switch'
+fi
+if [[ -n $kill_switch ]] && ! raise_kill_switch; then
+  cause=$problem
+  [[ -n $keep_kill_switch ]] || lower_kill_switch
+  explain 'The kill switch could not be set up' "$cause" 'It needs a kernel with nftables and connection tracking.'
 elif ! capture; then
   cause=$problem
   release
+  [[ -n $keep_kill_switch ]] || lower_kill_switch
   explain 'The routes could not be set up' "$cause" 'Culvert needs iproute2, and Linux 5.3 or later with policy routing.'
 fi

@@ -1,5 +1,4 @@
-import { execFile, spawn } from 'node:child_process';
-import { promisify } from 'node:util';
+import { spawn } from 'node:child_process';
 import { CulvertError } from '../../errors.ts';
 import { packageFile } from '../../package-files.ts';
 import type { CaptureOptions, Leftovers } from '../platform.ts';
@@ -7,40 +6,55 @@ import type { CaptureOptions, Leftovers } from '../platform.ts';
 const SCRIPT = 'scripts/route-setup.sh';
 const TIME_LIMIT_MS = 20_000;
 
-export async function captureRoutes({ device, mtu, placeholderRanges }: CaptureOptions): Promise<void> {
+function optionsOf({ device, mtu, placeholderRanges, killSwitch }: CaptureOptions): string[] {
   const ranges = placeholderRanges.flatMap((range) => ['--placeholders', range]);
-  await runScript(['up', '--device', device, '--mtu', String(mtu), ...ranges], releaseRoutes);
+  return ['--device', device, '--mtu', String(mtu), ...ranges, ...(killSwitch ? ['--kill-switch'] : [])];
 }
 
-export function releaseRoutes(): Promise<void> {
+/** Gives the script's report, a line for each finding. */
+export function captureRoutes(options: CaptureOptions): Promise<string[]> {
+  // How far a killed script came is unknown, and a switch must not be opened on a guess.
+  return runScript(['up', ...optionsOf(options)], () => releaseRoutes({ keepKillSwitch: true }));
+}
+
+/** Gives the script's report, which names what had to be put back. */
+export function repairRoutes(options: CaptureOptions): Promise<string[]> {
+  return runScript(['repair', ...optionsOf(options)]);
+}
+
+export async function releaseRoutes({ keepKillSwitch = false } = {}): Promise<void> {
+  const args = keepKillSwitch ? ['down', '--keep-kill-switch'] : ['down'];
   // A repeat of a signal, as npm and sudo send, kills the script if it comes just as the script is forked.
-  return runScript(['down']).catch(() => runScript(['down']));
+  await runScript(args).catch(() => runScript(args));
 }
 
 export async function findLeftovers(): Promise<Leftovers> {
-  const env = { PATH: `${process.env.PATH ?? '/usr/bin:/bin'}:/usr/sbin:/sbin` };
-  const ip = async (...args: string[]): Promise<string> => (await promisify(execFile)('ip', args, { env })).stdout;
-  const [rules, links] = await Promise.all([ip('rule'), ip('-o', 'link')]);
-  return { routes: / proto 118\b/.test(rules), killSwitch: false, deviceInUse: links.includes(': culvert0:') };
+  const report = await runScript(['status']);
+  return {
+    routes: report.includes('routes'),
+    killSwitch: report.includes('kill switch'),
+    deviceInUse: report.includes('device in use'),
+  };
 }
 
 /** The script rolls back its own failures. `afterKill` does so when the script itself was killed. */
-async function runScript(args: string[], afterKill?: () => Promise<void>): Promise<void> {
-  const { status, complaint } = await spawnScript(args);
-  if (status === 0) return;
+async function runScript(args: string[], afterKill?: () => Promise<void>): Promise<string[]> {
+  const { status, report, complaint } = await spawnScript(args);
+  if (status === 0) return report.split('\n').filter(Boolean);
   if (status === null) await afterKill?.();
   const fallback = `${SCRIPT} ${args[0]} did not finish. Run \`culvert down\`, then try again.`;
   throw new CulvertError('HOST_SETUP_FAILED', complaint.trim().split('\n').pop() || fallback);
 }
 
-function spawnScript(args: string[]): Promise<{ status: number | null; complaint: string }> {
+function spawnScript(args: string[]): Promise<{ status: number | null; report: string; complaint: string }> {
   return new Promise((resolve, reject) => {
     const child = spawn('bash', [packageFile(SCRIPT), ...args], {
       // In a session of its own, the script is out of reach of a second Ctrl-C.
       detached: true,
       env: { PATH: process.env.PATH ?? '/usr/bin:/bin', LC_ALL: 'C' },
-      stdio: ['ignore', 'ignore', 'pipe'],
+      stdio: ['ignore', 'pipe', 'pipe'],
     });
+    let report = '';
     let complaint = '';
     const timer = setTimeout(() => {
       try {
@@ -50,6 +64,7 @@ function spawnScript(args: string[]): Promise<{ status: number | null; complaint
       }
     }, TIME_LIMIT_MS);
     // There is no pipe when spawning fails for want of descriptors.
+    child.stdout?.setEncoding('utf8').on('data', (text: string) => (report += text));
     child.stderr?.setEncoding('utf8').on('data', (text: string) => (complaint += text));
     child.on('error', (error) => {
       clearTimeout(timer);
@@ -58,7 +73,7 @@ function spawnScript(args: string[]): Promise<{ status: number | null; complaint
     });
     child.on('close', (status) => {
       clearTimeout(timer);
-      resolve({ status, complaint });
+      resolve({ status, report, complaint });
     });
   });
 }

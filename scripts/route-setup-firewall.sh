@@ -1,0 +1,107 @@
+# shellcheck shell=bash
+# The kill switch, sourced by route-setup.sh on Linux: one nftables table, which outlives the tunnel.
+
+FIREWALL='inet culvert'
+# Listing nftables takes root. This rule, which does nothing, shows the switch to everyone.
+SIGN='priority 4699 protocol 119 nop'
+INBOUND=118 # the conntrack label of a TCP connection whose SYN came from outside
+MAX_LISTENERS=4096
+
+has_nft() {
+  [[ -x $(command -v nft) ]]
+}
+
+has_sign() {
+  [[ $(ip -4 rule show priority 4699 2>/dev/null) == *' proto 119'* ]]
+}
+
+kill_switch_is_on() {
+  local output
+  if has_nft; then
+    output=$(nft list table "$FIREWALL" 2>&1) && return
+    [[ $output == *'No such file'* ]] && return 1
+  fi
+  has_sign
+}
+
+tcp_listener_ports() {
+  local bound
+  grep -hE '^ *[0-9]+: [^ ]+ [^ ]+ 0A ' /proc/net/tcp /proc/net/tcp6 2>/dev/null | head -n $MAX_LISTENERS |
+    while read -r _ bound _; do printf '%d, ' "0x${bound#*:}"; done
+}
+
+bridges() {
+  local name
+  ip -o link show type bridge 2>/dev/null | while IFS=': ' read -r _ name _; do
+    [[ $name =~ ^[a-zA-Z0-9_.-]+$ ]] && echo "$name"
+  done
+}
+
+# Prints the table. $1 lists the TCP ports that have a listener. Each rule's comment says what it is for.
+firewall_table() {
+  local mark bridge
+  cat <<END
+table $FIREWALL {
+  chain input {
+    type filter hook input priority 200
+    iifname != { "lo", "$device" } tcp flags & (syn | ack) == syn ct label set $INBOUND comment "note inbound TCP"
+  }
+  chain output {
+    type filter hook output priority 200
+    meta mark $MARK accept comment "Culvert's own sockets"
+    oifname { "lo", "$device" } accept comment "loopback and the tunnel"
+$(for mark in $vpn_marks; do echo "    meta mark $mark accept comment \"the VPN with mark $mark\""; done)
+    ct status dnat fib daddr type local accept comment "redirected to this computer"
+    ct direction reply ct label $INBOUND accept comment "inbound TCP"
+    tcp sport { ${1}0 } tcp flags & (syn | ack) != syn accept comment "inbound TCP from before the switch"
+    meta l4proto != tcp ct direction reply accept comment "other replies"
+    meta nfproto ipv4 udp sport 67-68 udp dport 67-68 accept comment "DHCP"
+    meta nfproto ipv6 udp sport 546-547 udp dport 546-547 accept comment "DHCPv6"
+    icmpv6 type 133-136 ip6 hoplimit 255 accept comment "neighbour discovery"
+    icmpv6 type { 131, 132, 143 } ip6 hoplimit 1 accept comment "multicast reports, for neighbour discovery"
+    meta l4proto tcp reject with tcp reset comment "other TCP"
+    reject with icmpx type admin-prohibited comment "the rest"
+  }
+  chain forward {
+    type filter hook forward priority 200
+    iifname "$device" accept comment "from the tunnel"
+    oifname "$device" accept comment "into the tunnel"
+    ct status dnat accept comment "published ports"
+$(for bridge in $(bridges); do echo "    iifname \"$bridge\" oifname \"$bridge\" accept comment \"within $bridge\""; done)
+    reject with icmpx type admin-prohibited comment "other forwarded traffic"
+  }
+}
+END
+}
+
+# Runs the commands $1 as one transaction, after removing the table. So a switch is replaced without a gap.
+replace_firewall() {
+  local output
+  output=$(nft -f - 2>&1 <<<"add table $FIREWALL"$'\n'"delete table $FIREWALL"$'\n'"$1") && return
+  problem=${output%%$'\n'*}
+  problem=${problem#*Error: }
+  return 1
+}
+
+# Prints what tells one state of the table $1 from another: the rules' comments, and a flag or policy added later.
+firewall_outline() {
+  grep -oE 'comment ".*"|flags dormant|policy drop' <<<"$1"
+}
+
+kill_switch_is_intact() {
+  has_sign && [[ $(firewall_outline "$(nft list table "$FIREWALL" 2>&1)") == "$(firewall_outline "$(firewall_table '')")" ]]
+}
+
+# The sign comes first and goes last, so the switch is never on without it.
+raise_kill_switch() {
+  { has_sign || apply 4 "rule add $SIGN"; } && replace_firewall "$(firewall_table "$(tcp_listener_ports)")"
+}
+
+lower_kill_switch() {
+  if kill_switch_is_on; then
+    problem='the `nft` command is missing'
+    # Where the kernel lacks nftables, only the sign can be there.
+    has_nft && { replace_firewall '' || [[ $problem == *'not supported'* ]]; } || return
+  fi
+  ! has_sign || apply 4 "rule delete $SIGN"
+}
