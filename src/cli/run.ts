@@ -2,6 +2,7 @@
 
 import { createWriteStream } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { FoldingObserver } from '../monitor/folding.ts';
 import { ScreenLog } from '../monitor/screen-log.ts';
 import { joinSandbox, type Outside, type Sandbox } from '../os/sandbox.ts';
 import type { TunnelObserver } from '../tunnel/events.ts';
@@ -36,13 +37,14 @@ async function serve(outside: Outside<TunnelFlags>): Promise<void> {
   const sandbox = outside.accept();
   if (!sandbox) return;
 
+  const log = new FoldingObserver(screen);
   const drain = new Drain();
   const observer: TunnelObserver = {
     connectionChanged(record) {
       drain.note(record);
-      screen.connectionChanged(record);
+      log.connectionChanged(record);
     },
-    notice: (level, text) => screen.notice(level, text),
+    notice: (level, text) => log.notice(level, text),
   };
   const { platform } = sandbox;
   // Several run at once, so none saves its placeholders.
@@ -59,7 +61,11 @@ async function serve(outside: Outside<TunnelFlags>): Promise<void> {
     apply: ({ profile }) => tunnel.setProfile(overridden(profile, flags)),
     notice: observer.notice,
   });
-  await outlast(sandbox, drain, () => screen.close().then(() => outside.releaseStream(STDERR)));
+  await outlast(sandbox, drain, async () => {
+    log.flush();
+    await screen.close();
+    outside.releaseStream(STDERR);
+  });
   await tunnel.stop();
 }
 
