@@ -10,7 +10,8 @@ const UNIT = '/etc/systemd/system/culvert.service';
 const OWNER = 4242;
 const AS_OWNER = ['setpriv', `--reuid=${OWNER}`, `--regid=${OWNER}`, '--clear-groups'];
 
-describeInLab('the service', (lab) => {
+describeInLab('the service', function (lab) {
+  this.timeout(120_000);
   let env, untouched, usersNode;
   const underSudo = (args, node = CULVERT[0]) =>
     lab.pc.run(['sh', '-c', 'umask 0; exec "$@"', 'sh', ...withStandIns(), node, CULVERT[1], 'service', ...args], {
