@@ -3,6 +3,7 @@ import { release } from 'node:os';
 import { codeOf, messageOf } from '../../errors.ts';
 import { findCommand, outputOf } from '../commands.ts';
 import { failed, fine, warning, type Finding } from '../finding.ts';
+import { rootlessProblem } from './sandbox/requirements.ts';
 import { CLONE_DEVICE, DEVICE_REMEDY } from './tun.ts';
 
 function checkDevice(): Finding {
@@ -40,6 +41,12 @@ function checkKillSwitch(): Finding {
   return warning('kill switch', 'The "nft" command is missing.', 'Install nftables to use --kill-switch.');
 }
 
+function checkRootless(): Finding {
+  const problem = rootlessProblem();
+  if (problem === null) return fine('run', 'User namespaces work, so "culvert run" needs no root.');
+  return warning('run', '"culvert run" does not work here.', problem);
+}
+
 export function checkLinux(): Finding[] {
-  return [checkDevice(), checkRoutes(), checkKillSwitch()];
+  return [checkDevice(), checkRoutes(), checkKillSwitch(), checkRootless()];
 }
