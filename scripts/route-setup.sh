@@ -40,6 +40,7 @@ keep_kill_switch=
 first_priority=4600
 priority_step=10
 vpn_marks=
+has_old_rules=
 
 source "${BASH_SOURCE[0]%.sh}-firewall.sh"
 
@@ -63,6 +64,7 @@ survey() {
   local line priority rules catch_all='^([0-9]+):.(from all|not from all fwmark (0x[0-9a-f]+(/0x[0-9a-f]+)?)) lookup '
   local lowest=$((LAST + 1)) local_lookup=0
   rules=$(ip -4 rule show 2>/dev/null && ip -6 rule show 2>/dev/null)
+  [[ $rules == *" proto $PROTOCOL"* ]] && has_old_rules=yes
   while read -r line; do
     [[ $line =~ $catch_all && "$line " != *" proto $PROTOCOL "* ]] || continue
     priority=${BASH_REMATCH[1]}
@@ -201,7 +203,7 @@ choose_versions() {
 }
 
 reinstall() {
-  apply "$1" "$(removal_commands "$1" && capture_commands "$1")"
+  apply "$1" "$([[ -z $has_old_rules ]] || removal_commands "$1" && capture_commands "$1")"
 }
 
 capture() {
@@ -244,6 +246,7 @@ repair() {
     # Adding before removing leaves no gap. The rules that still stand are refused as duplicates.
     ip "-$version" -force -batch - <<<"$(capture_commands "$version")" &>/dev/null
     apply "$version" "$(removal_commands "$version" "$first_priority" $((first_priority + 9 * priority_step)))"
+    has_old_rules=yes
     is_intact "$version" || reinstall "$version" || return
   done
 }
