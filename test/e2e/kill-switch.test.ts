@@ -137,7 +137,8 @@ describeInFreshLabs('the kill switch', function (lab) {
     serving.child.stdin.write('news\n');
     await calling.waitForLine('news');
     calling.child.stdin.write('secret\n');
-    await calling.waitForLine(/ECONNRESET|EPIPE/);
+    await waitFor(() => !calling.running);
+    expect(serving.stdout).not.to.include('secret');
     expect(await leaks()).to.equal(0);
   });
 
