@@ -85,11 +85,14 @@ replace_firewall() {
 
 # Prints what tells one state of the table $1 from another: the rules' comments, and a flag or policy added later.
 firewall_outline() {
-  grep -oE 'comment ".*"|flags dormant|policy drop' <<<"$1"
+  grep -oE 'comment ".*"|flags dormant|policy drop' <<<"$1" | grep -vE "${2:-^$}"
 }
 
+# Rules whose comment fits the pattern $1 are not compared.
 kill_switch_is_intact() {
-  has_sign && [[ $(firewall_outline "$(nft list table "$FIREWALL" 2>&1)") == "$(firewall_outline "$(firewall_table '')")" ]]
+  local found
+  found=$(firewall_outline "$(nft list table "$FIREWALL" 2>&1)" "${1:-}")
+  has_sign && [[ $found == "$(firewall_outline "$(firewall_table '')" "${1:-}")" ]]
 }
 
 # The sign comes first and goes last, so the switch is never on without it.

@@ -235,7 +235,8 @@ is_intact() {
 repair() {
   local versions version server_ports
   if [[ -n $kill_switch ]] && ! kill_switch_is_intact; then
-    if kill_switch_is_on && has_sign; then echo 'updated kill switch'; else echo 'repaired kill switch'; fi
+    # A new bridge or VPN is no damage.
+    if kill_switch_is_intact '"(within|the VPN) '; then echo 'updated kill switch'; else echo 'repaired kill switch'; fi
     raise_kill_switch || return
   fi
   choose_versions || return
