@@ -15,7 +15,8 @@ const MAY_IMPORT = {
   monitor: [],
   control: ['os', 'tunnel', 'monitor', 'profile', 'router', 'proxy'],
   cli: ['os', 'control', 'tunnel', 'monitor', 'profile', 'router', 'proxy'],
-  ui: [],
+  // The page is built for a browser, so the build refuses any module of these that needs Node.
+  ui: ['monitor', 'profile'],
 };
 const MAY_IMPORT_ANY_TYPE = ['monitor', 'ui', 'cli', 'control'];
 

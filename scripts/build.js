@@ -1,6 +1,6 @@
-// Builds dist/: the WASM stack, then the command. A part that is newer than its sources is left alone.
-import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+// Builds dist/: the WASM stack, the command and the page. A part that is newer than its sources is left alone.
+import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -45,5 +45,33 @@ async function buildCommand() {
   });
 }
 
+/** The licence of each package that has a file among `inputs`. */
+function licenceNotices(inputs) {
+  const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
+  return [...folders].sort().map((folder) => {
+    const { name, version } = JSON.parse(readFileSync(resolve(root, folder, 'package.json'), 'utf8'));
+    const licence = readdirSync(resolve(root, folder)).find((file) => /^licen[cs]e/i.test(file));
+    return `${name} ${version}\n\n${readFileSync(resolve(root, folder, licence), 'utf8')}`;
+  });
+}
+
+async function buildPage() {
+  const { build } = await import('esbuild');
+  const { metafile } = await build({
+    absWorkingDir: root,
+    entryPoints: { app: 'src/ui/main.tsx', index: 'src/ui/index.html', icon: 'src/ui/icon.svg' },
+    loader: { '.html': 'copy', '.svg': 'copy' },
+    outdir: 'dist/ui',
+    bundle: true,
+    minify: true,
+    metafile: true,
+    format: 'esm',
+    target: ['chrome111', 'firefox115', 'safari16.4'],
+    logLevel: 'warning',
+  });
+  writeFileSync(at('dist/ui/licences.txt'), licenceNotices(Object.keys(metafile.inputs)).join('\n\n'));
+}
+
 if (isStale('dist/netstack.wasm', 'src/netstack/core')) await buildStack();
 if (isStale('dist/culvert.js', 'src')) await buildCommand();
+if (isStale('dist/ui/app.js', 'src')) await buildPage();

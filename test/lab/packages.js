@@ -6,6 +6,7 @@ import { fileURLToPath } from 'node:url';
 /** Each command that the tests run, and the Debian package that has it. */
 export const DEBIAN_PACKAGES = {
   busctl: 'systemd',
+  chromium: 'chromium',
   curl: 'curl',
   'dbus-daemon': 'dbus-daemon',
   danted: 'dante-server',

@@ -1,0 +1,45 @@
+import type { ComponentChildren, VNode } from 'preact';
+import { useId, useLayoutEffect, useRef } from 'preact/hooks';
+import { Button } from './controls.tsx';
+
+interface DialogProps {
+  readonly title: string;
+  readonly wide?: boolean;
+  /** The buttons at the foot. */
+  readonly actions?: ComponentChildren;
+  /** Enter, or a button of type `submit`. */
+  readonly onSubmit?: () => void;
+  /** Escape, or the cross. */
+  readonly onClose: () => void;
+  readonly children: ComponentChildren;
+}
+
+/** Modal for as long as it is rendered. The focus starts on the first control, or on one with `autofocus`. */
+export function Dialog({ title, wide, actions, onSubmit, onClose, children }: DialogProps): VNode {
+  const dialog = useRef<HTMLDialogElement>(null);
+  const titleId = useId();
+  useLayoutEffect(() => {
+    const element = dialog.current!;
+    element.showModal();
+    // Closing, unlike removal, gives the focus back.
+    return () => element.close();
+  }, []);
+  const submit = (event: Event): void => {
+    event.preventDefault();
+    onSubmit?.();
+  };
+  const cancel = (event: Event): void => {
+    // A file input's own `cancel` bubbles.
+    if (event.target === dialog.current) onClose();
+  };
+  return (
+    <dialog ref={dialog} class={wide ? 'dialog wide' : 'dialog'} aria-labelledby={titleId} onCancel={cancel}>
+      <form onSubmit={submit}>
+        <h2 id={titleId}>{title}</h2>
+        <div class="dialog-body">{children}</div>
+        {actions && <footer>{actions}</footer>}
+        <Button kind="quiet" icon="close" title="Dismiss" onClick={onClose} />
+      </form>
+    </dialog>
+  );
+}

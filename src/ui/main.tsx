@@ -1,0 +1,13 @@
+import './styles/tokens.css';
+import './styles/controls.css';
+import './styles/shell.css';
+import { render } from 'preact';
+import { adoptToken } from './api.ts';
+import { followTunnel } from './live/feed.ts';
+import { App } from './shell/app.tsx';
+
+adoptToken();
+// Pasting a new link into an open tab changes only the fragment.
+addEventListener('hashchange', () => adoptToken() && location.reload());
+render(<App />, document.getElementById('app')!);
+void followTunnel();

@@ -1,0 +1,40 @@
+import type { VNode } from 'preact';
+import { useEffect } from 'preact/hooks';
+import { Icon, Toasts } from '../components/index.ts';
+import { EDITOR_PAGES } from '../editors/index.tsx';
+import { Store, useStore } from '../store.ts';
+import { StatusBar } from './status-bar.tsx';
+
+const SECTIONS = [{ heading: 'Profile', pages: EDITOR_PAGES }];
+const PAGES = SECTIONS.flatMap(({ pages }) => pages);
+
+const fragment = new Store(location.hash);
+addEventListener('hashchange', () => fragment.set(location.hash));
+
+export function App(): VNode {
+  const hash = useStore(fragment);
+  const current = PAGES.find(({ id }) => hash === `#/${id}`) ?? PAGES[0];
+  useEffect(() => void (document.title = `${current?.title} – Culvert`), [current]);
+  return (
+    <>
+      <nav class="sidebar" aria-label="Pages">
+        <div class="brand">
+          <img src="icon.svg" alt="" width={22} height={22} />
+          <span>Culvert</span>
+        </div>
+        {SECTIONS.map(({ heading, pages }) => [
+          <h2 key={heading}>{heading}</h2>,
+          pages.map(({ id, title, icon }) => (
+            <a key={id} href={`#/${id}`} title={title} aria-current={id === current?.id ? 'page' : undefined}>
+              <Icon name={icon} />
+              <span>{title}</span>
+            </a>
+          )),
+        ])}
+      </nav>
+      <main>{current && <current.Page />}</main>
+      <StatusBar />
+      <Toasts />
+    </>
+  );
+}

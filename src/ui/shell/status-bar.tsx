@@ -1,0 +1,46 @@
+import type { VNode } from 'preact';
+import { formatBytes } from '../../monitor/text.ts';
+import { Button, Icon } from '../components/index.ts';
+import { live, type LinkState } from '../live/feed.ts';
+import { recentRates } from '../live/rates.ts';
+import { useStore } from '../store.ts';
+import { toggleTheme } from './theme.ts';
+
+const STATE_NAMES: Record<LinkState, string> = {
+  connecting: 'Connecting…',
+  running: 'Running',
+  locked: 'Locked',
+  paused: 'Paused',
+  stopped: 'Stopped',
+  gone: 'Disconnected',
+  refused: 'No access',
+};
+
+export function StatusBar(): VNode {
+  const { state, status, traffic, now } = useStore(live);
+  const { received, sent } = recentRates(traffic, now, 1);
+  return (
+    <footer class="status-bar">
+      <span class={`tunnel-state ${state}`} role="status">
+        {STATE_NAMES[state]}
+      </span>
+      {status?.profile && <span class="optional">Profile: {status.profile}</span>}
+      {status?.killSwitch && <span class="optional">Kill switch on</span>}
+      <span class="spacer" />
+      {status?.running && (
+        <>
+          <span class="optional">{status.active.toLocaleString()} active</span>
+          <span class="received" title="Incoming">
+            <Icon name="down" />
+            {formatBytes(received[0]!)}/s
+          </span>
+          <span class="sent" title="Outgoing">
+            <Icon name="up" />
+            {formatBytes(sent[0]!)}/s
+          </span>
+        </>
+      )}
+      <Button kind="quiet" icon="theme" title="Switch between light and dark" onClick={toggleTheme} />
+    </footer>
+  );
+}
