@@ -1,6 +1,6 @@
 import { tunnelStatus } from '../control/client.ts';
 import type { Status } from '../control/session.ts';
-import { formatDuration, printable } from '../monitor/text.ts';
+import { formatBytes, formatDuration, printable } from '../monitor/text.ts';
 
 const STOPPED: Status = {
   running: false,
@@ -8,17 +8,29 @@ const STOPPED: Status = {
   service: false,
   pid: null,
   profile: null,
+  profilePath: null,
   dnsMode: null,
   killSwitch: false,
   uptimeSeconds: 0,
+  active: 0,
+  failed: 0,
+  total: 0,
+  bytesSent: 0,
+  bytesReceived: 0,
 };
 
-function describe({ state, service, profile, dnsMode, killSwitch, uptimeSeconds }: Status): string[] {
+export function describeCounters({ active, failed, total, bytesSent, bytesReceived }: Status): string {
+  return `Connections: ${active} active, ${failed} failed, ${total} in all. ${formatBytes(bytesSent)} sent, ${formatBytes(bytesReceived)} received.`;
+}
+
+function describe(status: Status): string[] {
+  const { state, service, profile, dnsMode, killSwitch, uptimeSeconds } = status;
   if (state === 'stopped') return ['No tunnel is running.'];
   if (state === 'paused') return ['The service is paused. "culvert up" resumes it.'];
   return [
     `The ${service ? 'service' : 'tunnel'} has been up for ${formatDuration(uptimeSeconds * 1000)}.`,
     `Profile: ${profile ?? 'none (--proxy)'}. DNS: ${dnsMode}. Kill switch: ${killSwitch ? 'on' : 'off'}.`,
+    describeCounters(status),
     ...(state === 'locked' ? ['It waits for its master password: run "culvert unlock".'] : []),
   ];
 }

@@ -9,6 +9,7 @@ import { loginProblem } from '../profile/login.ts';
 import type { Profile, Proxy } from '../profile/model.ts';
 import { parseProxyUrl } from '../profile/proxy-url.ts';
 import { unlockProfile } from '../profile/secrets/passwords.ts';
+import type { ProfileLocation } from '../profile/store.ts';
 import type { TunnelOptions } from '../tunnel/tunnel.ts';
 import { readAuthorityFile } from './authority-file.ts';
 import type { TunnelFlags } from './commands/options.ts';
@@ -17,7 +18,7 @@ import { openKeyring, openStore, unlockByAsking } from './open-profile.ts';
 export interface TunnelSettings extends Omit<TunnelOptions, 'platform' | 'observer' | 'onFailure'> {
   /** What the tunnel will do, in a few words. */
   readonly summary: string;
-  readonly profileName: string | null;
+  readonly location: ProfileLocation | null;
   /** Null under `--proxy`, which has no file to follow. */
   readonly follower: ProfileFollower | null;
 }
@@ -45,7 +46,7 @@ export function overridden(profile: Profile, { dns, dnsResolver, udp }: TunnelFl
   };
 }
 
-type Source = Pick<TunnelSettings, 'profile' | 'profileName' | 'summary' | 'follower'>;
+type Source = Pick<TunnelSettings, 'profile' | 'location' | 'summary' | 'follower'>;
 
 function fromProxies(urls: readonly string[], caFile: string | undefined): Source {
   const ca = caFile === undefined ? undefined : readAuthorityFile(caFile);
@@ -53,7 +54,7 @@ function fromProxies(urls: readonly string[], caFile: string | undefined): Sourc
     .map((url, index) => withPasswordFromEnvironment(parseProxyUrl(url, index + 1)))
     .map((proxy) => (ca && proxy.protocol === 'https' ? { ...proxy, ca } : proxy));
   const summary = `everything goes through ${proxies.map(proxyAddress).join(', then ')}`;
-  return { profile: profileForProxies(proxies), profileName: null, summary, follower: null };
+  return { profile: profileForProxies(proxies), location: null, summary, follower: null };
 }
 
 async function fromStore({ profile: ref, service }: TunnelFlags): Promise<Source> {
@@ -62,7 +63,7 @@ async function fromStore({ profile: ref, service }: TunnelFlags): Promise<Source
   const summary = location.builtin ? 'everything goes direct, and is shown' : `following ${ref ?? location.name}`;
   // A service has nobody to ask. It starts locked, so that what needs a password fails and does not go direct.
   const unlocked = service ? unlockProfile(profile, openKeyring()) : await unlockByAsking(profile, location.name);
-  return { profile: unlocked, profileName: location.name, summary, follower };
+  return { profile: unlocked, location, summary, follower };
 }
 
 /** `--proxy` needs no home folder. */

@@ -4,9 +4,11 @@ import { ControlServer } from '../control/server.ts';
 import { Session, type Status } from '../control/session.ts';
 import { CulvertError, messageOf } from '../errors.ts';
 import { FoldingObserver } from '../monitor/folding.ts';
+import { Monitor } from '../monitor/monitor.ts';
 import { ScreenLog } from '../monitor/screen-log.ts';
 import { loadPlatform } from '../os/index.ts';
 import { mayChangeNetwork, rerunAsRoot } from '../os/privileges.ts';
+import { userName } from '../os/user-names.ts';
 import type { TunnelFlags } from './commands/options.ts';
 import { reportFailure } from './failure.ts';
 import { encodeHandover, receiveHandover } from './handover.ts';
@@ -62,7 +64,7 @@ async function resumeService({ running, service }: Status, isBare: boolean): Pro
 /** Gives what went wrong. */
 async function runSession(
   flags: TunnelFlags,
-  { summary, profile, profileName, follower, ...options }: TunnelSettings,
+  { summary, profile, location, follower, ...options }: TunnelSettings,
   screen: ScreenLog,
   stop: AbortController,
 ): Promise<unknown[]> {
@@ -73,16 +75,18 @@ async function runSession(
     stop.abort();
   };
   const observer = new FoldingObserver(screen);
+  const monitor = new Monitor(userName);
   const session = new Session({
     tunnel: {
       ...options,
       platform: await loadPlatform(),
-      observer,
+      observer: monitor.before(observer),
       onFailure,
       hasAudience: () => process.stdout.isTTY === true,
     },
     profile,
-    profileName,
+    location,
+    monitor,
     follower,
     keys: openKeyring(),
     override: (changed) => overridden(changed, flags),
@@ -104,7 +108,9 @@ async function runSession(
   observer.flush();
   const failed = failures.length > 0;
   const outcome =
-    failed && flags.killSwitch ? 'the kill switch stays on until "culvert down"' : 'the network is as it was';
+    failed && session.status().killSwitch
+      ? 'the kill switch stays on until "culvert down"'
+      : 'the network is as it was';
   await session.close({ failed }).then(
     () => screen.announce(`The tunnel is down, and ${outcome}.`),
     (error: unknown) => failures.push(error),

@@ -1,10 +1,10 @@
-import type { Activity, Counters } from '../monitor/view.ts';
+import type { Activity } from '../monitor/view.ts';
 import type { Loop } from '../tunnel/guards/loop-report.ts';
 import type { Status } from './session.ts';
 
 /** One line of `GET /events`. */
 export interface Frame extends Activity {
-  readonly status: Status & Counters;
+  readonly status: Status;
   /** The loop that awaits an answer. */
   readonly loop: Loop | null;
 }

@@ -1,8 +1,12 @@
 import { CulvertError } from '../errors.ts';
+import type { Monitor } from '../monitor/monitor.ts';
+import type { Counters } from '../monitor/view.ts';
 import { proxyAddress } from '../profile/describe.ts';
 import type { DnsMode, MasterEncryption, Profile } from '../profile/model.ts';
 import type { Keyring, KeyringSnapshot } from '../profile/secrets/keyring.ts';
 import { lockedProxies, unlockProfile } from '../profile/secrets/passwords.ts';
+import type { ProfileLocation } from '../profile/store.ts';
+import type { Loop } from '../tunnel/guards/loop-report.ts';
 import { startTunnel, type Tunnel, type TunnelOptions } from '../tunnel/tunnel.ts';
 import type { ProfileFollower } from './profile-follower.ts';
 
@@ -10,9 +14,11 @@ export interface SessionOptions {
   readonly tunnel: Omit<TunnelOptions, 'profile'>;
   readonly profile: Profile;
   /** Null under `--proxy`, like the follower. */
-  readonly profileName: string | null;
+  readonly location: ProfileLocation | null;
   readonly follower: ProfileFollower | null;
   readonly keys: Keyring;
+  /** Already fed by the tunnel's observer. */
+  readonly monitor: Monitor;
   /** Applies the command line's options to a profile. */
   readonly override: (profile: Profile) => Profile;
   /** A service outlives its tunnel, so that its owner can start it again without root. */
@@ -21,13 +27,14 @@ export interface SessionOptions {
   readonly onDown: () => void;
 }
 
-export interface Status {
+export interface Status extends Counters {
   readonly running: boolean;
   /** `locked` runs, but lacks the master password. `paused` is a service whose tunnel is down. */
   readonly state: 'running' | 'locked' | 'paused' | 'stopped';
   readonly service: boolean;
   readonly pid: number | null;
   readonly profile: string | null;
+  readonly profilePath: string | null;
   readonly dnsMode: DnsMode | null;
   readonly killSwitch: boolean;
   readonly uptimeSeconds: number;
@@ -35,9 +42,12 @@ export interface Status {
 
 /** A process's tunnel and the profile that it follows: all that the control socket can see and steer. */
 export class Session {
+  readonly monitor: Monitor;
   private readonly options: SessionOptions;
   private profile: Profile;
-  private profileName: string | null;
+  private location: ProfileLocation | null;
+  /** The way to dismiss each client that is watching. */
+  private readonly watchers = new Set<() => void>();
   private current: Tunnel | null = null;
   private startedAt = 0;
   /** Starts and stops take turns. */
@@ -47,10 +57,11 @@ export class Session {
   constructor(options: SessionOptions) {
     this.options = options;
     this.profile = options.profile;
-    this.profileName = options.profileName;
+    this.monitor = options.monitor;
+    this.location = options.location;
     options.follower?.follow(options.profile, {
       apply: ({ location, profile }) => {
-        this.profileName = location.name;
+        this.location = location;
         this.apply(profile);
       },
       notice: (level, text) => options.tunnel.observer.notice(level, text),
@@ -68,6 +79,16 @@ export class Session {
     return encryption?.mode === 'master' && lockedProxies(this.profile).length > 0 ? encryption : null;
   }
 
+  get loop(): Loop | null {
+    return this.current?.loop ?? null;
+  }
+
+  /** Somebody who watches can be asked about a loop. Gives the way to leave. */
+  addWatcher(dismiss: () => void): () => void {
+    this.watchers.add(dismiss);
+    return () => this.watchers.delete(dismiss);
+  }
+
   status(): Status {
     const running = this.current !== null;
     return {
@@ -75,10 +96,12 @@ export class Session {
       state: running ? (this.lock ? 'locked' : 'running') : 'paused',
       service: this.options.isService,
       pid: process.pid,
-      profile: this.profileName,
+      profile: this.location?.name ?? null,
+      profilePath: this.location?.path ?? null,
       dnsMode: this.options.override(this.profile).options.dnsMode,
-      killSwitch: running && this.options.tunnel.killSwitch === true,
+      killSwitch: running && this.options.tunnel.platform.network.killSwitchOn === true,
       uptimeSeconds: running ? Math.floor((Date.now() - this.startedAt) / 1000) : 0,
+      ...this.monitor.counters(),
     };
   }
 
@@ -86,7 +109,8 @@ export class Session {
     return this.inTurn(async () => {
       if (this.current || this.closed) return;
       const { profile, options } = this;
-      this.current = await startTunnel({ ...options.tunnel, profile: options.override(profile) });
+      const hasAudience = (): boolean => this.watchers.size > 0 || options.tunnel.hasAudience?.() === true;
+      this.current = await startTunnel({ ...options.tunnel, profile: options.override(profile), hasAudience });
       this.startedAt = Date.now();
       if (this.profile === profile) this.sayIfLocked();
       else this.apply(this.profile);
@@ -104,6 +128,7 @@ export class Session {
   close({ failed }: { failed: boolean }): Promise<void> {
     this.closed = true;
     this.options.follower?.close();
+    for (const dismiss of this.watchers) dismiss();
     return this.stop(failed);
   }
 

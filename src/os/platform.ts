@@ -77,6 +77,8 @@ export interface Leftovers {
 
 /** The host's routes and resolver. */
 export interface HostNetwork {
+  /** Whether the last `capture` set a kill switch, or took one over. */
+  readonly killSwitchOn?: boolean;
   /** Sends the host's traffic into the device. On failure, nothing stays changed. */
   capture(options: CaptureOptions): Promise<void>;
   /** Undoes `capture`, and removes whatever a killed tunnel left. */

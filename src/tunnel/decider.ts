@@ -26,6 +26,8 @@ export interface Verdict extends Decision {
   /** The name is missing or a guess, another could change the route, and the first bytes may tell. */
   readonly nameIsInDoubt: boolean;
   readonly isPlaceholder: boolean;
+  /** Whether the profile has direct connections listed, counted and dumped. */
+  readonly handleDirect: boolean;
   /** A placeholder that stands for no name. It must go nowhere, whatever the rules say. */
   readonly isUnknownPlaceholder: boolean;
 }
@@ -74,6 +76,7 @@ export class Decider {
       name,
       nameIsInDoubt: mayRead && known.length !== 1 && this.nameCouldMatter(query, known, ruled.route),
       isPlaceholder,
+      handleDirect: this.profile.options.handleDirect,
       isUnknownPlaceholder: isPlaceholder && name === null,
     };
   }

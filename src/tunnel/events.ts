@@ -31,9 +31,18 @@ export interface ConnectionRecord {
 
 export type NoticeLevel = 'error' | 'normal' | 'verbose';
 
+/** Sees the program's own bytes, which are valid during the call. */
+export interface TrafficTap {
+  sent(bytes: Uint8Array): void;
+  received(bytes: Uint8Array): void;
+  end(): void;
+}
+
 /** How the tunnel tells what it does. Text may hold anything that a program or a peer sent. */
 export interface TunnelObserver {
   /** A connection is new, or its status has changed. */
   connectionChanged(connection: ConnectionRecord): void;
   notice(level: NoticeLevel, text: string): void;
+  /** Asked once, as a connection opens. */
+  tap?(connection: ConnectionRecord): TrafficTap | null;
 }

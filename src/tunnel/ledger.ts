@@ -1,21 +1,27 @@
-import type { Transport } from '../address.ts';
+import { formatHostPort, type Transport } from '../address.ts';
+import type { IoVector } from '../os/io.ts';
 import { describeRoute, proxyAddress } from '../profile/describe.ts';
 import type { Verdict } from './decider.ts';
-import type { ConnectionRecord, ConnectionStatus, TunnelObserver } from './events.ts';
+import type { ConnectionRecord, ConnectionStatus, TrafficTap, TunnelObserver } from './events.ts';
 
-/** Keeps the record of each connection, and tells the observer. */
+/** For the whole process, since a service starts one tunnel after another. */
+let lastId = 0;
+
+/** Keeps the record of each connection and flow, and tells the observer. */
 export class Ledger {
   private readonly observer: TunnelObserver;
-  private lastId = 0;
+  private readonly entries = new Map<number, Entry>();
 
   constructor(observer: TunnelObserver) {
     this.observer = observer;
   }
 
-  begin(transport: Transport, { owner, name, host, port, rule, route }: Verdict): ConnectionRecord {
+  /** `cancel` closes the connection at the user's wish. */
+  begin(transport: Transport, verdict: Verdict, cancel: () => void): Entry {
+    const { owner, name, host, port, rule, route, handleDirect } = verdict;
     const now = Date.now();
     const record: ConnectionRecord = {
-      id: ++this.lastId,
+      id: ++lastId,
       transport,
       app: owner.program?.name ?? null,
       pid: owner.program?.pid ?? null,
@@ -33,14 +39,84 @@ export class Ledger {
       bytesSent: 0,
       bytesReceived: 0,
     };
-    this.observer.connectionChanged(record);
-    return record;
+    const isShown = handleDirect || route.kind !== 'direct';
+    const entry = new Entry(record, isShown ? this.observer : null, this.entries, cancel);
+    if (isShown) this.observer.connectionChanged(record);
+    else {
+      const target = formatHostPort(record.host, port);
+      this.observer.notice('verbose', `${record.app ?? 'unidentified program'} ${target} goes direct, rule ${rule}`);
+    }
+    return entry;
   }
 
-  update(record: ConnectionRecord, status: ConnectionStatus, error: string | null = null): void {
-    record.status = status;
-    record.error = error;
-    record.statusChangedAt = Date.now();
-    this.observer.connectionChanged(record);
+  unfinished(): ConnectionRecord[] {
+    return [...this.entries.values()].map(({ record }) => record);
+  }
+
+  cancel(id: number): boolean {
+    const entry = this.entries.get(id);
+    entry?.cancel();
+    return entry !== undefined;
+  }
+}
+
+type Bytes = IoVector | Uint8Array;
+
+function* firstBytes(bytes: Bytes, length: number): Generator<Uint8Array> {
+  for (const slice of bytes instanceof Uint8Array ? [bytes] : bytes.slices()) {
+    if (length <= 0) return;
+    yield slice.subarray(0, length);
+    length -= slice.length;
+  }
+}
+
+/** One connection's place in the ledger, until it ends. */
+export class Entry {
+  readonly record: ConnectionRecord;
+  readonly cancel: () => void;
+  /** Null for a connection that is not shown. */
+  private readonly observer: TunnelObserver | null;
+  private readonly entries: Map<number, Entry>;
+  private tap: TrafficTap | null = null;
+
+  constructor(
+    record: ConnectionRecord,
+    observer: TunnelObserver | null,
+    entries: Map<number, Entry>,
+    cancel: () => void,
+  ) {
+    this.record = record;
+    this.observer = observer;
+    this.entries = entries.set(record.id, this);
+    this.cancel = cancel;
+  }
+
+  open(): void {
+    this.setStatus('open', null);
+    this.tap = this.observer?.tap?.(this.record) ?? null;
+  }
+
+  countSent(bytes: Bytes, length: number): void {
+    this.record.bytesSent += length;
+    if (this.tap) for (const part of firstBytes(bytes, length)) this.tap.sent(part);
+  }
+
+  countReceived(bytes: Bytes, length: number): void {
+    this.record.bytesReceived += length;
+    if (this.tap) for (const part of firstBytes(bytes, length)) this.tap.received(part);
+  }
+
+  end(status: ConnectionStatus, error: string | null = null): void {
+    this.entries.delete(this.record.id);
+    this.tap?.end();
+    this.tap = null;
+    this.setStatus(status, error);
+  }
+
+  private setStatus(status: ConnectionStatus, error: string | null): void {
+    this.record.status = status;
+    this.record.error = error;
+    this.record.statusChangedAt = Date.now();
+    this.observer?.connectionChanged(this.record);
   }
 }

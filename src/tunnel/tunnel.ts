@@ -9,7 +9,7 @@ import type { Profile } from '../profile/model.ts';
 import { Dialer } from '../proxy/dialer.ts';
 import { Device } from '../tun/device.ts';
 import { Decider } from './decider.ts';
-import type { TunnelObserver } from './events.ts';
+import type { ConnectionRecord, TunnelObserver } from './events.ts';
 import { Guards } from './guards/index.ts';
 import type { Loop } from './guards/loop-report.ts';
 import { Ledger } from './ledger.ts';
@@ -134,6 +134,16 @@ export class Tunnel {
   /** How many TCP connections and UDP flows had no program that could be found. */
   get unidentified(): { readonly tcp: number; readonly udp: number } {
     return { ...this.services.guards.unidentified };
+  }
+
+  /** Every connection and flow that has not ended, shown or not. */
+  unfinished(): ConnectionRecord[] {
+    return this.services.ledger.unfinished();
+  }
+
+  /** Resets a connection at both ends. False if there is none with that id. */
+  closeConnection(id: number): boolean {
+    return this.services.ledger.cancel(id);
   }
 
   counters(): StackCounters {

@@ -14,6 +14,14 @@ export function registerControl(program: Command): void {
     .option('--json', 'print one JSON value')
     .action(async (flags: { json?: boolean }) => (await import('../status.ts')).showStatus(flags));
   program
+    .command('connections')
+    .description('list the open connections, and the last ones to end')
+    .option('--json', 'print one JSON value')
+    .option('--watch', 'keep the table up to date until Ctrl-C')
+    .action(async (flags: { json?: boolean; watch?: boolean }) =>
+      (await import('../connections.ts')).showConnections(flags),
+    );
+  program
     .command('unlock')
     .description('give the running tunnel the master password of its profile')
     .action(async () => (await import('../unlock.ts')).unlock());

@@ -21,11 +21,15 @@ function widthOf(text: string): number {
 }
 
 export function printTable(heading: readonly string[], rows: readonly (readonly string[])[]): void {
+  process.stdout.write(formatTable(heading, rows));
+}
+
+export function formatTable(heading: readonly string[], rows: readonly (readonly string[])[]): string {
   const cells = [heading, ...rows].map((row) => row.map(printable));
   const widths = heading.map((_, column) => cells.reduce((most, row) => Math.max(most, widthOf(row[column]!)), 0));
   const pad = (cell: string, column: number): string => cell + ' '.repeat(widths[column]! - widthOf(cell));
   const [title, ...lines] = cells.map((row) => row.map(pad).join('  ').trimEnd());
-  process.stdout.write([wantsColour(process.stdout) ? `\x1b[1m${title}\x1b[0m` : title, ...lines, ''].join('\n'));
+  return [wantsColour(process.stdout) ? `\x1b[1m${title}\x1b[0m` : title, ...lines, ''].join('\n');
 }
 
 /** As many items as fit a column, and a count of the rest. */

@@ -28,6 +28,7 @@ function createReporter(warn: (text: string) => void): (report: string[]) => boo
 }
 
 export function createLinuxNetwork(kernel: Kernel): HostNetwork {
+  let killSwitchOn = false;
   let linkServer: string | undefined;
   let stopKeeping: (() => Promise<void>) | undefined;
 
@@ -40,7 +41,8 @@ export function createLinuxNetwork(kernel: Kernel): HostNetwork {
     if (inherited && !options.killSwitch) warn(INHERITED);
     tell(report);
 
-    const wanted = { ...options, killSwitch: options.killSwitch || inherited };
+    killSwitchOn = options.killSwitch || inherited;
+    const wanted = { ...options, killSwitch: killSwitchOn };
     const keeper = new Keeper(async () => tell(await repairRoutes(wanted)), warn);
     try {
       const unwatch = watchHost(kernel, wanted.killSwitch, () => keeper.check());
@@ -61,6 +63,9 @@ export function createLinuxNetwork(kernel: Kernel): HostNetwork {
       await releaseRoutes(options).finally(flushStubs);
     },
     leftovers: findLeftovers,
+    get killSwitchOn() {
+      return killSwitchOn;
+    },
     resolvers: createResolverList('/', (address) => address === linkServer),
   };
 }

@@ -4,7 +4,7 @@ import { withDestination, type Flow, type FlowKey } from '../../netstack/flow.ts
 import type { Netstack } from '../../netstack/netstack.ts';
 import type { DatagramPath } from '../../proxy/datagram-path.ts';
 import type { Verdict } from '../decider.ts';
-import type { ConnectionRecord } from '../events.ts';
+import type { Entry } from '../ledger.ts';
 import { unknownPlaceholder, type Services } from '../services.ts';
 import type { Outlet, OutletMember } from './outlet.ts';
 import type { Outlets } from './outlets.ts';
@@ -23,7 +23,7 @@ export interface FlowContext {
 export class UdpFlow implements OutletMember, Flow {
   readonly source: Endpoint;
   readonly destination: Endpoint;
-  readonly record: ConnectionRecord;
+  readonly entry: Entry;
   /** Sweeps since its last datagram, or since it failed. */
   idleSweeps = 0;
   private readonly context: FlowContext;
@@ -45,12 +45,13 @@ export class UdpFlow implements OutletMember, Flow {
     this.destination = ends.destination;
     this.verdict = verdict;
     this.target = { host: verdict.host, port: verdict.port };
-    this.record = ledger.begin('udp', verdict);
+    this.entry = ledger.begin('udp', verdict, () => this.close('canceled'));
     this.releasePlaceholder = verdict.isPlaceholder ? names.hold(ends.destination.address) : null;
   }
 
-  get failed(): boolean {
-    return this.record.status === 'failed';
+  /** It has failed or been closed, and now only refuses. */
+  get isOver(): boolean {
+    return this.over;
   }
 
   start(first: Buffer): void {
@@ -71,7 +72,7 @@ export class UdpFlow implements OutletMember, Flow {
     this.idleSweeps = 0;
     if (!this.sendOn) return this.wait(payload);
     try {
-      if (this.sendOn(payload)) this.record.bytesSent += payload.length;
+      if (this.sendOn(payload)) this.entry.countSent(payload, payload.length);
     } catch (error) {
       this.fail(error);
     }
@@ -81,7 +82,7 @@ export class UdpFlow implements OutletMember, Flow {
     const key = from ? withDestination(this.key, from) : this.key;
     if (key === null || !this.context.stack.sendDatagram(key, payload)) return;
     this.idleSweeps = 0;
-    this.record.bytesReceived += payload.length;
+    this.entry.countReceived(payload, payload.length);
   }
 
   opened(path: DatagramPath): void {
@@ -90,7 +91,7 @@ export class UdpFlow implements OutletMember, Flow {
     } catch (error) {
       return this.fail(error);
     }
-    this.context.services.ledger.update(this.record, 'open');
+    this.entry.open();
     for (const payload of this.waiting.splice(0)) this.send(payload);
   }
 
@@ -98,14 +99,14 @@ export class UdpFlow implements OutletMember, Flow {
   fail(error: unknown): void {
     if (this.over) return;
     this.end();
-    this.context.services.ledger.update(this.record, 'failed', messageOf(error));
+    this.entry.end('failed', messageOf(error));
     this.refuse();
   }
 
-  close(): void {
+  close(status: 'closed' | 'canceled' = this.sendOn ? 'closed' : 'canceled'): void {
     if (this.over) return;
     this.end();
-    this.context.services.ledger.update(this.record, this.sendOn ? 'closed' : 'canceled');
+    this.entry.end(status);
   }
 
   private wait(payload: Buffer): void {

@@ -57,12 +57,12 @@ export class UdpFlows {
 
   /** After a pause, the port may belong to another program, which must not inherit the first one's rule. */
   private hasSameProgram(flow: UdpFlow): boolean {
-    return (this.context.services.decider.ownerOf('udp', flow).program?.pid ?? null) === flow.record.pid;
+    return (this.context.services.decider.ownerOf('udp', flow).program?.pid ?? null) === flow.entry.record.pid;
   }
 
   private sweep(): void {
     for (const [key, flow] of [...this.flows]) {
-      if (flow.idleSweeps++ >= (flow.failed ? FAILED_SWEEPS : IDLE_SWEEPS)) this.close(key);
+      if (flow.idleSweeps++ >= (flow.isOver ? FAILED_SWEEPS : IDLE_SWEEPS)) this.close(key);
       else if (flow.idleSweeps === 1 && this.flows.delete(key)) this.flows.set(key, flow);
     }
   }
