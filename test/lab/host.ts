@@ -128,7 +128,7 @@ export class Host {
     await this.holder.exited;
   }
 
-  private enter(...namespaces: string[]): string[] {
+  enter(...namespaces: string[]): string[] {
     return ['nsenter', `--target=${this.pid}`, ...(IS_ROOT ? [] : ['--user', '--preserve-credentials']), ...namespaces];
   }
 }
