@@ -1,3 +1,4 @@
+import { formatBytes } from '../../monitor/text.ts';
 import type { TrafficSample } from '../../monitor/view.ts';
 
 export interface Rates {
@@ -19,4 +20,8 @@ export function recentRates(traffic: readonly TrafficSample[], now: number, seco
     received: times.map((time) => byTime.get(time)?.received ?? 0),
     sent: times.map((time) => byTime.get(time)?.sent ?? 0),
   };
+}
+
+export function formatRate(bytesPerSecond: number): string {
+  return `${formatBytes(Math.round(bytesPerSecond))}/s`;
 }

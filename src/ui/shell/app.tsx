@@ -2,19 +2,24 @@ import type { VNode } from 'preact';
 import { useEffect } from 'preact/hooks';
 import { Icon, Toasts } from '../components/index.ts';
 import { EDITOR_PAGES } from '../editors/index.tsx';
+import { LIVE_PAGES } from '../live/pages.ts';
 import { Store, useStore } from '../store.ts';
+import { Notices } from './notices.tsx';
 import { StatusBar } from './status-bar.tsx';
 
-const SECTIONS = [{ heading: 'Profile', pages: EDITOR_PAGES }];
-const PAGES = SECTIONS.flatMap(({ pages }) => pages);
+const SECTIONS = [
+  { heading: 'Tunnel', pages: LIVE_PAGES },
+  { heading: 'Profile', pages: EDITOR_PAGES },
+];
+const PAGES = [...LIVE_PAGES, ...EDITOR_PAGES];
 
 const fragment = new Store(location.hash);
 addEventListener('hashchange', () => fragment.set(location.hash));
 
 export function App(): VNode {
   const hash = useStore(fragment);
-  const current = PAGES.find(({ id }) => hash === `#/${id}`) ?? PAGES[0];
-  useEffect(() => void (document.title = `${current?.title} – Culvert`), [current]);
+  const current = PAGES.find(({ id }) => hash === `#/${id}`) ?? LIVE_PAGES[0];
+  useEffect(() => void (document.title = `${current.title} – Culvert`), [current]);
   return (
     <>
       <nav class="sidebar" aria-label="Pages">
@@ -25,14 +30,17 @@ export function App(): VNode {
         {SECTIONS.map(({ heading, pages }) => [
           <h2 key={heading}>{heading}</h2>,
           pages.map(({ id, title, icon }) => (
-            <a key={id} href={`#/${id}`} title={title} aria-current={id === current?.id ? 'page' : undefined}>
+            <a key={id} href={`#/${id}`} title={title} aria-current={id === current.id ? 'page' : undefined}>
               <Icon name={icon} />
               <span>{title}</span>
             </a>
           )),
         ])}
       </nav>
-      <main>{current && <current.Page />}</main>
+      <main>
+        <Notices />
+        <current.Page />
+      </main>
       <StatusBar />
       <Toasts />
     </>

@@ -1,8 +1,7 @@
 import type { VNode } from 'preact';
-import { formatBytes } from '../../monitor/text.ts';
 import { Button, Icon } from '../components/index.ts';
 import { live, type LinkState } from '../live/feed.ts';
-import { recentRates } from '../live/rates.ts';
+import { formatRate, recentRates } from '../live/rates.ts';
 import { useStore } from '../store.ts';
 import { toggleTheme } from './theme.ts';
 
@@ -32,11 +31,11 @@ export function StatusBar(): VNode {
           <span class="optional">{status.active.toLocaleString()} active</span>
           <span class="received" title="Incoming">
             <Icon name="down" />
-            {formatBytes(received[0]!)}/s
+            {formatRate(received[0]!)}
           </span>
           <span class="sent" title="Outgoing">
             <Icon name="up" />
-            {formatBytes(sent[0]!)}/s
+            {formatRate(sent[0]!)}
           </span>
         </>
       )}
