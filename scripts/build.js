@@ -30,6 +30,7 @@ async function buildCommand() {
     entryPoints: {
       culvert: 'src/cli/main.ts',
       'parse-worker': 'src/profile/parse-worker.ts',
+      'log-writer': 'src/cli/log-writer.ts',
       'run-tunnel': 'src/cli/run.ts',
       'run-inside': 'src/os/linux/sandbox/inside.ts',
     },

@@ -2,13 +2,12 @@
 
 import { createWriteStream } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FoldingObserver } from '../monitor/folding.ts';
-import { ScreenLog } from '../monitor/screen-log.ts';
 import { joinSandbox, type Outside, type Sandbox } from '../os/sandbox.ts';
 import type { TunnelObserver } from '../tunnel/events.ts';
 import { startTunnel } from '../tunnel/tunnel.ts';
 import type { TunnelFlags } from './commands/options.ts';
 import { reportFailure } from './failure.ts';
+import { openLogs, type Logs } from './logs.ts';
 import { Drain } from './run-drain.ts';
 import { wantsColour } from './terminal.ts';
 import { overridden, resolveSettings } from './tunnel-settings.ts';
@@ -18,12 +17,13 @@ const STDERR = 2;
 /** How long the log goes on after the command's end. */
 const LAST_WORDS_MS = 1000;
 
-/** Resolves when nothing is left to carry. `endLog` comes sooner if that takes long, as a caller may wait for the log. */
-async function outlast(sandbox: Sandbox, drain: Drain, endLog: () => Promise<void>): Promise<void> {
+/** Resolves when nothing is left to carry. If that takes long, standard error is let go, as a caller may wait for it. */
+async function outlast(sandbox: Sandbox, drain: Drain, logs: Logs): Promise<void> {
   await sandbox.commandEnded();
   const finished = sandbox.emptied().then(() => drain.finished());
-  await Promise.race([finished, sleep(LAST_WORDS_MS)]);
-  await endLog();
+  if (await Promise.race([finished.then(() => true), sleep(LAST_WORDS_MS, false)])) return;
+  await logs.closeScreen();
+  outside.releaseStream(STDERR);
   await finished;
 }
 
@@ -33,18 +33,17 @@ async function serve(outside: Outside<TunnelFlags>): Promise<void> {
   outside.releaseStream(STDIN);
   // The command shares the stream, so it must stay blocking. These writes wait on another thread.
   const output = createWriteStream('', { fd: STDERR, autoClose: false });
-  const screen = new ScreenLog(output, { level: flags.logLevel, colour: wantsColour(process.stderr) });
+  const logs = await openLogs(flags, output, { colour: wantsColour(process.stderr), isBrief: true });
   const sandbox = outside.accept();
   if (!sandbox) return;
 
-  const log = new FoldingObserver(screen);
   const drain = new Drain();
   const observer: TunnelObserver = {
+    ...logs.observer,
     connectionChanged(record) {
       drain.note(record);
-      log.connectionChanged(record);
+      logs.observer.connectionChanged(record);
     },
-    notice: (level, text) => log.notice(level, text),
   };
   const { platform } = sandbox;
   // Several run at once, so none saves its placeholders.
@@ -56,17 +55,14 @@ async function serve(outside: Outside<TunnelFlags>): Promise<void> {
     observer,
     onFailure: fail,
   });
-  screen.notice('normal', `The command's tunnel is up: ${summary}.`);
+  observer.notice('normal', `The command's tunnel is up: ${summary}.`);
   follower?.follow(options.profile, {
     apply: ({ profile }) => tunnel.setProfile(overridden(profile, flags)),
     notice: observer.notice,
   });
-  await outlast(sandbox, drain, async () => {
-    log.flush();
-    await screen.close();
-    outside.releaseStream(STDERR);
-  });
+  await outlast(sandbox, drain, logs);
   await tunnel.stop();
+  await logs.close();
 }
 
 function exit(status: number): never {

@@ -8,6 +8,11 @@ export function levelOf({ status, action }: ConnectionRecord): NoticeLevel {
   return status === 'failed' && action !== 'block' ? 'error' : 'normal';
 }
 
+/** A blocked connection is told of once, when it is refused. */
+export function isWorthALine({ status, action }: ConnectionRecord): boolean {
+  return action !== 'block' || status !== 'connecting';
+}
+
 function describeProgram({ app, pid, uid }: ConnectionRecord): string {
   if (app === null) return uid === null ? 'unidentified program' : `unidentified program (user ${uid})`;
   return pid === null ? app : `${app} (${pid})`;

@@ -12,18 +12,19 @@ export class LineWriter {
   private readonly describeGap: (droppedLines: number) => string;
   private batch = '';
   private dropped = 0;
-  private broken = false;
+  /** The reader has left, or the last line has been written. */
+  private over = false;
   private timer: NodeJS.Timeout | null = null;
 
   constructor(output: Writable, describeGap: (droppedLines: number) => string) {
     this.output = output;
     this.describeGap = describeGap;
-    output.on('error', () => (this.broken = true));
+    output.on('error', () => (this.over = true));
     output.on('drain', () => this.reportGap());
   }
 
   write(line: string): void {
-    if (this.broken) return;
+    if (this.over) return;
     if (this.dropped > 0 || this.output.writableLength > MAX_BACKLOG_BYTES) {
       this.dropped++;
       return;
@@ -37,14 +38,15 @@ export class LineWriter {
     if (this.timer) clearTimeout(this.timer);
     this.timer = null;
     // As bytes, because a queued string would keep alive every piece that it was joined from.
-    if (this.batch !== '' && !this.broken) this.output.write(Buffer.from(this.batch));
+    if (this.batch !== '' && !this.over) this.output.write(Buffer.from(this.batch));
     this.batch = '';
   }
 
   /** Resolves when all is written, or when the reader has had `patienceMs` to take it. */
   finish(patienceMs: number): Promise<void> {
     this.flush();
-    if (this.broken) return Promise.resolve();
+    if (this.over) return Promise.resolve();
+    this.over = true;
     return new Promise((resolve) => {
       const timer = setTimeout(resolve, patienceMs);
       this.output.write('', () => {

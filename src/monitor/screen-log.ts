@@ -1,31 +1,32 @@
 import type { Writable } from 'node:stream';
 import type { ConnectionRecord, NoticeLevel, TunnelObserver } from '../tunnel/events.ts';
-import { describeConnection, levelOf } from './describe.ts';
+import { describeConnection, isWorthALine, levelOf } from './describe.ts';
+import { admitsLevel } from './levels.ts';
 import { LineWriter } from './line-writer.ts';
-import { formatTimestamp, printable } from './text.ts';
+import { formatTimestamp, printableLine } from './text.ts';
 
 export interface ScreenOptions {
   readonly level: NoticeLevel;
   readonly colour: boolean;
 }
 
-const DETAIL: Record<NoticeLevel, number> = { error: 0, normal: 1, verbose: 2 };
 const SGR = { plain: 0, bold: 1, faint: 2, red: 31, yellow: 33 } as const;
 type Style = keyof typeof SGR;
 const STYLE_OF_LEVEL: Record<NoticeLevel, Style> = { error: 'red', normal: 'plain', verbose: 'faint' };
 
-const MAX_TEXT_LENGTH = 2000;
 const CLOSING_PATIENCE_MS = 500;
 
 /** Shows what the tunnel does, one line an event. */
 export class ScreenLog implements TunnelObserver {
-  private readonly options: ScreenOptions;
+  level: NoticeLevel;
+  private readonly colour: boolean;
   private readonly writer: LineWriter;
   private stampedSecond = NaN;
   private stamp = '';
 
   constructor(output: Writable, options: ScreenOptions) {
-    this.options = options;
+    this.level = options.level;
+    this.colour = options.colour;
     this.writer = new LineWriter(output, (count) =>
       this.format('yellow', `${count} lines were left out while the output was not being read`),
     );
@@ -33,8 +34,7 @@ export class ScreenLog implements TunnelObserver {
 
   connectionChanged(connection: ConnectionRecord): void {
     const level = levelOf(connection);
-    if (!this.shows(level)) return;
-    if (connection.action === 'block' && connection.status === 'connecting') return;
+    if (!this.shows(level) || !isWorthALine(connection)) return;
     const style = connection.action === 'block' ? 'yellow' : STYLE_OF_LEVEL[level];
     this.writer.write(this.format(connection.status === 'closed' ? 'faint' : style, describeConnection(connection)));
   }
@@ -54,12 +54,11 @@ export class ScreenLog implements TunnelObserver {
   }
 
   private shows(level: NoticeLevel): boolean {
-    return DETAIL[level] <= DETAIL[this.options.level];
+    return admitsLevel(this.level, level);
   }
 
   private format(style: Style, text: string): string {
-    const safe = printable(text.length > MAX_TEXT_LENGTH ? `${text.slice(0, MAX_TEXT_LENGTH)}…` : text);
-    return `${this.timestamp()} ${this.paint(style, safe)}`;
+    return `${this.timestamp()} ${this.paint(style, printableLine(text))}`;
   }
 
   private timestamp(): string {
@@ -72,6 +71,6 @@ export class ScreenLog implements TunnelObserver {
   }
 
   private paint(style: Style, text: string): string {
-    return this.options.colour && style !== 'plain' ? `\x1b[${SGR[style]}m${text}\x1b[${SGR.plain}m` : text;
+    return this.colour && style !== 'plain' ? `\x1b[${SGR[style]}m${text}\x1b[${SGR.plain}m` : text;
   }
 }

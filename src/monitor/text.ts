@@ -1,5 +1,6 @@
 // Control characters, line separators, and the marks that reorder or hide text.
 const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
+const MAX_LINE_LENGTH = 2000;
 const BYTE_UNITS = ['KiB', 'MiB', 'GiB', 'TiB'];
 
 /** Makes anyone's text safe for one line of a terminal. */
@@ -8,6 +9,16 @@ export function printable(text: string): string {
     const hex = character.charCodeAt(0).toString(16);
     return hex.length <= 2 ? `\\x${hex.padStart(2, '0')}` : `\\u${hex.padStart(4, '0')}`;
   });
+}
+
+/** As `printable`, and of bounded length. */
+export function printableLine(text: string): string {
+  return printable(text.length > MAX_LINE_LENGTH ? `${text.slice(0, MAX_LINE_LENGTH)}…` : text);
+}
+
+/** JSON leaves DEL, the C1 controls and the bidirectional marks as they are. This escapes them and keeps the value. */
+export function printableJson(json: string): string {
+  return json.replace(UNPRINTABLE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
 export function formatBytes(count: number): string {

@@ -1,4 +1,5 @@
 import { Option, type Command } from 'commander';
+import { FILE_LEVELS, SCREEN_LEVELS, type FileLevel } from '../../monitor/levels.ts';
 import type { DnsMode, UdpMode } from '../../profile/model.ts';
 import type { NoticeLevel } from '../../tunnel/events.ts';
 
@@ -10,7 +11,9 @@ export interface TunnelFlags {
   readonly dns?: DnsMode;
   readonly dnsResolver?: string;
   readonly udp?: UdpMode;
-  readonly logLevel: NoticeLevel;
+  /** Without it, the saved setting holds. So with `logFile`. */
+  readonly logLevel?: NoticeLevel;
+  readonly logFile?: FileLevel;
   readonly placeholderRange?: string;
   readonly offload: boolean;
   /** Of `up` only, like `service`. */
@@ -20,7 +23,6 @@ export interface TunnelFlags {
 
 const DNS_MODES: DnsMode[] = ['auto', 'proxy', 'local'];
 const UDP_MODES: UdpMode[] = ['rules', 'bypass', 'block-443', 'block'];
-const LOG_LEVELS: NoticeLevel[] = ['error', 'normal', 'verbose'];
 
 export function profileOption(): Option {
   return new Option('--profile <name|file>', 'a stored profile, or a .ppx file; without it, the active profile');
@@ -37,7 +39,8 @@ export function addTunnelOptions(command: Command): Command {
     .addOption(new Option('--dns <mode>', 'who resolves names; overrides the profile').choices(DNS_MODES))
     .option('--dns-resolver <host[:port]>', 'the server asked through the proxy for MX, SRV, TXT and the like')
     .addOption(new Option('--udp <mode>', 'what happens to UDP; overrides the profile').choices(UDP_MODES))
-    .addOption(new Option('--log-level <level>', 'how much the screen shows').choices(LOG_LEVELS).default('normal'))
+    .addOption(new Option('--log-level <level>', 'how much the screen shows').choices(SCREEN_LEVELS))
+    .addOption(new Option('--log-file <level>', 'how much the log file keeps; traffic adds dumps').choices(FILE_LEVELS))
     .option('--placeholder-range <cidr>', 'the IPv4 addresses that stand in for names resolved by a proxy')
     .option('--no-offload', 'do not use checksum and segmentation offload');
 }
