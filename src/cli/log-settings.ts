@@ -50,7 +50,8 @@ function readStored(path: string): LogSettings {
   if (stored.version === VERSION && LOG_OPTIONS.every((option) => allows(option, stored[option.field]))) {
     return stored as unknown as LogSettings;
   }
-  const problem = Number(stored.version) > VERSION ? 'is from a later release; update Culvert' : 'is damaged; remove it';
+  const problem =
+    Number(stored.version) > VERSION ? 'is from a later release; update Culvert' : 'is damaged; remove it';
   throw new CulvertError('STORAGE_FAILED', oneLine(`${path} ${problem}.`));
 }
 

@@ -61,7 +61,7 @@ class OpenLogs implements Logs {
   constructor(flags: LogFlags, output: Writable, { also, colour }: LogOptions) {
     this.flags = flags;
     this.also = also;
-    this.screen = new ScreenLog(output, { level: 'error', colour: colour ?? wantsColour(output as NodeJS.WriteStream) });
+    this.screen = new ScreenLog(output, { colour: colour ?? wantsColour(output as NodeJS.WriteStream) });
     this.observer = {
       connectionChanged: (connection) => this.folding.connectionChanged(connection),
       notice: (level, text) => this.folding.notice(level, text),

@@ -3,6 +3,7 @@ import { codeOf, messageOf } from '../errors.ts';
 import type { Sockets } from '../os/io.ts';
 import { Carrier, type ResolverDial } from './carrier.ts';
 import { DnsClient, type Server } from './client.ts';
+import { describeAnswer, describeQuery } from './describe.ts';
 import { FORWARD_TIMEOUT_MS, Forwarder, type Request } from './forwarder.ts';
 import { HostFiles } from './host-files.ts';
 import {
@@ -55,6 +56,8 @@ export interface NamesOptions {
   readonly placeholderPath?: string;
   readonly policy: NamePolicy;
   readonly notice: (level: NoticeLevel, text: string) => void;
+  /** While it holds, each query and answer is a notice. */
+  readonly wantsVerbose?: () => boolean;
 }
 
 export interface Asked extends Server {
@@ -117,6 +120,7 @@ export class Names {
   answer(message: Uint8Array, asked: Asked, reply: Reply): void {
     const query = Buffer.from(message.buffer, message.byteOffset, message.length);
     if (this.closed || !isQuery(query)) return;
+    if (this.options.wantsVerbose?.()) reply = this.narrate(query, reply);
     const question = readQuestion(query);
     if (!question) return reply(buildReply(query, null, RCODE.formatError));
     const { name } = question;
@@ -173,6 +177,17 @@ export class Names {
     this.client.close();
     this.carrier.close();
     this.placeholders.close();
+  }
+
+  /** Tells of the query now, and of its answer when the returned function is called. */
+  private narrate(query: Buffer, reply: Reply): Reply {
+    const subject = describeQuery(query);
+    this.log.say('verbose', `DNS query ${subject}`);
+    return (response) => {
+      const answer = describeAnswer(response, (address) => this.isPlaceholder(address));
+      this.log.say('verbose', `DNS answer ${subject}: ${answer}`);
+      reply(response);
+    };
   }
 
   private keep(query: Buffer, question: Question, asked: Asked, reply: Reply): Request {

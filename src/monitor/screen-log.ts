@@ -6,7 +6,7 @@ import { LineWriter } from './line-writer.ts';
 import { formatTimestamp, printableLine } from './text.ts';
 
 export interface ScreenOptions {
-  readonly level: NoticeLevel;
+  readonly level?: NoticeLevel;
   readonly colour: boolean;
 }
 
@@ -25,7 +25,7 @@ export class ScreenLog implements TunnelObserver {
   private stamp = '';
 
   constructor(output: Writable, options: ScreenOptions) {
-    this.level = options.level;
+    this.level = options.level ?? 'normal';
     this.colour = options.colour;
     this.writer = new LineWriter(output, (count) =>
       this.format('yellow', `${count} lines were left out while the output was not being read`),

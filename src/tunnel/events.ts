@@ -43,6 +43,8 @@ export interface TunnelObserver {
   /** A connection is new, or its status has changed. */
   connectionChanged(connection: ConnectionRecord): void;
   notice(level: NoticeLevel, text: string): void;
+  /** Verbose notices that take work to word are made only while this holds. */
+  wantsVerbose?(): boolean;
   /** Asked once, as a connection opens. */
   tap?(connection: ConnectionRecord): TrafficTap | null;
 }

@@ -48,6 +48,7 @@ export function createNames(options: TunnelOptions, policy: NamePolicy): Names {
     hasIPv6: platform.deviceHasIPv6 ?? followIPv6(),
     policy,
     notice: (level, text) => observer.notice(level, text),
+    wantsVerbose: () => observer.wantsVerbose?.() === true,
   });
 }
 

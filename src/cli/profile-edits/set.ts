@@ -2,6 +2,7 @@ import { allowedValues, findOption, OPTIONS, type OptionValue, setOption } from 
 import { splitList } from '../../profile/lists/items.ts';
 import type { Profile } from '../../profile/model.ts';
 import type { EditFlags } from '../commands/edit-options.ts';
+import { LOG_OPTIONS, readLogSettings, saveLogSetting, type LogOption } from '../log-settings.ts';
 import { readProfile } from '../open-profile.ts';
 import { save } from './change.ts';
 import { printJson, printTable, say, summariseList } from './output.ts';
@@ -13,18 +14,34 @@ function format(value: OptionValue): string {
 }
 
 function list({ options }: Profile, flags: EditFlags): void {
-  if (flags.json) return printJson(Object.fromEntries(OPTIONS.map((row) => [row.key, options[row.field]])));
+  const logs = readLogSettings();
+  if (flags.json) {
+    const ofProfile = OPTIONS.map((row) => [row.key, options[row.field]]);
+    return printJson(Object.fromEntries([...ofProfile, ...LOG_OPTIONS.map((row) => [row.key, logs[row.field]])]));
+  }
   const rows = OPTIONS.map((row) => [
     row.key,
     summariseList(format(options[row.field])) || '-',
     allowedValues(row)?.join('|') ?? (row.type === 'hosts' ? 'list of hosts' : row.type),
     row.description,
   ]);
+  for (const { key, field, values, description } of LOG_OPTIONS) {
+    rows.push([key, logs[field], values.join('|'), `${description}, under every profile`]);
+  }
   printTable(['KEY', 'VALUE', 'ALLOWED', 'MEANING'], rows);
+}
+
+function setLogOption(option: LogOption, value: string | undefined, flags: EditFlags): void {
+  if (value !== undefined) saveLogSetting(option, value);
+  const level = readLogSettings()[option.field];
+  if (flags.json) return printJson(level);
+  say(value === undefined ? level : `${option.key} is now ${level}, under every profile.`);
 }
 
 export async function set(key: string | undefined, value: string | undefined, flags: EditFlags): Promise<void> {
   if (key === undefined) return list(await readProfile(flags.profile), flags);
+  const logOption = LOG_OPTIONS.find((option) => option.key === key);
+  if (logOption) return setLogOption(logOption, value, flags);
   const row = findOption(key);
   const { options } =
     value === undefined
