@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Contestant } from './contestants.ts';
+import { ONE_HOP, type Contestant } from './contestants.ts';
+import { stalledPageGrowth, watchedShare } from './dashboard.ts';
 import { DNS_PORT, type Turn } from './turn.ts';
 
 export interface Measurement {
@@ -14,6 +15,7 @@ export interface Measurement {
 const SETTLE_MS = 500;
 
 const isTunnel = ({ command }: Contestant): boolean => command !== null;
+const isCulvert = ({ name }: Contestant): boolean => name === ONE_HOP;
 const carriesUdp = ({ isChain }: Contestant): boolean => !isChain;
 const givesPlaceholders = (each: Contestant): boolean => isTunnel(each) && carriesUdp(each) && !each.isPeer;
 
@@ -61,4 +63,6 @@ export const MEASUREMENTS: readonly Measurement[] = [
   { name: 'udp', suits: carriesUdp, ...rate('udp', 1) },
   { name: 'dns-forwarded', suits: carriesUdp, ...rate('dns-forwarded', 1, DNS_PORT) },
   { name: 'dns-placeholders', suits: givesPlaceholders, ...rate('dns-placeholders', 1, DNS_PORT) },
+  { name: 'down-watched', unit: '×', decimals: 2, suits: isCulvert, take: (turn) => watchedShare(turn, 'down') },
+  { name: 'stalled-page', unit: 'MiB', decimals: 1, suits: isCulvert, take: stalledPageGrowth },
 ];
