@@ -3,12 +3,11 @@
 import { createWriteStream } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { joinSandbox, type Outside, type Sandbox } from '../os/sandbox.ts';
-import type { TunnelObserver } from '../tunnel/events.ts';
-import { startTunnel } from '../tunnel/tunnel.ts';
+import { startTunnel, type Tunnel } from '../tunnel/tunnel.ts';
 import type { TunnelFlags } from './commands/options.ts';
 import { reportFailure } from './failure.ts';
 import { openLogs, type Logs } from './logs.ts';
-import { Drain } from './run-drain.ts';
+import { drained } from './run-drain.ts';
 import { wantsColour } from './terminal.ts';
 import { overridden, resolveSettings } from './tunnel-settings.ts';
 
@@ -18,9 +17,9 @@ const STDERR = 2;
 const LAST_WORDS_MS = 1000;
 
 /** Resolves when nothing is left to carry. If that takes long, standard error is let go, as a caller may wait for it. */
-async function outlast(sandbox: Sandbox, drain: Drain, logs: Logs): Promise<void> {
+async function outlast(sandbox: Sandbox, tunnel: Tunnel, logs: Logs): Promise<void> {
   await sandbox.commandEnded();
-  const finished = sandbox.emptied().then(() => drain.finished());
+  const finished = sandbox.emptied().then(() => drained(tunnel));
   if (await Promise.race([finished.then(() => true), sleep(LAST_WORDS_MS, false)])) return;
   await logs.closeScreen();
   outside.releaseStream(STDERR);
@@ -37,14 +36,7 @@ async function serve(outside: Outside<TunnelFlags>): Promise<void> {
   const sandbox = outside.accept();
   if (!sandbox) return;
 
-  const drain = new Drain();
-  const observer: TunnelObserver = {
-    ...logs.observer,
-    connectionChanged(record) {
-      drain.note(record);
-      logs.observer.connectionChanged(record);
-    },
-  };
+  const { observer } = logs;
   const { platform } = sandbox;
   // Several run at once, so none saves its placeholders.
   const tunnel = await startTunnel({
@@ -60,7 +52,7 @@ async function serve(outside: Outside<TunnelFlags>): Promise<void> {
     apply: ({ profile }) => tunnel.setProfile(overridden(profile, flags)),
     notice: observer.notice,
   });
-  await outlast(sandbox, drain, logs);
+  await outlast(sandbox, tunnel, logs);
   await tunnel.stop();
   await logs.close();
 }

@@ -3,17 +3,16 @@ import { callTunnel, tunnelStatus } from '../control/client.ts';
 import { ControlServer } from '../control/server.ts';
 import { Session, type Status } from '../control/session.ts';
 import { CulvertError, messageOf } from '../errors.ts';
-import { FoldingObserver } from '../monitor/folding.ts';
 import { Monitor } from '../monitor/monitor.ts';
-import { ScreenLog } from '../monitor/screen-log.ts';
 import { loadPlatform } from '../os/index.ts';
 import { mayChangeNetwork, rerunAsRoot } from '../os/privileges.ts';
 import { userName } from '../os/user-names.ts';
 import type { TunnelFlags } from './commands/options.ts';
 import { reportFailure } from './failure.ts';
 import { encodeHandover, receiveHandover } from './handover.ts';
+import { openLogs, type Logs } from './logs.ts';
 import { openKeyring } from './open-profile.ts';
-import { neverBlockOn, wantsColour } from './terminal.ts';
+import { neverBlockOn } from './terminal.ts';
 import { overridden, resolveSettings, type TunnelSettings } from './tunnel-settings.ts';
 
 /**
@@ -28,9 +27,10 @@ export async function up(flags: TunnelFlags, stop: AbortController, isBare = fal
   if (!mayChangeNetwork()) return rerunAsRoot(['up', '--handover'], encodeHandover(flags), stop.signal);
 
   neverBlockOn(process.stdout);
-  const screen = new ScreenLog(process.stdout, { level: flags.logLevel, colour: wantsColour(process.stdout) });
-  const failures = await runSession(flags, settings, screen, stop);
-  await screen.close();
+  const monitor = new Monitor(userName);
+  const logs = await openLogs(flags, process.stdout, { also: monitor.output });
+  const failures = await runSession(flags, settings, monitor, logs, stop);
+  await logs.close();
   return Math.max(0, ...failures.map(reportFailure));
 }
 
@@ -65,7 +65,8 @@ async function resumeService({ running, service }: Status, isBare: boolean): Pro
 async function runSession(
   flags: TunnelFlags,
   { summary, profile, location, follower, ...options }: TunnelSettings,
-  screen: ScreenLog,
+  monitor: Monitor,
+  logs: Logs,
   stop: AbortController,
 ): Promise<unknown[]> {
   // An error that nothing caught stops the tunnel as a signal does, so that the network is restored.
@@ -74,13 +75,11 @@ async function runSession(
     if (failures.length === 0) failures.push(error);
     stop.abort();
   };
-  const observer = new FoldingObserver(screen);
-  const monitor = new Monitor(userName);
   const session = new Session({
     tunnel: {
       ...options,
       platform: await loadPlatform(),
-      observer: monitor.before(observer),
+      observer: monitor.before(logs.observer),
       onFailure,
       hasAudience: () => process.stdout.isTTY === true,
     },
@@ -99,20 +98,19 @@ async function runSession(
 
   const control = new ControlServer(session);
   await control.listen().catch((error: unknown) => {
-    screen.notice('error', `Commands such as "culvert down" cannot reach this tunnel: ${messageOf(error)}`);
+    logs.observer.notice('error', `Commands such as "culvert down" cannot reach this tunnel: ${messageOf(error)}`);
   });
   if (!stop.signal.aborted) {
-    screen.announce(`The tunnel is up: ${summary}. ${flags.service ? '"culvert down" pauses' : 'Ctrl-C stops'} it.`);
+    logs.announce(`The tunnel is up: ${summary}. ${flags.service ? '"culvert down" pauses' : 'Ctrl-C stops'} it.`);
     await once(stop.signal, 'abort');
   }
-  observer.flush();
   const failed = failures.length > 0;
   const outcome =
     failed && session.status().killSwitch
       ? 'the kill switch stays on until "culvert down"'
       : 'the network is as it was';
   await session.close({ failed }).then(
-    () => screen.announce(`The tunnel is down, and ${outcome}.`),
+    () => logs.announce(`The tunnel is down, and ${outcome}.`),
     (error: unknown) => failures.push(error),
   );
   await control.close();

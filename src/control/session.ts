@@ -85,8 +85,11 @@ export class Session {
 
   /** Somebody who watches can be asked about a loop. Gives the way to leave. */
   addWatcher(dismiss: () => void): () => void {
-    this.watchers.add(dismiss);
-    return () => this.watchers.delete(dismiss);
+    this.monitor.watchers = this.watchers.add(dismiss).size;
+    return () => {
+      this.watchers.delete(dismiss);
+      this.monitor.watchers = this.watchers.size;
+    };
   }
 
   status(): Status {

@@ -19,6 +19,8 @@ export class Cursor {
 export class Monitor {
   readonly table = new ConnectionTable();
   readonly output = new OutputHistory();
+  /** How many are following the activity. Verbose lines are worded for them, as the page can show those. */
+  watchers = 0;
   private readonly userName: (uid: number) => string;
 
   constructor(userName: (uid: number) => string) {
@@ -33,6 +35,7 @@ export class Monitor {
         logs.connectionChanged(connection);
       },
       notice: (level, text) => logs.notice(level, text),
+      wantsVerbose: () => this.watchers > 0 || logs.wantsVerbose?.() === true,
       tap: (connection) => logs.tap?.(connection) ?? null,
     };
   }

@@ -42,7 +42,7 @@ export class Ledger {
     const isShown = handleDirect || route.kind !== 'direct';
     const entry = new Entry(record, isShown ? this.observer : null, this.entries, cancel);
     if (isShown) this.observer.connectionChanged(record);
-    else {
+    else if (this.observer.wantsVerbose?.()) {
       const target = formatHostPort(record.host, port);
       this.observer.notice('verbose', `${record.app ?? 'unidentified program'} ${target} goes direct, rule ${rule}`);
     }
