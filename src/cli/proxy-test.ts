@@ -1,4 +1,3 @@
-import type { Target } from '../address.ts';
 import { loadPlatform } from '../os/index.ts';
 import { PROTOCOL_NAMES } from '../profile/describe.ts';
 import { findProxy } from '../profile/edits/find.ts';
@@ -7,9 +6,9 @@ import { defaultRuleOf } from '../profile/edits/rules.ts';
 import type { Profile, Proxy } from '../profile/model.ts';
 import { parseProxyUrl } from '../profile/proxy-url.ts';
 import { diagnoseProxy, type Diagnosis, type StepName } from '../proxy/diagnose.ts';
+import { parseTarget } from '../router/questions.ts';
 import { openProbeNetwork } from '../tunnel/probe-network.ts';
 import type { EditFlags } from './commands/edit-options.ts';
-import { parseQuery } from './explain.ts';
 import { unlockedProfile } from './open-profile.ts';
 import { printJson, printTable, say } from './profile-edits/output.ts';
 import { withPasswordFromEnvironment } from './tunnel-settings.ts';
@@ -38,11 +37,6 @@ async function chooseProxy(reference: string | undefined, flags: EditFlags): Pro
   if (reference?.includes('://')) return withPasswordFromEnvironment(parseProxyUrl(reference, 1));
   const profile = await unlockedProfile(flags.profile);
   return reference === undefined ? obviousProxy(profile) : findProxy(profile, reference);
-}
-
-function parseTarget(text: string): Target {
-  const { name, address, port } = parseQuery(text, undefined);
-  return { host: (name ?? address)!, port };
 }
 
 function print({ ok, proxy, protocol, target, steps }: Diagnosis, throughTunnel: boolean): void {

@@ -6,6 +6,7 @@ import { culvertFolders, findOwner } from '../os/owner.ts';
 
 /** `sun_path` has 104 bytes on macOS and 108 on Linux, and a longer path is cut short without a word. */
 const MAX_PATH_BYTES = 103;
+const TUNNEL_SOCKET = 'control.sock';
 
 function overflowFolder(): string {
   return `/tmp/culvert-${findOwner().uid}`;
@@ -21,16 +22,16 @@ function checkOverflowFolder(): void {
   );
 }
 
-export function controlSocketPath(): string {
-  const path = join(culvertFolders().state, 'control.sock');
+export function controlSocketPath(name = TUNNEL_SOCKET): string {
+  const path = join(culvertFolders().state, name);
   if (Buffer.byteLength(path) <= MAX_PATH_BYTES) return path;
   checkOverflowFolder();
   return join(overflowFolder(), `${createHash('sha256').update(path).digest('hex').slice(0, 32)}.sock`);
 }
 
 /** Call it with the owner's rights. */
-export function prepareControlSocketPath(): string {
-  mkdirSync(dirname(controlSocketPath()), { recursive: true, mode: 0o700 });
+export function prepareControlSocketPath(name = TUNNEL_SOCKET): string {
+  mkdirSync(dirname(controlSocketPath(name)), { recursive: true, mode: 0o700 });
   // The folder is checked again, now that it exists.
-  return controlSocketPath();
+  return controlSocketPath(name);
 }

@@ -80,6 +80,20 @@ export function asOwner<Result>(action: () => Result extends PromiseLike<unknown
   }
 }
 
+/** Gives up for good the rights that sudo gave. */
+export function becomeOwner(): void {
+  const owner = findOwner();
+  if (owner.uid === posix.getuid()) return;
+  const account = accountOf(owner.uid);
+  takeOwnersIds(owner);
+  // Only an effective root changes the real and the saved ids too.
+  posix.seteuid(0);
+  posix.setgid(owner.gid);
+  posix.setuid(owner.uid);
+  if (account) Object.assign(process.env, { HOME: account.homedir, USER: account.username, LOGNAME: account.username });
+  else delete process.env.HOME;
+}
+
 export function ownersHome(): string {
   const { uid } = findOwner();
   // Under sudo, HOME may be root's.

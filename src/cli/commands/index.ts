@@ -11,6 +11,7 @@ import { registerRule } from './rule.ts';
 import { registerService } from './service.ts';
 import { registerRun } from './run.ts';
 import { registerSet } from './set.ts';
+import { registerUi } from './ui.ts';
 import { registerUp } from './up.ts';
 
 /**
@@ -20,6 +21,7 @@ import { registerUp } from './up.ts';
 export const COMMAND_GROUPS: readonly ((program: Command) => void)[] = [
   registerUp,
   registerControl,
+  registerUi,
   registerDoctor,
   registerRun,
   registerLoop,

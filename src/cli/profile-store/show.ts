@@ -1,12 +1,7 @@
 import { oneLine, PROTOCOL_NAMES, proxyAddress } from '../../profile/describe.ts';
-import type { Chain, Proxy, Rule } from '../../profile/model.ts';
+import type { Chain, Rule } from '../../profile/model.ts';
+import { shownEncryption, type ShownProxy, withoutPassword } from '../../profile/shown.ts';
 import { openStore } from '../open-profile.ts';
-
-type ShownProxy = Omit<Proxy, 'login'> & { readonly username?: string; readonly hasPassword: boolean };
-
-function withoutPassword({ login, ...proxy }: Proxy): ShownProxy {
-  return { ...proxy, username: login?.username, hasPassword: login !== undefined && login.password !== '' };
-}
 
 function describeProxy(proxy: ShownProxy): string {
   const login = proxy.username !== undefined && `user ${proxy.username}${proxy.hasPassword ? ', with a password' : ''}`;
@@ -35,8 +30,7 @@ export async function show(ref: string | undefined, flags: { json?: boolean }): 
   const profile = await store.read(location);
   const { options, chains, rules } = profile;
   const proxies = profile.proxies.map(withoutPassword);
-  const underProxifierCipher = profile.proxies.some(({ login }) => login?.password === null && !login.sealed);
-  const encryption = profile.encryption?.mode ?? (underProxifierCipher ? 'proxifier' : 'none');
+  const encryption = shownEncryption(profile);
   if (flags.json) return console.log(JSON.stringify({ ...location, encryption, options, proxies, chains, rules }));
   const lines = [
     `${location.name} (${location.builtin ? 'built in' : location.path})`,

@@ -1,5 +1,5 @@
 // The dashboard's API, as types. Every request carries `Authorization: Bearer TOKEN`, and a POST has a JSON body.
-// A failure is an `ErrorReply`: 401 NOT_PERMITTED for a bad token, 409 STALE_REVISION, 409 PROFILE_LOCKED (ask for the
+// A failure is an `ErrorReply`: 401 BAD_TOKEN for a bad token, 409 STALE_REVISION, 409 PROFILE_LOCKED (ask for the
 // master password, POST /api/profile/unlock, and try again), 503 NOT_RUNNING, 400 USAGE for what the user typed.
 //
 // Passed to the tunnel as they are: GET /api/tunnel/{status,connections,events,loop}, and POST

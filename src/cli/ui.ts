@@ -1,0 +1,104 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { resolve } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { answerContacts, contactOf, contactPage, isThisRelease, stopPage } from '../control/page/contact.ts';
+import type { Contact } from '../control/page/contact.ts';
+import { CulvertError } from '../errors.ts';
+import { openBrowser } from '../os/browser.ts';
+import { becomeOwner, culvertFolders } from '../os/owner.ts';
+import { makeFolder } from '../profile/store-files.ts';
+import { watchStopSignals } from './stop-signals.ts';
+
+export interface UiFlags {
+  readonly print?: boolean;
+  readonly port?: number;
+  readonly idle?: number;
+  readonly foreground?: boolean;
+  readonly stop?: boolean;
+}
+
+const BACKGROUND_IDLE_SECONDS = 600;
+const IDLE_CHECK_MS = 1000;
+const LAST_REPLIES_MS = 500;
+
+async function present({ port, token, code }: Contact, { print }: UiFlags): Promise<void> {
+  const page = `http://127.0.0.1:${port}/`;
+  if (print) console.log(`${page}#token=${token}`);
+  else if (await openBrowser(`${page}#code=${code}`)) console.log('The dashboard is opening in your browser.');
+  else console.log(`No browser could be started. Open ${page}#token=${token}`);
+}
+
+async function serve(flags: UiFlags): Promise<void> {
+  const [{ PageServer }, { openKeyring, openStore }, { lockFolder }] = await Promise.all([
+    import('../control/page/server.ts'),
+    import('./open-profile.ts'),
+    import('../os/folder-lock.ts'),
+  ]);
+  const page = new PageServer(openStore(), openKeyring());
+  const stop = watchStopSignals();
+  stop.signal.addEventListener('abort', () => {
+    page.close();
+    // A proxy test may still be waiting.
+    setTimeout(() => process.exit(), LAST_REPLIES_MS).unref();
+  });
+  makeFolder(culvertFolders().state);
+  const release = await lockFolder(culvertFolders().state);
+  try {
+    if (await contactPage()) {
+      throw new CulvertError(
+        'ALREADY_RUNNING',
+        'The dashboard is being served already; end that with "culvert ui --stop".',
+      );
+    }
+    await page.listen(flags.port ?? 0);
+    await answerContacts(page, stop);
+  } catch (error) {
+    stop.abort();
+    throw error;
+  } finally {
+    release();
+  }
+  setInterval(() => page.idleSeconds >= (flags.idle ?? Infinity) && stop.abort(), IDLE_CHECK_MS).unref();
+  await present(contactOf(page), flags);
+}
+
+/** The server outlives this command, so it keeps neither its passwords nor its folder. */
+function backgroundEnvironment(): NodeJS.ProcessEnv {
+  const kept = Object.entries(process.env).filter(([name]) => !/^CULVERT_.*PASSWORD$/.test(name));
+  const home = process.env.CULVERT_HOME;
+  return { ...Object.fromEntries(kept), ...(home && { CULVERT_HOME: resolve(home) }) };
+}
+
+async function startInBackground({ port, idle = BACKGROUND_IDLE_SECONDS }: UiFlags): Promise<Contact> {
+  const args = ['ui', '--foreground', '--print', `--idle=${idle}`, ...(port ? [`--port=${port}`] : [])];
+  const server = spawn(process.execPath, [...process.execArgv, process.argv[1]!, ...args], {
+    cwd: '/',
+    env: backgroundEnvironment(),
+    detached: true,
+    stdio: ['ignore', 'pipe', 'pipe'],
+  });
+  await once(server, 'spawn');
+  const failure = await Promise.race([once(server.stdout, 'data').then(() => ''), text(server.stderr)]);
+  for (const pipe of [server.stdout, server.stderr]) pipe.destroy();
+  server.unref();
+  // One that failed may have lost a race with another, which serves as well.
+  const contact = await contactPage();
+  if (contact) return contact;
+  const [, reason] = /^culvert: (.*)/m.exec(failure) ?? [];
+  throw new CulvertError(
+    'HOST_SETUP_FAILED',
+    reason ?? 'The server did not start; "culvert ui --foreground" says why.',
+  );
+}
+
+export async function ui(flags: UiFlags): Promise<void> {
+  becomeOwner();
+  if (flags.stop) return console.log((await stopPage()) ? 'The dashboard has stopped.' : 'No dashboard is running.');
+  if (flags.foreground) return serve(flags);
+  const running = await contactPage();
+  if (running && isThisRelease(running) && (flags.port ?? running.port) === running.port)
+    return present(running, flags);
+  if (running) await stopPage();
+  await present(await startInBackground(flags), flags);
+}

@@ -1,0 +1,55 @@
+import { addChain, editChain, removeChain } from '../../profile/edits/chains.ts';
+import { findProxy } from '../../profile/edits/find.ts';
+import { refuse } from '../../profile/edits/input.ts';
+import { setOption } from '../../profile/edits/options.ts';
+import { addProxy, editProxy, removeProxy, type ProxyChange } from '../../profile/edits/proxies.ts';
+import * as rules from '../../profile/edits/rules.ts';
+import type { Profile } from '../../profile/model.ts';
+import type { Edit } from './wire.ts';
+
+/** The fields that decide who receives a login, and who can read it on the way. */
+const RECIPIENT = ['protocol', 'host', 'port', 'ca'] as const;
+
+/** Otherwise a stored password could be read by pointing its proxy at a server of one's own. */
+function editProxyGuardingPassword(profile: Profile, id: number, change: ProxyChange): Profile {
+  const edited = editProxy(profile, id, change);
+  const [before, after] = [findProxy(profile, id), findProxy(edited, id)];
+  const keepsPassword = after.login && after.login.password !== '' && change.login?.password === undefined;
+  if (keepsPassword && RECIPIENT.some((field) => before[field] !== after[field])) {
+    refuse('A stored password is not sent to another address, protocol or CA; type the password again.');
+  }
+  return edited;
+}
+
+export function applyEdit(profile: Profile, edit: Edit): Profile {
+  switch (edit.op) {
+    case 'addProxy':
+      return addProxy(profile, edit.proxy);
+    case 'editProxy':
+      return editProxyGuardingPassword(profile, edit.id, edit.change);
+    case 'removeProxy':
+      return removeProxy(profile, edit.id, edit);
+    case 'addChain':
+      return addChain(profile, edit.chain);
+    case 'editChain':
+      return editChain(profile, edit.id, edit.change);
+    case 'removeChain':
+      return removeChain(profile, edit.id, edit);
+    case 'addRule': {
+      const added = rules.addRule(profile, edit.rule);
+      return edit.to === undefined ? added : rules.moveRule(added, rules.ordinaryRules(added).length, edit.to);
+    }
+    case 'editRule':
+      return rules.editRule(profile, edit.position, edit.change);
+    case 'cloneRule':
+      return rules.cloneRule(profile, edit.position, edit.change);
+    case 'moveRule':
+      return rules.moveRule(profile, edit.position, edit.to);
+    case 'removeRule':
+      return rules.removeRule(profile, edit.position);
+    case 'setDefault':
+      return rules.setDefaultAction(profile, edit.action);
+    case 'setOption':
+      return setOption(profile, edit.key, edit.value);
+  }
+}

@@ -1,0 +1,73 @@
+// The types of a request's fields. Their values are judged by the edits, which the command line shares.
+
+import { z, type ZodType } from 'zod';
+import type { Edit } from './wire.ts';
+
+export const text = z.string().max(4096);
+export const flag = z.boolean().optional();
+export const choice = z.object({ name: text.optional() });
+
+const number = z.number();
+const list = z.string();
+
+const action = z.discriminatedUnion('kind', [
+  z.object({ kind: z.enum(['direct', 'block']) }),
+  z.object({ kind: z.enum(['proxy', 'chain']), id: z.int() }),
+]);
+
+const destination = z.union([z.int(), z.enum(['up', 'down', 'top', 'bottom'])]);
+
+export const proxyChange = z
+  .object({
+    protocol: z.enum(['socks5', 'socks4', 'socks4a', 'http', 'https', 'http-plain']),
+    host: text,
+    port: number,
+    label: text,
+    login: z.object({ username: text, password: text }).partial().nullable(),
+    appearAsBrowser: z.boolean(),
+    userAgent: text,
+    ca: z.string(),
+  })
+  .partial();
+
+export const newProxy = proxyChange.required({ protocol: true, host: true, port: true });
+
+const chainChange = z
+  .object({
+    name: text,
+    kind: z.enum(['simple', 'redundancy', 'load-balancing']),
+    hops: z.array(z.object({ proxyId: z.int().nonnegative(), enabled: z.boolean() })),
+    timeoutSeconds: number,
+    tryDirect: z.boolean(),
+    recheck: z.boolean(),
+    recheckSeconds: number,
+    sameProxyForPid: z.boolean(),
+  })
+  .partial();
+
+const ruleChange = z
+  .object({ name: text, enabled: z.boolean(), apps: list, hosts: list, ports: list, action })
+  .partial();
+
+const id = z.int();
+const position = z.int();
+
+export const edit: ZodType<Edit> = z.discriminatedUnion('op', [
+  z.object({ op: z.literal('addProxy'), proxy: newProxy }),
+  z.object({ op: z.literal('editProxy'), id, change: proxyChange }),
+  z.object({ op: z.literal('removeProxy'), id, force: flag }),
+  z.object({ op: z.literal('addChain'), chain: chainChange.required({ name: true, hops: true }) }),
+  z.object({ op: z.literal('editChain'), id, change: chainChange }),
+  z.object({ op: z.literal('removeChain'), id, force: flag }),
+  z.object({
+    op: z.literal('addRule'),
+    rule: ruleChange.required({ name: true, action: true }),
+    to: destination.optional(),
+  }),
+  z.object({ op: z.literal('editRule'), position, change: ruleChange }),
+  z.object({ op: z.literal('cloneRule'), position, change: ruleChange.optional() }),
+  z.object({ op: z.literal('moveRule'), position, to: destination }),
+  z.object({ op: z.literal('removeRule'), position }),
+  z.object({ op: z.literal('setDefault'), action }),
+  z.object({ op: z.literal('setOption'), key: text, value: z.union([list, z.boolean()]) }),
+]);

@@ -1,0 +1,49 @@
+// A question about a connection as a user types it, and the router's answer in words.
+import type { Target } from '../address.ts';
+import { CulvertError } from '../errors.ts';
+import { describeRoute, proxyAddress, quote } from '../profile/describe.ts';
+import { canonicalHost, parseAddress, parsePort, splitHostPort } from '../profile/host.ts';
+import type { Route } from '../profile/model.ts';
+import type { MissReason, Query } from './router.ts';
+
+/** `app` is a name, a path or `pid=N`. A path also gives its file name, and the bundles that it lies in. */
+function parseProgram(app: string | undefined): Query['program'] {
+  if (!app) return null;
+  const pid = /^pid=(\d+)$/.exec(app);
+  if (pid) return { pid: Number(pid[1]), names: [], paths: [] };
+  const parts = app.split(/[/\\]/);
+  const names = parts.filter((part, index) => index === parts.length - 1 || /\.app$/i.test(part));
+  return { names, paths: parts.length > 1 ? [app] : [] };
+}
+
+export function parseQuery(target: string, app: string | undefined): Query {
+  const parts = splitHostPort(target.trim());
+  const host = canonicalHost(parts?.host ?? '');
+  const port = parsePort(parts?.port ?? '');
+  if (host === null || port === null) {
+    const remedy = 'write it like example.com:443 or [2001:db8::1]:443, with a port from 1 to 65535';
+    throw new CulvertError('USAGE', `${quote(target)} is not HOST:PORT; ${remedy}.`);
+  }
+  const isAddress = parseAddress(host) !== null;
+  return { program: parseProgram(app), name: isAddress ? null : host, address: isAddress ? host : null, port };
+}
+
+export function describeRouteAndHops(route: Route): string {
+  if (route.kind !== 'chain') return describeRoute(route);
+  return `${describeRoute(route)} (${route.chain.kind}: ${route.hops.map(proxyAddress).join(', ') || 'no enabled proxy'})`;
+}
+
+export function parseTarget(text: string): Target {
+  const { name, address, port } = parseQuery(text, undefined);
+  return { host: (name ?? address)!, port };
+}
+
+export function describeMiss(reasons: readonly MissReason[], query: Query, app: string | undefined): string {
+  const why: Record<MissReason, string> = {
+    disabled: 'it is disabled',
+    program: app ? `program ${app} is not listed` : 'it lists programs and no --app was given',
+    host: `host ${query.name ?? query.address} is not listed`,
+    port: `port ${query.port} is not listed`,
+  };
+  return reasons.map((reason) => why[reason]).join(', ');
+}
