@@ -23,7 +23,7 @@ export const COLUMNS = {
   time: { title: 'Time', order: (a, b) => b.statusChangedAt - a.statusChangedAt },
   status: { title: 'Status', order: (a, b) => STATUS_ORDER.indexOf(a.status) - STATUS_ORDER.indexOf(b.status) },
   rule: { title: 'Rule', order: (a, b) => compareText(a.rule, b.rule) },
-  route: { title: 'Proxy', order: (a, b) => compareText(a.route, b.route) },
+  route: { title: 'Proxy', order: (a, b) => compareText(routeOf(a), routeOf(b)) },
   sent: { title: 'Sent', order: (a, b) => a.bytesSent - b.bytesSent },
   received: { title: 'Received', order: (a, b) => a.bytesReceived - b.bytesReceived },
 } satisfies Record<string, { title: string; order: Order }>;
@@ -34,6 +34,11 @@ export function programOf({ app }: ConnectionView): string {
 
 export function targetOf({ host, port }: ConnectionView): string {
   return formatHostPort(host, port);
+}
+
+/** Under the heading "Proxy", that word need not be repeated. */
+export function routeOf({ route, action }: ConnectionView): string {
+  return action === 'block' ? '–' : route.replace(/^proxy /, '');
 }
 
 export function statusOf({ status, action }: ConnectionView): string {

@@ -3,7 +3,16 @@ import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { formatBytes, formatDuration, printable } from '../../monitor/text.ts';
 import type { ConnectionView } from '../../monitor/view.ts';
 import { Icon } from '../components/index.ts';
-import { COLUMNS, nextSort, programOf, statusOf, targetOf, type ColumnId, type Query } from './connection-columns.ts';
+import {
+  COLUMNS,
+  nextSort,
+  programOf,
+  routeOf,
+  statusOf,
+  targetOf,
+  type ColumnId,
+  type Query,
+} from './connection-columns.ts';
 
 /** In pixels, the header's too. */
 const ROW_HEIGHT = 28;
@@ -35,13 +44,16 @@ function Cells({ row, now }: { row: ConnectionView; now: number }): VNode {
       {cell('time', elapsed < 60_000 ? `${Math.max(0, Math.floor(elapsed / 1000))} s` : formatDuration(elapsed))}
       {cell('status', statusOf(row))}
       {cell('rule', row.rule)}
-      {cell('route', row.route)}
       {row.error && row.action !== 'block' && row.bytesSent + row.bytesReceived === 0 ? (
-        <div role="gridcell" class="column-reason" aria-colspan={2} title={printable(row.error)}>
+        <div role="gridcell" class="column-reason" aria-colspan={3} title={printable(row.error)}>
           <span>{printable(row.error)}</span>
         </div>
       ) : (
-        [cell('sent', formatBytes(row.bytesSent)), cell('received', formatBytes(row.bytesReceived))]
+        [
+          cell('route', routeOf(row)),
+          cell('sent', formatBytes(row.bytesSent)),
+          cell('received', formatBytes(row.bytesReceived)),
+        ]
       )}
     </>
   );
