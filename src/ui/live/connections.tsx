@@ -40,8 +40,8 @@ function NoRows({ running, filtered }: { running: boolean; filtered: boolean }):
     <EmptyState icon="connections" title="No connections yet">
       {running ? (
         <>
-          They appear here as programs make them. Direct ones are listed only with the option “Handle direct
-          connections”.
+          They appear here as programs make them. Direct ones are listed only with the option <code>handle-direct</code>
+          .
         </>
       ) : (
         'While the tunnel runs, each connection appears here with its program, its rule and its proxy.'
