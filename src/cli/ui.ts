@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { resolve } from 'node:path';
 import { text } from 'node:stream/consumers';
+import { CODE_PATH } from '../control/page/access.ts';
 import { answerContacts, contactOf, contactPage, isThisRelease, stopPage } from '../control/page/contact.ts';
 import type { Contact } from '../control/page/contact.ts';
 import { CulvertError } from '../errors.ts';
@@ -23,10 +24,10 @@ const IDLE_CHECK_MS = 1000;
 const LAST_REPLIES_MS = 500;
 
 async function present({ port, token, code }: Contact, { print }: UiFlags): Promise<void> {
-  const page = `http://127.0.0.1:${port}/`;
-  if (print) console.log(`${page}#token=${token}`);
-  else if (await openBrowser(`${page}#code=${code}`)) console.log('The dashboard is opening in your browser.');
-  else console.log(`No browser could be started. Open ${page}#token=${token}`);
+  const page = `http://127.0.0.1:${port}`;
+  if (print) console.log(`${page}/#token=${token}`);
+  else if (await openBrowser(`${page}${CODE_PATH}${code}`)) console.log('The dashboard is opening in your browser.');
+  else console.log(`No browser could be started. Open ${page}/#token=${token}`);
 }
 
 async function serve(flags: UiFlags): Promise<void> {

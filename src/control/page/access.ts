@@ -6,6 +6,9 @@ import type { Socket } from 'node:net';
 import { CulvertError } from '../../errors.ts';
 import { isFromThisUser } from '../../os/loopback.ts';
 
+/** Followed by a one-time code, it leads a browser to the page. */
+export const CODE_PATH = '/open/';
+
 const CODE_LIFETIME_MS = 120_000;
 const DEFAULT_HTTP_PORT = 80;
 

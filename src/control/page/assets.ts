@@ -9,6 +9,7 @@ const CONTENT_TYPES = new Map([
   ['css', 'text/css; charset=utf-8'],
   ['svg', 'image/svg+xml'],
   ['png', 'image/png'],
+  ['txt', 'text/plain; charset=utf-8'],
 ]);
 
 /** One plain file name, so that no path leads out of the folder. */

@@ -1,25 +1,22 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { z } from 'zod';
 import { codeOf, CulvertError, messageOf } from '../../errors.ts';
 import type { Keyring } from '../../profile/secrets/keyring.ts';
 import type { ProfileStore } from '../../profile/store.ts';
 import { sendError, serveApi } from '../api.ts';
-import { checkHost, checkOrigin, Secrets } from './access.ts';
+import { checkHost, checkOrigin, CODE_PATH, Secrets } from './access.ts';
 import { serveAsset } from './assets.ts';
 import { MasterPasswords } from './attempts.ts';
-import { route, type PageContext, type PageRoute } from './context.ts';
+import type { PageContext } from './context.ts';
 import { EDIT_ROUTES } from './routes/edit.ts';
 import { PASSWORD_ROUTES } from './routes/passwords.ts';
 import { PROFILES_ROUTES } from './routes/profiles.ts';
 import { QUESTION_ROUTES } from './routes/questions.ts';
 import { TUNNEL_ROUTES } from './routes/tunnel.ts';
-import type { SessionReply } from './wire.ts';
 
 const MAX_CLIENTS = 256;
 const HEADERS_TIMEOUT_MS = 10_000;
-const SESSION_PATH = '/api/session';
 
 const ROUTES = [...TUNNEL_ROUTES, ...PROFILES_ROUTES, ...EDIT_ROUTES, ...PASSWORD_ROUTES, ...QUESTION_ROUTES];
 
@@ -82,8 +79,8 @@ export class PageServer {
     const isAsset = !path.startsWith('/api/') && (request.method === 'GET' || request.method === 'HEAD');
     // A link on another page may lead here: it sends no Origin, and the files hold no secret.
     if (!isAsset || request.headers.origin !== undefined) checkOrigin(request);
+    if (path.startsWith(CODE_PATH)) return this.redeem(path.slice(CODE_PATH.length), request, response);
     if (isAsset) return serveAsset(path, response);
-    if (path === SESSION_PATH) return serveApi([this.sessionRoute(request)], this.context, request, response);
     this.secrets.checkToken(request);
     this.openRequests++;
     response.once('close', () => {
@@ -93,9 +90,8 @@ export class PageServer {
     return serveApi(ROUTES, this.context, request, response);
   }
 
-  private sessionRoute({ socket }: IncomingMessage): PageRoute {
-    return route('POST', SESSION_PATH, z.object({ code: z.string() }), (_, { code }): SessionReply => {
-      return { token: this.secrets.redeem(code, socket) };
-    });
+  private redeem(code: string, { socket }: IncomingMessage, response: ServerResponse): void {
+    const location = `/#token=${this.secrets.redeem(code, socket)}`;
+    response.writeHead(303, { location, 'cache-control': 'no-store' }).end();
   }
 }

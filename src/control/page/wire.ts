@@ -17,14 +17,6 @@ import type { MissReason } from '../../router/router.ts';
 export type { ErrorReply } from '../api.ts';
 export type { ChainChange, Destination, ListKind, MissReason, OptionRow, ProxyChange, RuleChange };
 
-/** POST /api/session, the one route without a token. The page was opened at `/#code=CODE`; a code works once. */
-export interface SessionRequest {
-  readonly code: string;
-}
-export interface SessionReply {
-  readonly token: string;
-}
-
 /** POST /api/unlock: gives the running tunnel its master password. Replies with the tunnel's status. */
 export interface UnlockRequest {
   readonly password: string;
