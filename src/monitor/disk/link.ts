@@ -3,7 +3,8 @@ import { createInterface } from 'node:readline';
 import type { Writable } from 'node:stream';
 import { HEADER_BYTES, MAX_PAYLOAD_BYTES, writeFrame, type DiskFault, type OrderKind } from './frames.ts';
 
-const BATCH_MS = 25;
+/** While the writer keeps up, orders leave almost at once. When it lags, fewer and larger batches cost less memory. */
+const BATCH_MS = { keepingUp: 1, lagging: 25 };
 
 export interface DiskListener {
   fault(fault: DiskFault): void;
@@ -50,7 +51,7 @@ export class DiskLink {
     }
     if (this.filled + HEADER_BYTES + payload.length > this.batch.length) this.flush();
     this.filled = writeFrame(this.batch, this.filled, kind, dump, payload);
-    this.timer ??= setTimeout(() => this.flush(), BATCH_MS);
+    this.timer ??= setTimeout(() => this.flush(), this.backlog > 0 ? BATCH_MS.lagging : BATCH_MS.keepingUp);
   }
 
   /** Calls `onTaken` when the batch has left this process. */
