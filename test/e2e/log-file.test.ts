@@ -33,7 +33,7 @@ describeInFreshLabs('the log file', (lab) => {
     const tunnel = await startTunnel(lab.pc, [...SOCKS, '--proxy', `socks5://${FAR.v4}:9`, '--log-file', 'error']);
     await lab.pc.run(['curl', '-s', `http://${TARGET.v4}/[1-30]`]);
     await tunnel.stop();
-    expect(entries()[0].error).to.include(`${FAR.v4}:9`).and.match(/hop 2/i);
+    expect(entries()[0].error).to.include(`${FAR.v4}:1080 (hop 1 of 2) did not connect to ${FAR.v4}:9`);
     const folded = entries().reduce((sum, { msg }) => sum + Number(/^(\d+) more like this/.exec(msg)?.[1] ?? 1), 0);
     expect(folded).to.equal(30);
     expect(entries()).to.have.length.below(20);
