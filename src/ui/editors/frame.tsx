@@ -91,7 +91,7 @@ export function editorPage(
         {profile ? (
           <Editor key={profile.path} profile={profile} list={list!} />
         ) : (
-          list && Fallback && <Fallback list={list} />
+          failure && list && Fallback && <Fallback list={list} />
         )}
         {passwordRequest && <MasterPasswordDialog {...passwordRequest} />}
       </Page>
