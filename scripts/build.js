@@ -1,5 +1,5 @@
 // Builds dist/: the WASM stack, the command and the page. A part that is newer than its sources is left alone.
-import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -22,37 +22,46 @@ async function buildStack() {
   if (error) throw error;
 }
 
-async function buildCommand() {
+/**
+ * One CommonJS file a program. Node loads that much sooner than a graph of ES modules, and a dynamic import stays lazy,
+ * of our own code and of a package alike.
+ */
+async function buildPrograms() {
   const { build } = await import('esbuild');
-  rmSync(at('dist/chunks'), { recursive: true, force: true });
-  await build({
+  const common = {
     absWorkingDir: root,
-    entryPoints: {
-      culvert: 'src/cli/main.ts',
-      'parse-worker': 'src/profile/parse-worker.ts',
-      'log-writer': 'src/cli/log-writer.ts',
-      'run-tunnel': 'src/cli/run.ts',
-      'run-inside': 'src/os/linux/sandbox/inside.ts',
-    },
     outdir: 'dist',
-    chunkNames: 'chunks/[name]-[hash]',
     bundle: true,
-    splitting: true,
-    packages: 'external',
     platform: 'node',
-    format: 'esm',
+    format: 'cjs',
     target: 'node20',
+    supported: { 'dynamic-import': false },
+    define: { 'import.meta.dirname': '__dirname' },
+    minifyWhitespace: true,
+    lineLimit: 200,
     logLevel: 'warning',
-  });
+  };
+  // The XML library is a hundred files, and every start with a profile waits for them.
+  const parser = { 'parse-worker': 'src/profile/parse-worker.ts' };
+  const { metafile } = await build({ ...common, entryPoints: parser, metafile: true });
+  writeFileSync(at('dist/licences.txt'), licenceNotices(Object.keys(metafile.inputs)).join('\n\n'));
+  writeFileSync(at('dist/package.json'), '{ "type": "commonjs" }\n');
+  const entryPoints = {
+    culvert: 'src/cli/main.ts',
+    'log-writer': 'src/cli/log-writer.ts',
+    'run-tunnel': 'src/cli/run.ts',
+    'run-inside': 'src/os/linux/sandbox/inside.ts',
+  };
+  await build({ ...common, entryPoints, packages: 'external' });
 }
 
 /** The licence of each package that has a file among `inputs`. */
 function licenceNotices(inputs) {
   const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
   return [...folders].sort().map((folder) => {
-    const { name, version } = JSON.parse(readFileSync(resolve(root, folder, 'package.json'), 'utf8'));
+    const { name, version, license } = JSON.parse(readFileSync(resolve(root, folder, 'package.json'), 'utf8'));
     const licence = readdirSync(resolve(root, folder)).find((file) => /^licen[cs]e/i.test(file));
-    return `${name} ${version}\n\n${readFileSync(resolve(root, folder, licence), 'utf8')}`;
+    return `${name} ${version}\n\n${licence ? readFileSync(resolve(root, folder, licence), 'utf8') : license}`;
   });
 }
 
@@ -74,5 +83,5 @@ async function buildPage() {
 }
 
 if (isStale('dist/netstack.wasm', 'src/netstack/core')) await buildStack();
-if (isStale('dist/culvert.js', 'src')) await buildCommand();
+if (isStale('dist/culvert.js', 'src')) await buildPrograms();
 if (isStale('dist/ui/app.js', 'src')) await buildPage();

@@ -39,10 +39,10 @@ function throwInsteadOfExiting(command: Command, path: string): void {
 hidePasswordsFromProcessList();
 process.stdout.on('error', reportOutputFailure);
 process.stderr.on('error', () => {}); // There is nowhere left to report it.
-try {
-  await createProgram().parseAsync();
-} catch (error) {
-  // Commander has printed the help or the version. Help that was not asked for means that a command was missing.
-  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
-  else process.exitCode = reportFailure(error);
-}
+createProgram()
+  .parseAsync()
+  .catch((error: unknown) => {
+    // Commander has printed the help or the version. Help that was not asked for means that a command was missing.
+    if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
+    else process.exitCode = reportFailure(error);
+  });

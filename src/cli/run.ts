@@ -2,7 +2,7 @@
 
 import { createWriteStream } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { joinSandbox, type Outside, type Sandbox } from '../os/sandbox.ts';
+import { Outside, type Sandbox } from '../os/linux/sandbox/outside.ts';
 import { startTunnel, type Tunnel } from '../tunnel/tunnel.ts';
 import type { TunnelFlags } from './commands/options.ts';
 import { reportFailure } from './failure.ts';
@@ -68,10 +68,9 @@ function fail(error: unknown): never {
   exit(status);
 }
 
-const outside = await joinSandbox<TunnelFlags>();
+const outside = new Outside<TunnelFlags>();
 process.stderr.on('error', () => {}); // There is nowhere left to report it.
 process.on('uncaughtException', fail);
 // Node's own handlers would put the terminal's modes back, under the command.
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => exit(0));
-await serve(outside).catch(fail);
-exit(0);
+serve(outside).then(() => exit(0), fail);

@@ -1,22 +1,15 @@
 // Namespaces for one command. Loading this file is safe on every platform.
 
 import { CulvertError } from '../errors.ts';
-import type { Outside } from './linux/sandbox/outside.ts';
 import { rootlessProblem } from './linux/sandbox/requirements.ts';
 import type { TunOptions } from './platform.ts';
 
 export { rootlessProblem };
-export type { Outside, Sandbox } from './linux/sandbox/outside.ts';
 
-/** Replaces this process with `command` in a sandbox. The script `tunnel` serves it, through `joinSandbox`. */
+/** Replaces this process with `command` in a sandbox. The script `tunnel` serves it, through `Outside`. */
 export async function runSandboxed(command: readonly string[], tunnel: string, settings: TunOptions): Promise<never> {
   const problem = rootlessProblem();
   if (problem) throw new CulvertError(process.platform === 'linux' ? 'NOT_PERMITTED' : 'NOT_SUPPORTED', problem);
   const { becomeSandboxed } = await import('./linux/sandbox/launch.ts');
   return becomeSandboxed(command, tunnel, settings);
-}
-
-export async function joinSandbox<Settings>(): Promise<Outside<Settings>> {
-  const { Outside } = await import('./linux/sandbox/outside.ts');
-  return new Outside<Settings>();
 }

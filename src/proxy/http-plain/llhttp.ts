@@ -2,6 +2,7 @@
 // extensions; this tells where each head and message ends, so that all else can pass byte for byte.
 
 import { createRequire } from 'node:module';
+import { packageFile } from '../../package-files.ts';
 
 /** What llhttp finds, in order. A text may come in several parts. */
 export interface ParserListener {
@@ -35,7 +36,7 @@ let listener: ParserListener;
 let boundary: Boundary | null;
 
 function load(): NonNullable<typeof loaded> {
-  const code = createRequire(import.meta.url)('undici/lib/llhttp/llhttp-wasm.js');
+  const code = createRequire(packageFile('package.json'))('undici/lib/llhttp/llhttp-wasm.js');
   const span = (event: keyof ParserListener) => (_parser: number, at: number, length: number) => {
     listener[event](Buffer.from(wasm.memory.buffer, at, length).toString('latin1'));
     return OK;

@@ -37,7 +37,7 @@ export function inheritedDescriptors(): number[] {
   return open.filter(({ fd, target }) => fd < firstOwn || !looksOwn(target)).map(({ fd }) => fd);
 }
 
-/** These are meant for the command. They would slow or alter the Node that runs just before it. */
+/** These are meant for the command. They would slow or alter the Node processes that serve it. */
 const NODE_VARIABLES = ['NODE_OPTIONS', 'NODE_EXTRA_CA_CERTS'];
 const ASIDE = 'CULVERT_ASIDE_';
 

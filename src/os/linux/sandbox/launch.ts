@@ -22,6 +22,7 @@ export function becomeSandboxed(command: readonly string[], tunnel: string, sett
   const kernel = createLinuxKernel(loadLibc());
   const [link, tunnelEnd] = Link.pair(kernel);
   link.send({ pid: process.pid, settings } satisfies Greeting<TunOptions>);
+  setNodeVariablesAside();
   // In a session of its own the tunnel gets no Ctrl-C, and as an orphan it is no child that the command would wait for.
   const { error, status } = spawnSync('setsid', ['--fork', process.execPath, tunnel], {
     stdio: ['inherit', 'ignore', 'inherit', tunnelEnd.fd],
@@ -29,7 +30,6 @@ export function becomeSandboxed(command: readonly string[], tunnel: string, sett
   if (status !== 0) throw cannotStart('setsid', error?.message ?? `status ${status}`);
 
   for (const name of Object.keys(process.env)) if (/^CULVERT_.*PASSWORD/.test(name)) delete process.env[name];
-  setNodeVariablesAside();
   const orders: Orders = { link: link.fd, inherited, offload: settings.offload };
   const inside = [process.execPath, packageFile('dist/run-inside.js'), JSON.stringify(orders), ...command];
   throw cannotStart(
