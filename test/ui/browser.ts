@@ -37,7 +37,9 @@ export function launchBrowser(host: Host): Promise<Browser> {
 
 /** Starts `culvert ui`. The address holds the token. */
 export async function startDashboard(host: Host, { env }: StartOptions = {}): Promise<{ server: Job; url: string }> {
-  const server = host.start([...CULVERT, 'ui', '--print'], { env: { CULVERT_HOME: culvertHome(host), ...env } });
+  const server = host.start([...CULVERT, 'ui', '--foreground', '--print'], {
+    env: { CULVERT_HOME: culvertHome(host), ...env },
+  });
   return { server, url: /http:\S+/.exec(await server.waitForLine('#token='))![0] };
 }
 
