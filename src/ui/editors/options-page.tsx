@@ -90,8 +90,7 @@ export function NamesEditor({ profile }: EditorProps): JSX.Element {
   return (
     <div class="page-body ed-settings">
       <p class="muted">
-        When the proxy resolves a name, the program gets a placeholder address, and the name never reaches your local
-        DNS server.
+        A name that the proxy resolves is answered with a placeholder address; the proxy is then told the name.
       </p>
       <Options profile={profile} rows={profile.optionRows.filter(isAboutNames)} />
     </div>

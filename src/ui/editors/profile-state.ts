@@ -135,6 +135,10 @@ export async function applyEdit(seen: ProfileReply, edit: Edit): Promise<Profile
   } catch (error) {
     if (!hasCode(error, 'STALE_REVISION')) throw error;
     await refresh();
-    return send();
+    if (subjectOf(store.value.profile ?? seen, edit) === subjectOf(seen, edit)) return send();
+    throw new Error(
+      'This was changed elsewhere meanwhile, so nothing was saved. Start again from the profile as it is now.',
+      { cause: error },
+    );
   }
 }

@@ -27,7 +27,7 @@ export function ProxiesEditor({ profile }: EditorProps): JSX.Element {
           <span class="ed-name">{name}</span> {proxy.label && <span class="muted">{addressOf(proxy)} </span>}
           {actionKey(profile.defaultRule.action) === actionKey(way) && <span class="badge">Default</span>}
         </td>
-        <td>{PROTOCOLS[proxy.protocol]}</td>
+        <td class="ed-protocol">{PROTOCOLS[proxy.protocol]}</td>
         <td class="ed-minor">
           {proxy.username ?? <span class="muted">None</span>}{' '}
           {proxy.passwordLocked && <span class="badge">Password locked</span>}

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Rule } from '../../profile/model.ts';
 import { ActionSelect } from './action-select.tsx';
 import { useDragOrder } from './use-drag-order.ts';
@@ -49,7 +49,7 @@ export function RuleTable({ ways, rules, shown, selected, commands }: Props): JS
   const defaultIndex = rules.length - 1;
   const place = shown.indexOf(selected);
 
-  useEffect(() => {
+  useLayoutEffect(() => {
     const observer = new ResizeObserver(measure);
     observer.observe(scroller.current!);
     return () => observer.disconnect();
