@@ -110,15 +110,15 @@ describeInLab('the live views', function (lab) {
     await lab.pc.output(['sh', '-c', 'exec "$@"', 'sh', named, '-sm', 10, SITE]);
     expect(await rows(app).innerText()).to.include(rule);
 
-    // The tunnel takes no such host name from a program, so this one is put into a real frame.
+    // curl refuses such a host name, so this one is put into a real frame.
     const [base, token] = url.split('#token=');
     const stream = lab.pc.start(['curl', '-sN', '-H', `Authorization: Bearer ${token}`, `${base}api/tunnel/events`]);
     const frame = (await stream.waitForLine('onerror')).replaceAll(TARGET.v4, host);
-    await page.addInitScript((line) => {
-      const body = new ReadableStream({ start: (sink) => sink.enqueue(new TextEncoder().encode(`${line}\n`)) });
+    await page.addInitScript(`{
+      const body = new ReadableStream({ start: (sink) => sink.enqueue(new TextEncoder().encode(${JSON.stringify(`${frame}\n`)})) });
       const real = fetch;
-      globalThis.fetch = async (path, init) => (path.endsWith('/events') ? new Response(body) : real(path, init));
-    }, frame);
+      fetch = async (path, init) => (path.endsWith('/events') ? new Response(body) : real(path, init));
+    }`);
     await page.reload();
     await rows(host).click();
     for (const view of ['Connections', 'Statistics', 'Output']) {
