@@ -48,6 +48,8 @@ export function storeBytes(connection: Connection, sequence: u32, from: usize, l
     return true;
   }
   count(POOL_EXHAUSTED);
+  // Pages that wait for a hole to be filled must not keep it open for ever. SACKed data may be dropped (RFC 2018 §8).
+  if (sequence === connection.storedEnd) connection.outOfOrder.count = 0;
   freeIfEmpty(connection);
   return false;
 }
