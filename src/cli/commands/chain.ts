@@ -10,7 +10,7 @@ const HOPS = 'the proxies in order, by id, label or HOST:PORT, with commas betwe
 
 const HELP = `
 A simple chain passes through every hop in turn. Redundancy uses the first that works.
-Load balancing picks one at random. Name a chain by its id or its name.
+Load balancing takes each in turn. Name a chain by its id or its name.
 ${examples(
   'chain add Double --hops 100,101 --default',
   'chain add Spare --hops Office,Home --kind redundancy --timeout 5',
