@@ -14,11 +14,11 @@ export async function narrowRoute({ pc }: Lab, host: string, metric: string) {
   await pc.ip(`route add ${host} dev ${DEVICE} table ${table} ${metric}`);
 }
 
-/** Loses every hundredth packet each way. Returns a function that ends the loss and gives the two counts. */
-export async function losePackets({ pc }: Lab) {
+/** Loses one packet in `period` each way. Returns a function that ends the loss and gives the two counts. */
+export async function losePackets({ pc }: Lab, period = 100) {
   // The kernel tells its own TCP of an outgoing packet that it drops, but not of one sent to a link that is down.
   await pc.ip('link add name void type veth');
-  const sometimes = 'numgen inc mod 100 50 counter';
+  const sometimes = `numgen inc mod ${period} ${period / 2} counter`;
   await pc.output('nft -f -', {
     input: `table netdev loss {
       chain up { type filter hook egress device "${DEVICE}" priority 0; ${sometimes} fwd to "void"; }

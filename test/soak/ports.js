@@ -1,0 +1,16 @@
+/** The targets' ports, named for what the soak's rules do with them. */
+export const PORTS = {
+  direct: 7000,
+  restarting: 7001,
+  http: 7002,
+  chain: 7003,
+  /** Its rule is edited all the time. */
+  edited: 7004,
+  /** Resets a connection at its first bytes. */
+  aborting: 7005,
+  blocked: 7006,
+  /** Nothing listens. */
+  refused: 7007,
+  udpDirect: 7008,
+  udpProxied: 7009,
+};
