@@ -2,6 +2,7 @@ import type { Target } from '../address.ts';
 import { CulvertError, type ErrorCode } from '../errors.ts';
 import { quote } from '../profile/describe.ts';
 import { CHAIN_SETTINGS } from '../profile/edits/chains.ts';
+import type { Proxy } from '../profile/model.ts';
 import type { Dial, DialerOptions, DialOptions, Upstream } from './dial.ts';
 import { DirectDial } from './direct-dial.ts';
 import { canceled } from './pending-dial.ts';
@@ -15,10 +16,11 @@ const ABOUT_THE_TARGET: readonly ErrorCode[] = ['TARGET_REFUSED', 'TARGET_UNREAC
  * `answer`: the proxy works, and has said no. `dead`: it is of no use for any target. `unfit`: it cannot serve this
  * connection, and another may. `local`: the cause is on this computer.
  */
-function judge({ code }: CulvertError, attempt: ProxyDial): 'answer' | 'dead' | 'unfit' | 'local' {
+function judge({ code }: CulvertError, proxy: Proxy, attempt: ProxyDial): 'answer' | 'dead' | 'unfit' | 'local' {
   if (code === 'CANCELED' || code === 'LIMIT_REACHED') return 'local';
   if (ABOUT_THE_TARGET.includes(code) && !attempt.expired) return 'answer';
-  if (code === 'PROXY_LOGIN_REFUSED') return 'dead';
+  // A locked password was never sent, so it says nothing against the proxy.
+  if (code === 'PROXY_LOGIN_REFUSED') return proxy.login?.password === null ? 'unfit' : 'dead';
   // One that has answered and then stalls is waiting for the target. OpenSSH hangs up when the target refuses.
   return code === 'PROXY_CANNOT_CARRY' || code === 'NAME_NOT_RESOLVED' || attempt.answered ? 'unfit' : 'dead';
 }
@@ -63,7 +65,7 @@ export class AlternativesDial implements Dial {
         if (areAllDead) roster.assign(chain, options.pid, proxy);
         return upstream;
       } catch (error) {
-        const verdict = judge(error as CulvertError, attempt);
+        const verdict = judge(error as CulvertError, proxy, attempt);
         if (verdict === 'answer') roster.noteAlive(proxy);
         if (verdict === 'answer' || verdict === 'local') throw error;
         if (verdict === 'dead') roster.noteDead(proxy);

@@ -11,6 +11,7 @@ const SCRIPTS = {
   down: '',
   targetRefuses: `${AGREED}\x05\x05`,
   hangsUpLikeSsh: AGREED,
+  wantsLogin: '\x05\x02',
 };
 
 describe('chains of alternatives', () => {
@@ -92,6 +93,17 @@ describe('chains of alternatives', () => {
       await failureOf(used(chain('redundancy', { tryDirect: true }, [a, b])));
       expect(wentDirect()).to.equal(false);
       expect(dialer.candidates(chain('redundancy'))[0].id).to.equal('a');
+    });
+  }
+
+  for (const protocol of ['socks5', 'http']) {
+    it(`passes over a proxy whose password is locked, but does not go direct for it (${protocol})`, async () => {
+      a.state.mood = 'wantsLogin';
+      const locked = { ...a, protocol, login: { username: 'ann', password: null } };
+      const { message } = await failureOf(used(chain('redundancy', { tryDirect: true }, [locked])));
+      expect(message).to.include('cannot be read');
+      expect(await used(chain('redundancy', { tryDirect: true }, [locked, b]))).to.equal('b');
+      expect(wentDirect()).to.equal(false);
     });
   }
 
