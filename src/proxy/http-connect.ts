@@ -12,6 +12,7 @@ const BROWSER_AGENT =
   'Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36';
 /** tinyproxy answers a wrong password with 401. */
 const LOGIN_REFUSALS = [407, 401];
+export const SWITCHING_PROTOCOLS = 101;
 const NOT_FOUND = 404;
 const NOT_IMPLEMENTED = 501;
 const GATEWAY_TIMEOUT = 504;
@@ -35,7 +36,8 @@ export function* httpConnect(proxy: Proxy, target: Target): Handshake {
     // A 2xx has no body, whatever its headers say: all that follows is the target's.
     if (status >= 200 && status < 300) return;
     if (LOGIN_REFUSALS.includes(status)) throw loginRefusal(head, login);
-    if (status >= 300) {
+    if (status === SWITCHING_PROTOCOLS) throw unaskedSwitch();
+    if (!isInterim(status)) {
       const answer = printable(`${status} ${reason}`.trim());
       throw new CulvertError(codeOfStatus(status), `did not connect to ${authority}: ${answer}.`);
     }
@@ -65,10 +67,15 @@ function measureReply(received: Buffer): number {
   return strict < 0 ? INCOMPLETE : strict + 3;
 }
 
+export function isInterim(status: number): boolean {
+  return status >= 100 && status < 200;
+}
+
+/** A status outside 100 to 599 counts as a 5xx (RFC 9110, section 15). */
 function codeOfStatus(status: number): ErrorCode {
   if (status === GATEWAY_TIMEOUT) return 'TIMED_OUT';
   if (status === NOT_IMPLEMENTED) return 'PROXY_CANNOT_CARRY';
-  return status >= 500 || status === NOT_FOUND ? 'TARGET_UNREACHABLE' : 'PROXY_DENIED';
+  return status < 100 || status >= 500 || status === NOT_FOUND ? 'TARGET_UNREACHABLE' : 'PROXY_DENIED';
 }
 
 function schemesOf(head: string): string[] {
@@ -87,6 +94,11 @@ export function loginRefusal(head: string, login: Login | undefined): CulvertErr
   return new CulvertError('PROXY_LOGIN_REFUSED', `${reason} user name and password.`);
 }
 
-function notHttp(): CulvertError {
+/** RFC 9110, section 7.8. */
+export function unaskedSwitch(): CulvertError {
+  return new CulvertError('PROXY_BAD_REPLY', 'switched protocols without being asked to.');
+}
+
+export function notHttp(): CulvertError {
   return new CulvertError('PROXY_BAD_REPLY', 'does not speak HTTP. Check its protocol and port.');
 }

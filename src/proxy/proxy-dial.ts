@@ -8,6 +8,7 @@ import { ConnectRace } from './connect-race.ts';
 import { Conversation } from './conversation.ts';
 import type { ByteChannel, DialerOptions, DialOptions } from './dial.ts';
 import { printable, type Handshake, type Step } from './handshake.ts';
+import { notHttp } from './http-connect.ts';
 import { codeOfConnectFailure, PendingDial } from './pending-dial.ts';
 import { checkSocks4Target } from './socks4.ts';
 
@@ -166,8 +167,7 @@ export class ProxyDial extends PendingDial {
   }
 
   private async wrapInPlainHttp(channel: ByteChannel, early: Uint8Array, target: Target): Promise<void> {
-    if (early.length > 0)
-      throw new CulvertError('PROXY_BAD_REPLY', 'does not speak HTTP. Check its protocol and port.');
+    if (early.length > 0) throw notHttp();
     const { plainHttpChannel } = await import('./http-plain/channel.ts');
     if (!this.settled) this.finish(plainHttpChannel(channel, this.chain.hop, target, this.options), NOTHING);
   }

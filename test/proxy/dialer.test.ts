@@ -118,6 +118,8 @@ describe('Dialer', () => {
     ['http', 'HTTP/1.1 403 No\x1b[2J\r\n\r\n', 'PROXY_DENIED', '403 No?[2J'],
     ['http', 'HTTP/1.1 504 Late\r\n\r\n', 'TIMED_OUT', '504 Late'],
     ['http', 'HTTP/1.1 407 Who\r\nProxy-Authenticate: NTLM\r\n\r\n', 'PROXY_LOGIN_REFUSED', 'NTLM'],
+    ['http', 'HTTP/1.1 099 Odd\r\n\r\nHTTP/1.1 200 OK\r\n\r\n', 'TARGET_UNREACHABLE', '99 Odd'],
+    ['http', 'HTTP/1.1 101 Other\r\n\r\nHTTP/1.1 200 OK\r\n\r\n', 'PROXY_BAD_REPLY', 'switched protocols'],
     ['http', 'HTTP/1.1 100 Wait\r\n\r\n'.repeat(20), 'PROXY_BAD_REPLY', 'interim'],
     ['http', `HTTP/1.1 200 OK\r\nX: ${'x'.repeat(MAX_REPLY_BYTES)}\r\n\r\n`, 'PROXY_BAD_REPLY', 'more than'],
   ];

@@ -1,14 +1,13 @@
 import type { Target } from '../../address.ts';
 import { CulvertError } from '../../errors.ts';
 import type { Proxy } from '../../profile/model.ts';
-import { loginRefusal } from '../http-connect.ts';
+import { isInterim, loginRefusal, SWITCHING_PROTOCOLS, unaskedSwitch } from '../http-connect.ts';
 import { HttpSyntaxError } from './llhttp.ts';
 import { MessageReader, valuesOf, type Head } from './messages.ts';
 import { cannotCarry, HeadRewriter, type IsAlias } from './rewrite.ts';
 
 /** Past this, requests wait for replies. */
 const MAX_UNANSWERED = 1024;
-const SWITCHING_PROTOCOLS = 101;
 const UNAUTHORIZED = 401;
 const PROXY_LOGIN_REQUIRED = 407;
 const WITHOUT_BODY = [204, 304];
@@ -95,8 +94,8 @@ export class Exchanges {
     checkLogin(head, this.proxy);
     if (head.status === SWITCHING_PROTOCOLS) {
       this.upgraded = this.unanswered[0]?.asksUpgrade === true;
-      if (!this.upgraded) throw new CulvertError('PROXY_BAD_REPLY', 'switched protocols without being asked to.');
-    } else if (head.status < 200 || this.unanswered.shift()?.isHead || WITHOUT_BODY.includes(head.status)) {
+      if (!this.upgraded) throw unaskedSwitch();
+    } else if (isInterim(head.status) || this.unanswered.shift()?.isHead || WITHOUT_BODY.includes(head.status)) {
       this.replies.endMessage();
     }
   }
