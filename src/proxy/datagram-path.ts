@@ -1,4 +1,5 @@
 import type { Target } from '../address.ts';
+import { codeOf } from '../errors.ts';
 import { READABLE, type DatagramSocket, type ReceivedDatagram, type Sockets } from '../os/io.ts';
 
 /** A way out for datagrams, to any number of targets. */
@@ -32,7 +33,8 @@ export function receiveDatagrams(
         onDatagram(buffer.subarray(0, received.length), received);
       }
     } catch (error) {
-      onFailure(error);
+      // A router's "packet too big" comes this way on a connected socket. One datagram is lost, and the rest will fit.
+      if (codeOf(error) !== 'EMSGSIZE') onFailure(error);
     }
   });
 }
