@@ -6,7 +6,7 @@ import type { Dial, DialerOptions, DialOptions, Reached } from './dial.ts';
 import { DirectDial } from './direct-dial.ts';
 import type { Handshake } from './handshake.ts';
 import { ProxyDial } from './proxy-dial.ts';
-import { Roster } from './roster.ts';
+import { hasAlternatives, Roster } from './roster.ts';
 
 export type { Dial, DialerOptions, DialOptions, Reached, Upstream } from './dial.ts';
 
@@ -25,9 +25,7 @@ export class Dialer {
       return { upstream: Promise.reject(new CulvertError('BLOCKED', 'A rule blocks this connection.')), cancel() {} };
     }
     if (route.hops.length === 0) return new DirectDial(this.options, target);
-    if (route.kind === 'chain' && route.chain.kind !== 'simple') {
-      return new AlternativesDial(this.options, this.roster, route, target, options);
-    }
+    if (hasAlternatives(route)) return new AlternativesDial(this.options, this.roster, route, target, options);
     return new ProxyDial(this.options, route.hops, options).connect(target);
   }
 
@@ -41,6 +39,6 @@ export class Dialer {
    * load balancing. For any other route, its hops.
    */
   candidates(route: Route, pid?: number | null): readonly Proxy[] {
-    return route.kind === 'chain' && route.chain.kind !== 'simple' ? this.roster.order(route, pid) : route.hops;
+    return hasAlternatives(route) ? this.roster.order(route, pid) : route.hops;
   }
 }

@@ -3,6 +3,13 @@ import type { Chain, Proxy, Route } from '../profile/model.ts';
 
 export type ChainRoute = Extract<Route, { kind: 'chain' }>;
 
+/** Whether the route's proxies stand in for each other, where those of a simple chain follow each other. */
+export function hasAlternatives(
+  route: Route,
+): route is ChainRoute & { chain: { kind: Exclude<Chain['kind'], 'simple'> } } {
+  return route.kind === 'chain' && route.chain.kind !== 'simple';
+}
+
 /** For each of failed proxies, chains and processes. */
 export const MAX_REMEMBERED = 4096;
 

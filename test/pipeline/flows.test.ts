@@ -69,6 +69,33 @@ describe('flows on the in-memory device', () => {
     expect(ended.map(({ id }) => id)).to.eql([1]);
   });
 
+  it('refuses UDP for a simple chain, though the socket has a way out by the same proxies', async () => {
+    const silent = await listen((peer) => peer.resume());
+    later(silent.close);
+    const hops = [1, 2].map((proxyId) => ({ proxyId, enabled: true }));
+    const profile = profileWith({
+      proxies: [1, 2].map((id) => ({ id, protocol: 'socks5', host: LOOPBACK, port: silent.port })),
+      rules: [{ name: 'Both', ports: '2000', action: { kind: 'chain', id: 3 } }],
+      otherwise: { kind: 'chain', id: 4 },
+    });
+    const chains = [
+      { id: 3, name: 'Both', kind: 'simple', hops },
+      { id: 4, name: 'Either', kind: 'redundancy', hops },
+    ];
+    const { tunnel, kernel, records } = await startInMemory({
+      ...profile,
+      chains,
+      options: { ...profile.options, udpMode: 'rules' },
+    });
+    later(() => tunnel.stop());
+    const flow = kernel.flowTo({ address: '203.0.113.10', port: 1000 });
+    kernel.inject(udpPacket(flow, 'x'));
+    kernel.inject(udpPacket({ ...flow, destination: { ...flow.destination, port: 2000 } }, 'x'));
+    await waitFor(() => records.size === 2);
+    expect([...records].map(({ status }) => status)).to.eql(['connecting', 'failed']);
+    expect([...records][1].error).to.include('UDP cannot go through');
+  });
+
   it("believes a SOCKS5 relay's address only if it is public", () => {
     for (const named of ['0.0.0.0', '127.0.0.1', '10.0.0.5', '::', 'relay.internal', '2600::1']) {
       expect(relayAddress(named, '198.51.100.1')).to.equal('198.51.100.1');

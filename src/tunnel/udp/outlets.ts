@@ -3,6 +3,7 @@ import { CulvertError } from '../../errors.ts';
 import { describeRoute } from '../../profile/describe.ts';
 import type { Proxy, Route } from '../../profile/model.ts';
 import { openDirectPath } from '../../proxy/datagram-path.ts';
+import { hasAlternatives } from '../../proxy/roster.ts';
 import { openAssociation } from '../../proxy/socks5-udp.ts';
 import type { Services } from '../services.ts';
 import { Outlet } from './outlet.ts';
@@ -13,6 +14,20 @@ export interface OutletRequest {
   readonly pid: number | null;
   /** An address, unless the route has a proxy. */
   readonly target: Target;
+}
+
+function isRelay({ protocol }: Proxy): boolean {
+  return protocol === 'socks5';
+}
+
+function carriesUdp(route: Route): boolean {
+  const { hops } = route;
+  return hops.length === 0 || ((hops.length === 1 || hasAlternatives(route)) && hops.some(isRelay));
+}
+
+function cannotCarry(route: Route): CulvertError {
+  const message = `UDP cannot go through ${describeRoute(route)}: only a SOCKS5 proxy, reached directly, carries it.`;
+  return new CulvertError('PROXY_CANNOT_CARRY', message);
 }
 
 /** Finds or opens the outlet for a flow. */
@@ -26,7 +41,8 @@ export class Outlets {
 
   /** Throws if the route cannot carry UDP. The member has yet to `join`. */
   find(request: OutletRequest): Outlet {
-    const { source, route, target } = request;
+    const { source, route, pid, target } = request;
+    if (!carriesUdp(route)) throw cannotCarry(route);
     const way =
       route.hops.length > 0 ? route.hops.map(({ id, host, port }) => [id, host, port]) : isIPv6Address(target.host);
     const key = `${source.address} ${source.port} ${way}`;
@@ -38,23 +54,10 @@ export class Outlets {
       if (group.size === 0) this.bySocketAndRoute.delete(key);
     });
     if (route.hops.length === 0) outlet.open(openDirectPath(this.services.sockets, target.host, outlet));
-    else this.associate(outlet, this.relays(request));
+    // A redundancy chain's "try direct" does not apply: UDP never goes direct instead.
+    else this.associate(outlet, this.services.dialer.candidates(route, pid).filter(isRelay));
     this.bySocketAndRoute.set(key, group.add(outlet));
     return outlet;
-  }
-
-  /** The proxies to try, in turn. A redundancy chain's "try direct" does not apply: UDP never goes direct instead. */
-  private relays({ route, pid }: OutletRequest): readonly Proxy[] {
-    const areAlternatives = route.kind === 'chain' && route.chain.kind !== 'simple';
-    const choices = areAlternatives
-      ? this.services.dialer.candidates(route, pid)
-      : route.hops.length > 1
-        ? []
-        : route.hops;
-    const relays = choices.filter((proxy) => proxy.protocol === 'socks5');
-    if (relays.length > 0) return relays;
-    const message = `UDP cannot go through ${describeRoute(route)}: only a SOCKS5 proxy, reached directly, carries it.`;
-    throw new CulvertError('PROXY_CANNOT_CARRY', message);
   }
 
   private associate(outlet: Outlet, [proxy, ...others]: readonly Proxy[]): void {
