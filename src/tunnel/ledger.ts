@@ -1,4 +1,5 @@
 import { formatHostPort, type Transport } from '../address.ts';
+import { messageOf } from '../errors.ts';
 import type { IoVector } from '../os/io.ts';
 import { describeRoute, proxyAddress } from '../profile/describe.ts';
 import type { Verdict } from './decider.ts';
@@ -41,7 +42,7 @@ export class Ledger {
     };
     const isShown = handleDirect || route.kind !== 'direct';
     const entry = new Entry(record, isShown ? this.observer : null, this.entries, cancel);
-    if (isShown) this.observer.connectionChanged(record);
+    if (isShown) entry.announce();
     else if (this.observer.wantsVerbose?.()) {
       const target = formatHostPort(record.host, port);
       this.observer.notice('verbose', `${record.app ?? 'unidentified program'} ${target} goes direct, rule ${rule}`);
@@ -91,9 +92,13 @@ export class Entry {
     this.cancel = cancel;
   }
 
+  announce(): void {
+    this.tell((observer) => observer.connectionChanged(this.record));
+  }
+
   open(): void {
     this.setStatus('open', null);
-    this.tap = this.observer?.tap?.(this.record) ?? null;
+    this.tell((observer) => (this.tap = observer.tap?.(this.record) ?? null));
   }
 
   countSent(bytes: Bytes, length: number): void {
@@ -108,7 +113,7 @@ export class Entry {
 
   end(status: ConnectionStatus, error: string | null = null): void {
     this.entries.delete(this.record.id);
-    this.tap?.end();
+    this.tell(() => this.tap?.end());
     this.tap = null;
     this.setStatus(status, error);
   }
@@ -117,6 +122,16 @@ export class Entry {
     this.record.status = status;
     this.record.error = error;
     this.record.statusChangedAt = Date.now();
-    this.observer?.connectionChanged(this.record);
+    this.announce();
+  }
+
+  /** Timers and promises lead here, where a fault in a log or dump would otherwise stop the whole tunnel. */
+  private tell(news: (observer: TunnelObserver) => void): void {
+    if (!this.observer) return;
+    try {
+      news(this.observer);
+    } catch (error) {
+      this.observer.notice('error', `Connection ${this.record.id} could not be recorded: ${messageOf(error)}`);
+    }
   }
 }

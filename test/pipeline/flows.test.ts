@@ -57,6 +57,33 @@ describe('flows on the in-memory device', () => {
     });
   });
 
+  it('carries a connection to its end though recording it fails at every step', async () => {
+    const server = await listen((peer) => peer.resume().end('hello'));
+    later(server.close);
+    const notices = [];
+    const fail = () => {
+      throw new Error('a fault in the log');
+    };
+    const observer = {
+      connectionChanged: fail,
+      tap: () => ({ sent() {}, received() {}, end: fail }),
+      notice: (_, text) => notices.push(text),
+    };
+    const profile = profileWith({});
+    const { tunnel, kernel } = await startInMemory(
+      { ...profile, options: { ...profile.options, handleDirect: true } },
+      'bare',
+      { observer },
+    );
+    later(() => tunnel.stop());
+    const socket = await kernel.connect({ address: LOOPBACK, port: server.port });
+    await waitFor(() => socket.state === 'ended');
+    socket.end();
+    await waitFor(() => tunnel.unfinished().length === 0);
+    expect(socket.received.toString()).to.equal('hello');
+    expect(notices.filter((text) => text.endsWith('could not be recorded: a fault in the log'))).to.have.length(4);
+  });
+
   it('closes the oldest UDP flow at the limit', async () => {
     const sink = createSocket('udp4').bind(0, LOOPBACK);
     later(() => sink.close());
