@@ -14,6 +14,8 @@ export interface Target {
 
 export type Transport = 'tcp' | 'udp';
 
+export const DNS_PORT = 53;
+
 export function isIPv6Address(address: string): boolean {
   return address.includes(':');
 }

@@ -56,6 +56,10 @@ export class CulvertError extends Error {
   }
 }
 
+export function alreadyRunning(): CulvertError {
+  return new CulvertError('ALREADY_RUNNING', 'A tunnel is already running. Stop it first, with "culvert down".');
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { tunnelStatus } from '../control/client.ts';
-import { CulvertError } from '../errors.ts';
+import { alreadyRunning, CulvertError } from '../errors.ts';
 import { rerunAsRoot } from '../os/privileges.ts';
 import { FOLDER_VARIABLES, folderVariables, MANAGERS, specFor, thisComputersManager } from '../os/service/index.ts';
 import { hasTraces, install, readInstalled, uninstall } from '../os/service/installation.ts';
@@ -38,9 +38,7 @@ export async function installService(flags: InstallFlags): Promise<void> {
   const spec = specFor(manager, flags.killSwitch === true);
   manager.render(spec); // Refuses bad input before root is asked for.
   manager.requirePresent();
-  if ((await tunnelStatus())?.service === false) {
-    throw new CulvertError('ALREADY_RUNNING', 'A tunnel is already running. Stop it first, with "culvert down".');
-  }
+  if ((await tunnelStatus())?.service === false) throw alreadyRunning();
   const folders = Object.entries(folderVariables()).map(([name, path]) => `--folder=${name}=${path}`);
   await asRoot(['install', ...(spec.killSwitch ? ['--kill-switch'] : []), ...folders], flags, async () => {
     await install(manager, spec, packageFile('.'));

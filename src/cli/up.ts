@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { callTunnel, tunnelStatus } from '../control/client.ts';
 import { ControlServer } from '../control/server.ts';
 import { Session, type Status } from '../control/session.ts';
-import { CulvertError, messageOf } from '../errors.ts';
+import { alreadyRunning, CulvertError, messageOf } from '../errors.ts';
 import { Monitor } from '../monitor/monitor.ts';
 import { loadPlatform } from '../os/index.ts';
 import { mayChangeNetwork, rerunAsRoot } from '../os/privileges.ts';
@@ -49,9 +49,7 @@ export async function upAfterSudo(stop: AbortController): Promise<number> {
 }
 
 async function resumeService({ running, service }: Status, isBare: boolean): Promise<number> {
-  if (running || !service) {
-    throw new CulvertError('ALREADY_RUNNING', 'A tunnel is already running. Stop it first, with `culvert down`.');
-  }
+  if (running || !service) throw alreadyRunning();
   if (!isBare) {
     const remedy = 'Resume it with a plain "culvert up" and change its profile, or uninstall it.';
     throw new CulvertError('ALREADY_RUNNING', `The service is paused, and takes no options. ${remedy}`);

@@ -3,6 +3,7 @@
 import { networkInterfaces } from 'node:os';
 import { join } from 'node:path';
 import { Names, type NamePolicy } from '../dns/names.ts';
+import { DEVICE_IPV6 } from '../os/device-addresses.ts';
 import { parseResolver } from '../profile/dns-resolver.ts';
 import type { Profile } from '../profile/model.ts';
 import type { Dialer } from '../proxy/dialer.ts';
@@ -10,8 +11,6 @@ import type { Router } from '../router/router.ts';
 import { routeFinder } from '../router/routes.ts';
 import type { TunnelOptions } from './tunnel.ts';
 
-/** The device's own address, where IPv6 is on. */
-const DEVICE_IPV6 = 'fd63:756c:7665::1';
 const IPV6_RECHECK_MS = 250;
 
 function followIPv6(): () => boolean {

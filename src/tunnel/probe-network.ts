@@ -3,12 +3,10 @@ import { DnsClient } from '../dns/client.ts';
 import { HostFiles } from '../dns/host-files.ts';
 import { probeFor } from '../dns/resolver-watch.ts';
 import { Resolver } from '../dns/resolver.ts';
+import { DEVICE_IPV4, DEVICE_IPV6 } from '../os/device-addresses.ts';
 import type { Sockets } from '../os/io.ts';
 import type { Platform } from '../os/platform.ts';
 import type { DiagnosisNetwork } from '../proxy/diagnose.ts';
-
-/** The device's own, from scripts/route-setup.sh. Only a captured connection has one as its source. */
-const TUNNEL_ADDRESSES = ['192.0.0.8', 'fd63:756c:7665::1'];
 
 const RESOLVER_TIMEOUT_MS = 2000;
 
@@ -26,7 +24,7 @@ export function openProbeNetwork(platform: Platform): ProbeNetwork {
   const sockets: Sockets = {
     connect(to) {
       const socket = platform.sockets.connect(to);
-      captured ||= TUNNEL_ADDRESSES.includes(socket.localEndpoint().address);
+      captured ||= [DEVICE_IPV4, DEVICE_IPV6].includes(socket.localEndpoint().address);
       return socket;
     },
     openDatagram: (toward) => platform.sockets.openDatagram(toward),

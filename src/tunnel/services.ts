@@ -7,8 +7,6 @@ import type { Decider } from './decider.ts';
 import type { Guards } from './guards/index.ts';
 import type { Ledger } from './ledger.ts';
 
-export const DNS_PORT = 53;
-
 /** The parts that TCP connections and UDP flows both use. */
 export interface Services {
   readonly sockets: Sockets;

@@ -1,9 +1,10 @@
+import { DNS_PORT } from '../address.ts';
 import { openDnsSession } from '../dns/tcp-session.ts';
 import type { TcpConnection } from '../netstack/tcp-connection.ts';
 import type { Verdict } from './decider.ts';
 import { NameReader } from './first-bytes/name-reader.ts';
 import { Relay, type RelayWatcher } from './relay.ts';
-import { DNS_PORT, type Services } from './services.ts';
+import type { Services } from './services.ts';
 import { TcpSession } from './tcp-session.ts';
 
 interface Abortable {

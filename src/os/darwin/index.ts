@@ -1,4 +1,4 @@
-import { CulvertError } from '../../errors.ts';
+import { alreadyRunning } from '../../errors.ts';
 import type { Libc } from '../libc.ts';
 import type { Platform, TunHandle } from '../platform.ts';
 import { Bundles } from './bundles.ts';
@@ -30,7 +30,7 @@ export function createDarwinPlatform(libc: Libc, searchPath: string): Platform {
     network: new DarwinNetwork(commands, routes),
     openTun(): TunHandle {
       if (!routes.hasTunnel()) return openUtun(kernel);
-      throw new CulvertError('ALREADY_RUNNING', 'A tunnel is already running. Stop it first, with `culvert down`.');
+      throw alreadyRunning();
     },
     addressOf: (memory) => libc.addressOf(memory),
   };

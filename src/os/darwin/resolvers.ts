@@ -1,9 +1,8 @@
 import { isIP } from 'node:net';
-import { addressBytes, formatAddress, isLoopbackAddress, type Endpoint } from '../../address.ts';
+import { addressBytes, DNS_PORT, formatAddress, isLoopbackAddress, type Endpoint } from '../../address.ts';
 import type { Commands } from './commands.ts';
 import { SEARCH_ORDER } from './resolver-entry.ts';
 
-const DNS_PORT = 53;
 const MAX_SERVERS = 16;
 const FRESH_MS = 2000;
 

@@ -3,10 +3,9 @@
 import { Descriptor } from '../descriptor.ts';
 import { READABLE, WOULD_BLOCK } from '../io.ts';
 import type { Kernel } from '../kernel.ts';
-import { O_CLOEXEC, O_NONBLOCK } from './kernel.ts';
+import { AF_NETLINK, O_CLOEXEC, O_NONBLOCK } from './kernel.ts';
 
 // linux/netlink.h, linux/rtnetlink.h, linux/netfilter/nfnetlink.h
-const AF_NETLINK = 16;
 const SOCK_RAW = 3;
 const NETLINK_ROUTE = 0;
 const NETLINK_NETFILTER = 12;

@@ -5,9 +5,11 @@ import { EpollPoller } from './epoll.ts';
 
 export const O_NONBLOCK = 0x800;
 export const O_CLOEXEC = 0x80000;
+export const AF_NETLINK = 16;
+export const AF_INET6 = 10;
 
 const LINUX_ABI: Abi = {
-  AF_INET6: 10,
+  AF_INET6,
   SOL_SOCKET: 1,
   SO_ERROR: 4,
   SO_KEEPALIVE: 9,

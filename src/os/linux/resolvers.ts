@@ -1,9 +1,8 @@
 import { readFileSync, statSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { join } from 'node:path';
-import { addressBytes, formatAddress, isLoopbackAddress, type Endpoint } from '../../address.ts';
+import { addressBytes, DNS_PORT, formatAddress, isLoopbackAddress, type Endpoint } from '../../address.ts';
 
-const DNS_PORT = 53;
 const MAX_FILE_BYTES = 1 << 20;
 const MAX_SERVERS = 16;
 

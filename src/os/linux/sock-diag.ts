@@ -1,12 +1,10 @@
 import { addressBytes, isIPv6Address, type Endpoint, type Transport } from '../../address.ts';
 import type { Libc } from '../libc.ts';
-import { O_CLOEXEC, O_NONBLOCK } from './kernel.ts';
+import { AF_INET } from '../sockaddr.ts';
+import { SOCK_DGRAM } from '../sockets.ts';
+import { AF_INET6, AF_NETLINK, O_CLOEXEC, O_NONBLOCK } from './kernel.ts';
 
 // linux/netlink.h, linux/sock_diag.h, linux/inet_diag.h
-const AF_INET = 2;
-const AF_INET6 = 10;
-const AF_NETLINK = 16;
-const SOCK_DGRAM = 2;
 const NETLINK_SOCK_DIAG = 4;
 const SOCK_DIAG_BY_FAMILY = 20;
 const NLM_F_REQUEST = 1;

@@ -6,12 +6,12 @@ import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { promisify } from 'node:util';
 import ipaddr from 'ipaddr.js';
 import { CulvertError } from '../../errors.ts';
+import { AF_INET } from '../sockaddr.ts';
 
 const RESOLVED_FOLDER = '/run/systemd/resolve';
 const RESOLVED = ['org.freedesktop.resolve1', '/org/freedesktop/resolve1', 'org.freedesktop.resolve1.Manager'] as const;
 const BUS = ['org.freedesktop.DBus', '/org/freedesktop/DBus', 'org.freedesktop.DBus'] as const;
 const CALL_LIMIT_MS = 3000;
-const AF_INET = 2;
 /** Port 53 on the wildcard address or in 127.0.0.0/8, as /proc/net/udp spells it. */
 const STUB_ADDRESS = /^(0{8}|[0-9A-F]{6}7F):0035$/;
 

@@ -1,4 +1,4 @@
-import { codeOf, CulvertError, messageOf } from '../../errors.ts';
+import { alreadyRunning, codeOf, CulvertError, messageOf } from '../../errors.ts';
 import { Descriptor } from '../descriptor.ts';
 import type { Kernel } from '../kernel.ts';
 import type { TunHandle, TunOptions } from '../platform.ts';
@@ -46,7 +46,7 @@ export function openLinuxTun(kernel: Kernel, { offload }: TunOptions): TunHandle
 function explain(error: unknown): CulvertError {
   switch (codeOf(error)) {
     case 'EBUSY':
-      return new CulvertError('ALREADY_RUNNING', 'A tunnel is already running. Stop it first, with `culvert down`.');
+      return alreadyRunning();
     case 'EPERM':
     case 'EACCES':
       return new CulvertError(

@@ -1,6 +1,7 @@
+import { DNS_PORT } from '../../address.ts';
 import { flowOfKey, type FlowKey } from '../../netstack/flow.ts';
 import type { Netstack } from '../../netstack/netstack.ts';
-import { DNS_PORT, type Services } from '../services.ts';
+import type { Services } from '../services.ts';
 import { UdpFlow, type FlowContext } from './flow.ts';
 import { Outlets } from './outlets.ts';
 

@@ -1,4 +1,5 @@
 import { closeSync, openSync } from 'node:fs';
+import { DNS_PORT } from '../../../address.ts';
 import { Descriptor } from '../../descriptor.ts';
 import { loadLibc } from '../../libc.ts';
 import type { Platform, SocketOwner } from '../../platform.ts';
@@ -14,7 +15,6 @@ import { Residents } from './residents.ts';
 
 /** Not the range of `culvert up`, whose placeholders are real addresses to this tunnel when both run. */
 const PLACEHOLDER_RANGE = '198.18.0.0/15';
-const DNS_PORT = 53;
 
 class InsideOwners extends LinuxSocketOwners {
   /** Proxies are dialled outside. A server inside on a proxy's port is not that proxy, and must not be sent direct. */
