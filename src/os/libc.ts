@@ -15,7 +15,7 @@ export interface Libc {
   write(fd: number, from: Uint8Array, length: number): number;
   readv(fd: number, vector: number, count: number): number;
   writev(fd: number, vector: number, count: number): number;
-  ioctl(fd: number, request: number, argument: Uint8Array): number;
+  ioctl(fd: number, request: number, argument: Uint8Array | number): number;
   fcntl(fd: number, command: number, argument: number): number;
   socket(family: number, type: number, protocol: number): number;
   connect(fd: number, address: Uint8Array, length: number): number;
@@ -49,7 +49,7 @@ export function loadLibc(): Libc {
     addressOf: (memory) => Number(koffi.address(memory)),
     bind,
     open: (path, flags) => open(path, flags),
-    ioctl: (fd, request, argument) => ioctl(fd, request, 'void *', argument),
+    ioctl: (fd, request, argument) => ioctl(fd, request, typeof argument === 'number' ? 'long' : 'void *', argument),
     fcntl: (fd, command, argument) => fcntl(fd, command, 'long', argument),
     close: bind('int close(int)'),
     read: bind('long read(int, void *, size_t)'),

@@ -30,12 +30,7 @@ export function openLinuxTun(kernel: Kernel, { offload }: TunOptions): TunHandle
     request.write(DEVICE_NAME);
     request.writeUInt16LE(IFF_TUN | IFF_NO_PI | (offload ? IFF_VNET_HDR : 0), IFREQ.flags);
     kernel.check('ioctl', kernel.libc.ioctl(io.fd, TUNSETIFF, request));
-    if (offload) {
-      const ioctl = kernel.libc.bind<(fd: number, request: number, value: number) => number>(
-        'int ioctl(int, unsigned long, unsigned long)',
-      );
-      kernel.check('ioctl', ioctl(io.fd, TUNSETOFFLOAD, TUN_F_CSUM | TUN_F_TSO4 | TUN_F_TSO6));
-    }
+    if (offload) kernel.check('ioctl', kernel.libc.ioctl(io.fd, TUNSETOFFLOAD, TUN_F_CSUM | TUN_F_TSO4 | TUN_F_TSO6));
     return { name: DEVICE_NAME, mtu: MTU, framing: offload ? 'virtio' : 'bare', io };
   } catch (error) {
     io?.close();
