@@ -93,7 +93,7 @@ describe('flows on the in-memory device', () => {
     for (let sent = 0; sent <= MAX_UDP_FLOWS; sent++) kernel.inject(udpPacket(kernel.flowTo(destination), 'x'));
     await waitFor(() => records.size > MAX_UDP_FLOWS);
     const ended = [...records].filter(({ status }) => status === 'closed');
-    expect(ended.map(({ id }) => id)).to.eql([1]);
+    expect(ended.map(({ id }) => id)).to.eql([[...records][0].id]);
   });
 
   it('refuses UDP for a simple chain, though the socket has a way out by the same proxies', async () => {
