@@ -47,7 +47,7 @@ export async function validated<Input>(input: unknown, shape: (z: Zod) => ZodTyp
   );
 }
 
-export function sendJson(response: ServerResponse, status: number, value: unknown): void {
+function sendJson(response: ServerResponse, status: number, value: unknown): void {
   response.writeHead(status, { 'content-type': 'application/json', 'cache-control': 'no-store' });
   response.end(JSON.stringify(value));
 }

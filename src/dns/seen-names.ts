@@ -3,10 +3,10 @@ import dnsPacket, { type Answer } from 'dns-packet';
 import { addressBytes, formatAddress, isIPv6Address } from '../address.ts';
 
 /** Each of the two generations holds this many addresses. */
-export const MAX_SEEN_ADDRESSES = 16_384;
-export const MAX_NAMES_PER_ADDRESS = 8;
+const MAX_SEEN_ADDRESSES = 16_384;
+const MAX_NAMES_PER_ADDRESS = 8;
 /** Programs keep addresses far longer than the TTL allows; some, for as long as they run. */
-export const SEEN_FOR_MS = 24 * 3600_000;
+const SEEN_FOR_MS = 24 * 3600_000;
 
 interface Sighting {
   readonly names: readonly string[];
@@ -53,7 +53,7 @@ export class SeenNames {
   }
 }
 
-export function addressesIn(response: Buffer): string[] {
+function addressesIn(response: Buffer): string[] {
   let answers: Answer[];
   try {
     answers = dnsPacket.decode(response).answers ?? [];

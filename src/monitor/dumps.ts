@@ -5,7 +5,7 @@ import { ORDER, type OrderKind } from './disk/frames.ts';
 import type { DiskLink } from './disk/link.ts';
 
 /** A dump stops when this much waits for the disk. */
-export const MAX_DUMP_BACKLOG_BYTES = 64 * 1024 * 1024;
+const MAX_DUMP_BACKLOG_BYTES = 64 * 1024 * 1024;
 const TOO_SLOW = 'the disk is too slow for this traffic';
 const NOTHING = new Uint8Array(0);
 

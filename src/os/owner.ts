@@ -94,7 +94,7 @@ export function becomeOwner(): void {
   else delete process.env.HOME;
 }
 
-export function ownersHome(): string {
+function ownersHome(): string {
   const { uid } = findOwner();
   // Under sudo, HOME may be root's.
   const home = (uid === posix.getuid() && process.env.HOME) || accountOf(uid)?.homedir;

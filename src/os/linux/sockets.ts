@@ -5,7 +5,7 @@ import { O_CLOEXEC, O_NONBLOCK } from './kernel.ts';
 
 const SO_MARK = 36;
 /** scripts/route-setup.sh lets packets with this mark past the tunnel. */
-export const OWN_TRAFFIC_MARK = 0x6376;
+const OWN_TRAFFIC_MARK = 0x6376;
 
 export function createLinuxSockets(kernel: Kernel): Sockets {
   let mayMark = true;

@@ -2,7 +2,7 @@ import { quote } from '../describe.ts';
 import { lineAt, PpxError } from './error.ts';
 
 export const MAX_DEPTH = 32;
-export const MAX_NODES = 200_000;
+const MAX_NODES = 200_000;
 const MAX_ATTRIBUTES = 64;
 
 const NAME = String.raw`[\p{L}_][\p{L}\p{N}_:.-]*`;

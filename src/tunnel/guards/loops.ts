@@ -7,8 +7,8 @@ import { describeLoop, LOOP_CHOICES, type Loop } from './loop-report.ts';
 import { LoopTrial, type Dialable } from './loop-trial.ts';
 
 /** How many connections of one program to one target, none of them answered, start a trial. */
-export const SUSPICIOUS_COUNT = 40;
-export const ANSWER_SECONDS = 30;
+const SUSPICIOUS_COUNT = 40;
+const ANSWER_SECONDS = 30;
 /** For this long, a loop that nobody answered for is cut again with no trial and no question. */
 const RELAPSE_MS = 60_000;
 
