@@ -1,5 +1,13 @@
 import type { Endpoint } from '../address.ts';
-import { READABLE, WOULD_BLOCK, WRITABLE, type Channel, type IoVector, type ReadyHandler } from '../os/io.ts';
+import {
+  drainQueue,
+  READABLE,
+  WOULD_BLOCK,
+  WRITABLE,
+  type Channel,
+  type IoVector,
+  type ReadyHandler,
+} from '../os/io.ts';
 import { Deframer, frame } from './framing.ts';
 import { isQuery } from './message.ts';
 import type { Asked, Names } from './names.ts';
@@ -42,18 +50,7 @@ class DnsSession implements Channel {
 
   readVector(into: IoVector): number {
     if (this.replies.length === 0) return this.finished ? 0 : WOULD_BLOCK;
-    let total = 0;
-    for (const slice of into.slices()) {
-      let filled = 0;
-      while (filled < slice.length && this.replies.length > 0) {
-        const reply = this.replies[0]!;
-        const count = reply.copy(slice, filled);
-        if (count === reply.length) this.replies.shift();
-        else this.replies[0] = reply.subarray(count);
-        filled += count;
-      }
-      total += filled;
-    }
+    const total = drainQueue(this.replies, into.slices());
     this.answerQueries();
     return total;
   }

@@ -79,3 +79,20 @@ export function copyIntoVector(bytes: Uint8Array, into: IoVector): number {
   }
   return copied;
 }
+
+/** Moves as many bytes as fit from the front of `queue` into the slices, and returns how many that was. */
+export function drainQueue(queue: Buffer[], slices: readonly Uint8Array[]): number {
+  let total = 0;
+  for (const slice of slices) {
+    let filled = 0;
+    while (filled < slice.length && queue.length > 0) {
+      const oldest = queue[0]!;
+      const copied = oldest.copy(slice, filled);
+      if (copied === oldest.length) queue.shift();
+      else queue[0] = oldest.subarray(copied);
+      filled += copied;
+    }
+    total += filled;
+  }
+  return total;
+}

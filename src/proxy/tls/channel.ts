@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
-import { READABLE, WOULD_BLOCK, WRITABLE, type IoVector, type ReadyHandler } from '../../os/io.ts';
+import { drainQueue, READABLE, WOULD_BLOCK, WRITABLE, type IoVector, type ReadyHandler } from '../../os/io.ts';
 import { SystemError } from '../../os/system-error.ts';
 import type { ByteChannel } from '../dial.ts';
 import { Wire } from './wire.ts';
@@ -102,17 +102,7 @@ export class TlsChannel implements ByteChannel {
       this.checkUsable();
       return WOULD_BLOCK;
     }
-    let count = 0;
-    for (const slice of slices) {
-      for (let filled = 0; filled < slice.length && this.unread.length > 0;) {
-        const oldest = this.unread[0]!;
-        const copied = oldest.copy(slice, filled);
-        if (copied === oldest.length) this.unread.shift();
-        else this.unread[0] = oldest.subarray(copied);
-        filled += copied;
-        count += copied;
-      }
-    }
+    const count = drainQueue(this.unread, slices);
     this.unreadBytes -= count;
     this.wire.setWanted(this.unreadBytes < MAX_HELD_BYTES);
     return count;
