@@ -1,7 +1,7 @@
 // JSON over HTTP: matches a route, validates its input, and turns errors into replies.
 
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { ZodType } from 'zod';
+import type { z, ZodType } from 'zod';
 import { CulvertError, messageOf, type ErrorCode } from '../errors.ts';
 
 const MAX_BODY_BYTES = 64 * 1024;
@@ -34,7 +34,7 @@ export interface ErrorReply {
   readonly error: { readonly code: string; readonly message: string };
 }
 
-type Zod = (typeof import('zod'))['z'];
+type Zod = typeof z;
 
 /** Checks a request's input. zod is loaded on first use, so that a tunnel that is only watched does without it. */
 export async function validated<Input>(input: unknown, shape: (z: Zod) => ZodType<Input>): Promise<Input> {
