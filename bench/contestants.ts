@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { CULVERT, FAR } from '../test/lab/index.ts';
 
 export interface Contestant {
@@ -7,12 +8,15 @@ export interface Contestant {
   readonly isPeer?: boolean;
   /** It is there for what a second hop costs TCP. */
   readonly isChain?: boolean;
+  /** The only measurements that it takes. */
+  readonly only?: RegExp;
 }
 
 export const SOCKS_PORT = 1080;
 export const KERNEL = 'kernel';
 export const ONE_HOP = 'culvert';
 
+const PROGRAM_RULE = join(import.meta.dirname, 'program-rule.ppx');
 const HOP = ['--proxy', `socks5://${FAR.v4}:${SOCKS_PORT}`];
 const CULVERT_UP = [...CULVERT, 'up', ...HOP];
 
@@ -25,8 +29,13 @@ export function listContestants(peerCommands: readonly string[]): Contestant[] {
   return [
     { name: KERNEL, command: null },
     { name: ONE_HOP, command: CULVERT_UP },
-    { name: 'no-offload', command: [...CULVERT_UP, '--no-offload'] },
-    { name: 'two-hops', command: [...CULVERT_UP, ...HOP], isChain: true },
+    { name: 'no-offload', command: [...CULVERT_UP, '--no-offload'], only: /^(up|down)(-8|-cpu)?$/ },
+    { name: 'two-hops', command: [...CULVERT_UP, ...HOP], isChain: true, only: /^(up|down)(-cpu)?$/ },
+    {
+      name: 'program-rule',
+      command: [...CULVERT, 'up', '--profile', PROGRAM_RULE],
+      only: /^(start-up|idle|connections)/,
+    },
     ...peers,
   ];
 }

@@ -3,6 +3,8 @@
 //   load serve ADDRESS PORT plain|socks     answers over TCP and UDP; as a SOCKS5 server it plays the target itself
 //   load serve ADDRESS PORT dns             answers every query with one address
 //   load MODE ADDRESS PORT SECONDS STREAMS  prints the rate a second of one mode, then how many streams failed
+//   load latency ADDRESS PORT SECONDS       prints the 99th percentile of a round trip, in microseconds
+//   load hold ADDRESS PORT COUNT            opens that many connections, says so, and waits to be stopped
 //
 // A client's first byte names the service that it wants. Rates are taken after a warm-up, when the buffers on the
 // way are full, so bytes that only sit in a buffer do not count.
@@ -219,6 +221,37 @@ static bool await_target(double seconds) {
   return false;
 }
 
+static bool print_latency(double seconds) {
+  enum { STEP_MICROSECONDS = 10, STEPS = 100000 };
+  static long counts[STEPS];
+  long total = 0;
+  char byte;
+  int fd = open_socket();
+  if (!request_service(fd, ECHO) || !receive_all(fd, &byte, 1)) return false;
+  for (double now = clock_seconds(), end = now + seconds; now < end; total++) {
+    double start = now;
+    if (!send_all(fd, &byte, 1) || !receive_all(fd, &byte, 1)) return false;
+    now = clock_seconds();
+    long step = (now - start) * 1e6 / STEP_MICROSECONDS;
+    counts[step < STEPS ? step : STEPS - 1]++;
+  }
+  int step = 0;
+  for (long seen = 0; seen < total * 0.99; step++) seen += counts[step];
+  return printf("%d\n", step * STEP_MICROSECONDS) > 0;
+}
+
+static void hold(int count) {
+  struct linger reset = {.l_onoff = 1, .l_linger = 0};
+  for (char byte; count > 0; count--) {
+    int fd = open_socket();
+    setsockopt(fd, SOL_SOCKET, SO_LINGER, &reset, sizeof reset);
+    if (!request_service(fd, ECHO) || !receive_all(fd, &byte, 1)) die("hold");
+  }
+  puts("holding");
+  fflush(stdout);
+  pause();
+}
+
 static int usage(void) {
   fputs("usage: load serve ADDRESS PORT plain|socks|dns, or load MODE ADDRESS PORT SECONDS STREAMS\n", stderr);
   return 2;
@@ -233,6 +266,8 @@ int main(int count, char **args) {
   memset(outgoing, 0x5a, BLOCK_SIZE);
 
   if (strcmp(args[1], "await") == 0) return await_target(atof(args[4])) ? 0 : 1;
+  if (strcmp(args[1], "latency") == 0) return print_latency(atof(args[4])) ? 0 : 1;
+  if (strcmp(args[1], "hold") == 0) hold(atoi(args[4]));
   if (strcmp(args[1], "serve") == 0) serve(args[4]);
   for (size_t index = 0; index < sizeof MODES / sizeof *MODES; index++) {
     if (strcmp(args[1], MODES[index].name) == 0) mode = &MODES[index];

@@ -60,7 +60,7 @@ async function race(
       let step = 'its start';
       await Turn.take(contestant, setup, async (turn) => {
         for (const { name, suits, take } of measurements) {
-          if (suits && !suits(contestant)) continue;
+          if (suits?.(contestant) === false || contestant.only?.test(name) === false) continue;
           step = name;
           samples.push({ measurement: name, contestant: contestant.name, value: await take(turn) });
         }

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ONE_HOP, type Contestant } from './contestants.ts';
 import { stalledPageGrowth, watchedShare } from './dashboard.ts';
+import { amongOtherProcesses, heldMemory, idleCpu, latencyBesideBulk, runStartMs, whileHolding } from './scenes.ts';
 import { DNS_PORT, type Turn } from './turn.ts';
 
 export interface Measurement {
@@ -16,12 +17,11 @@ const SETTLE_MS = 500;
 
 const isTunnel = ({ command }: Contestant): boolean => command !== null;
 const isCulvert = ({ name }: Contestant): boolean => name === ONE_HOP;
-const carriesUdp = ({ isChain }: Contestant): boolean => !isChain;
-const givesPlaceholders = (each: Contestant): boolean => isTunnel(each) && carriesUdp(each) && !each.isPeer;
 
 async function idleMemory(turn: Turn): Promise<number> {
   await sleep(SETTLE_MS);
-  return turn.residentBytes() / 2 ** 20;
+  turn.idleBytes = turn.residentBytes();
+  return turn.idleBytes / 2 ** 20;
 }
 
 function throughput(mode: string, streams: number): Omit<Measurement, 'name'> {
@@ -51,6 +51,7 @@ function rate(mode: string, streams: number, port?: number): Omit<Measurement, '
 export const MEASUREMENTS: readonly Measurement[] = [
   { name: 'start-up', unit: 'ms', decimals: 0, suits: isTunnel, take: (turn) => turn.startUpMs },
   { name: 'idle-memory', unit: 'MiB', decimals: 1, suits: isTunnel, take: idleMemory },
+  { name: 'idle-cpu', unit: '%', decimals: 2, suits: isTunnel, take: idleCpu },
   { name: 'up', ...throughput('up', 1) },
   { name: 'down', ...throughput('down', 1) },
   { name: 'up-8', ...throughput('up', 8) },
@@ -58,11 +59,18 @@ export const MEASUREMENTS: readonly Measurement[] = [
   { name: 'up-cpu', ...cpuCost('up') },
   { name: 'down-cpu', ...cpuCost('down') },
   { name: 'round-trips', ...rate('round-trips', 1) },
-  { name: 'connections', ...rate('connections', 1) },
+  { name: 'latency-p99', unit: 'ms', decimals: 2, take: latencyBesideBulk },
+  // The first seconds include compiling the code for a new connection.
+  { name: 'connections-first', ...rate('connections', 1) },
   { name: 'connections-8', ...rate('connections', 8) },
-  { name: 'udp', suits: carriesUdp, ...rate('udp', 1) },
-  { name: 'dns-forwarded', suits: carriesUdp, ...rate('dns-forwarded', 1, DNS_PORT) },
-  { name: 'dns-placeholders', suits: givesPlaceholders, ...rate('dns-placeholders', 1, DNS_PORT) },
+  { name: 'connections', ...rate('connections', 1) },
+  { name: 'connections-crowd', unit: '/s', decimals: 0, take: (turn) => amongOtherProcesses(turn, 'connections') },
+  { name: 'udp', ...rate('udp', 1) },
+  { name: 'dns-forwarded', ...rate('dns-forwarded', 1, DNS_PORT) },
+  { name: 'dns-placeholders', suits: isCulvert, ...rate('dns-placeholders', 1, DNS_PORT) },
   { name: 'down-watched', unit: '×', decimals: 2, suits: isCulvert, take: (turn) => watchedShare(turn, 'down') },
   { name: 'stalled-page', unit: 'MiB', decimals: 1, suits: isCulvert, take: stalledPageGrowth },
+  { name: 'held-memory', unit: 'MiB', decimals: 1, suits: isCulvert, take: heldMemory },
+  { name: 'down-held', unit: '×', decimals: 2, suits: isCulvert, take: (turn) => whileHolding(turn, 'down') },
+  { name: 'run-start', unit: 'ms', decimals: 0, suits: isCulvert, take: runStartMs },
 ];

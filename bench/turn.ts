@@ -32,6 +32,8 @@ function processTree(pid: number): number[] {
 export class Turn {
   /** From starting the command to the first answer through it. */
   startUpMs = 0;
+  /** Resident memory before any load, if that was measured. */
+  idleBytes: number | null = null;
   private tunnel: Job | null = null;
   private readonly log: string;
 
@@ -53,6 +55,11 @@ export class Turn {
     }
   }
 
+  /** The command line of load.c against the target. */
+  generator(mode: string, ...args: number[]): (string | number)[] {
+    return [this.setup.generator, mode, TARGET.v4, TARGET_PORT, ...args];
+  }
+
   /** Runs one mode of load.c, and gives its bytes or operations a second. */
   async load(mode: string, streams = 1, port = TARGET_PORT): Promise<number> {
     const command = [this.setup.generator, mode, TARGET.v4, port, this.setup.seconds, streams];
@@ -69,6 +76,13 @@ export class Turn {
       Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0),
     );
     return kibibytes.reduce((sum, each) => sum + each) * 1024;
+  }
+
+  /** Time on a core so far, of the tunnel's own threads. It is exact, where `cpuMs` counts ticks. */
+  scheduledMs(): number {
+    const tasks = `/proc/${this.tunnel!.pid}/task`;
+    const nanoseconds = readdirSync(tasks).map((task) => parseInt(readFileSync(`${tasks}/${task}/schedstat`, 'utf8')));
+    return nanoseconds.reduce((sum, each) => sum + each) / 1e6;
   }
 
   /** User and system time so far, of the tunnel and its children. */
