@@ -130,3 +130,12 @@ export function decode(packet) {
   const ports = { fromPort: body.readUInt16BE(0), toPort: body.readUInt16BE(2) };
   return { ...ip, ...ports, ...(protocol === PROTOCOL.tcp ? decodeTcp(body) : { data: body.subarray(8) }) };
 }
+
+export function icmpPacket({ source, destination }, type, code, rest) {
+  const [from, to] = [source.address, destination.address];
+  const protocol = from.includes(':') ? PROTOCOL.icmp6 : PROTOCOL.icmp;
+  const body = Buffer.concat([Buffer.of(type, code, 0, 0), u32(0), rest]);
+  const pseudo = protocol === PROTOCOL.icmp ? [] : [pseudoHeader(from, to, protocol, body.length)];
+  body.writeUInt16BE(checksum(...pseudo, body), 2);
+  return ipPacket(from, to, protocol, body);
+}

@@ -56,6 +56,7 @@ export function inputOther(): i32 {
     return INPUT_HANDLED;
   }
   const isIcmp = incoming.protocol === icmpProtocol(flow);
+  if (isIcmp && !incoming.verifyChecksum(flow.version === 6)) return INPUT_HANDLED;
   const type = read8(incoming.start + TYPE);
   if (isIcmp && type === unreachableType(flow) && readRefusedDatagram(flow)) return INPUT_DATAGRAM_REFUSED;
 

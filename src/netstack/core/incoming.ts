@@ -25,10 +25,11 @@ class Incoming {
     this.flow.destinationPort = <u16>read16(this.start + DESTINATION_PORT);
   }
 
-  verifyChecksum(): bool {
+  /** Only ICMP for IPv4 has no pseudo-header. */
+  verifyChecksum(hasPseudoHeader: bool = true): bool {
     if (this.checksumTrusted) return true;
-    if (isValidSum(this.flow.pseudoHeaderSum(this.protocol, this.length) + sumBytes(this.start, this.length)))
-      return true;
+    const pseudoHeader: u32 = hasPseudoHeader ? this.flow.pseudoHeaderSum(this.protocol, this.length) : 0;
+    if (isValidSum(pseudoHeader + sumBytes(this.start, this.length))) return true;
     count(BAD_CHECKSUM);
     return false;
   }

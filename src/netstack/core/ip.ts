@@ -10,6 +10,7 @@ import * as format from './ip-format';
 
 const HOP_BY_HOP = 0;
 const ROUTING = 43;
+const NO_NEXT_HEADER = 59;
 const DESTINATION_OPTIONS = 60;
 const MAX_EXTENSION_HEADERS = 16;
 
@@ -74,6 +75,7 @@ function isIpv6Unicast(address: usize): bool {
 function skipExtensionHeaders(): bool {
   for (let seen = 0; seen < MAX_EXTENSION_HEADERS; seen++) {
     const kind = incoming.protocol;
+    if (kind === NO_NEXT_HEADER) return drop(IGNORED);
     const isFragment = kind === format.PROTOCOL_FRAGMENT;
     if (!isFragment && kind !== HOP_BY_HOP && kind !== ROUTING && kind !== DESTINATION_OPTIONS) return true;
 

@@ -6,7 +6,7 @@ import { growWindow } from './congestion';
 import { Connection, State } from './connection';
 import { raise, requestOutput } from './queues';
 import { onDuplicateAck, onProgress } from './recovery';
-import { sampleRoundTrip } from './round-trip';
+import { keepBackoff, sampleRoundTrip } from './round-trip';
 import { recordSackBlocks } from './sack';
 import { segment } from './segment';
 import { discardAcknowledged, sendSpace } from './send-buffer';
@@ -41,6 +41,8 @@ function establish(connection: Connection): void {
   setState(connection, connection.finQueued ? State.FinWait1 : State.Established);
   connection.sndUna = segment.ack;
   connection.owesSynAck = false;
+  // RFC 6928 §2: a handshake that needed more than one retransmission starts from one segment.
+  if (connection.backoff > 1) connection.cwnd = connection.mss;
   sampleRoundTrip(connection);
   restartResendTimers(connection);
 }
@@ -62,6 +64,7 @@ function advance(connection: Connection, acknowledged: i32): void {
   discardAcknowledged(connection, segment.ack);
   connection.sndUna = segment.ack;
   connection.sacked.dropBefore(segment.ack);
+  if (connection.backoff > 0) keepBackoff(connection);
   sampleRoundTrip(connection);
   growWindow(connection, acknowledged);
   onProgress(connection);

@@ -45,7 +45,7 @@ export function refuse(id: i32, reason: i32): void {
 export function abort(id: i32): void {
   const connection = connectionOf(id);
   if (connection.state !== State.Closed && connection.state !== State.TimeWait) {
-    const sequence = connection.state === State.SynHeld ? 0 : connection.sndNxt;
+    const sequence = connection.state === State.SynHeld ? 0 : connection.acceptableSequence;
     sendReset(connection.flow, sequence, connection.rcvNxt, ACK);
   }
   closeConnection(connection, 0);

@@ -2,7 +2,7 @@ import { CONNECTION_BYTES, CONNECTIONS, FLOW_BYTES } from '../abi';
 import { BYTE_STORE_BYTES, ByteStore } from '../byte-store';
 import { Flow } from '../flow';
 import { Ranges, RANGES_BYTES } from '../ranges';
-import { distance } from '../sequence';
+import { distance, earlier } from '../sequence';
 
 /**
  * RFC 9293 §3.3.2. The stack only ever opens passively, so it has no SYN-SENT, and it listens everywhere: SynHeld is
@@ -146,6 +146,16 @@ export class Connection {
 
   get flight(): i32 {
     return distance(this.sndUna, this.sndNxt);
+  }
+
+  /** The right edge of the program's window. */
+  get sndEdge(): u32 {
+    return this.sndUna + <u32>this.isHalfOpen + this.sndWnd;
+  }
+
+  /** The number for a bare ACK or a reset. Past the edge of a window that has shrunk, it would be thrown away. */
+  get acceptableSequence(): u32 {
+    return earlier(this.sndNxt, this.sndEdge);
   }
 
   get isHalfOpen(): bool {

@@ -72,8 +72,8 @@ function arriveSynchronized(connection: Connection): void {
   if (segment.has(SYN)) return challenge(connection);
   if (!isInWindow(connection)) {
     if (segment.length === 0) return challenge(connection);
-    // In TIME-WAIT this is a repeated FIN, which restarts the wait.
-    if (connection.state === State.TimeWait) heardFromProgram(connection);
+    // A repeated FIN restarts TIME-WAIT.
+    if (connection.state === State.TimeWait && segment.has(FIN)) heardFromProgram(connection);
     return ackNow(connection);
   }
   if (!segment.has(ACK)) return;

@@ -17,7 +17,7 @@ import { cancelTiming, startTiming } from './round-trip';
 import { sackOptionBytes, writeSackOption } from './sack';
 import { ACK, completeChecksum, FIN, PSH, SYN, TCP_HEADER_BYTES, writeHeaders } from './segment';
 import { packetCapacity } from './send-buffer';
-import { restartResendTimers } from './timers';
+import { restartLossProbeTimer, restartResendTimers } from './timers';
 
 /** Connections take turns, a packet each. */
 export function nextTcpPacket(): bool {
@@ -41,13 +41,8 @@ function buildSegment(connection: Connection): bool {
     return send(connection, connection.sndUna - 1, connection.sndUna - 1);
   }
   if (connection.owedAcks === 0) return false;
-  // If the window has shrunk, a number past its edge would be thrown away.
-  const sequence = earlier(connection.sndNxt, windowEdge(connection));
+  const sequence = connection.acceptableSequence;
   return send(connection, sequence, sequence);
-}
-
-function windowEdge(connection: Connection): u32 {
-  return connection.sndUna + <u32>connection.isHalfOpen + connection.sndWnd;
 }
 
 function sendSynAck(connection: Connection): bool {
@@ -68,7 +63,7 @@ function sendSynAck(connection: Connection): bool {
 /** Where a packet that starts at `start` must end, given that it wants to reach `limit` and may carry `room` bytes. */
 function packetEnd(connection: Connection, start: u32, limit: u32, room: i32): u32 {
   const capacity = packetCapacity(connection) - sackOptionBytes(connection);
-  const end = earlier(earlier(limit, windowEdge(connection)), start + min(capacity, room));
+  const end = earlier(earlier(limit, connection.sndEdge), start + min(capacity, room));
   // The FIN takes a number but no room.
   return connection.finQueued && end === connection.sndEnd && after(limit, end) ? end + 1 : end;
 }
@@ -109,6 +104,7 @@ function sendNew(connection: Connection): bool {
   if (context.now - connection.lastDataAt < ACK_DELAY_MS) connection.interactive = true;
   startTiming(connection, end);
   if (wasIdle) restartResendTimers(connection);
+  else restartLossProbeTimer(connection);
   return send(connection, start, end);
 }
 

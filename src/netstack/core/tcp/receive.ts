@@ -6,7 +6,7 @@ import { incoming } from '../incoming';
 import { after, before, distance, earlier, later } from '../sequence';
 import { Connection, NEVER, State } from './connection';
 import { ackNow, raise } from './queues';
-import { borrow, keepBorrowed, storeBytes } from './receive-buffer';
+import { borrow, discardOutOfOrder, keepBorrowed, storeBytes } from './receive-buffer';
 import { FIN, segment } from './segment';
 import { setState } from './table';
 import { wakeBy } from './timer-heap';
@@ -66,7 +66,11 @@ function isPlausibleEnd(connection: Connection, end: u32): bool {
 }
 
 function storeText(connection: Connection, start: u32, end: u32): void {
-  if (!storeBytes(connection, start, segment.payload + distance(segment.seq, start), distance(start, end))) return;
+  const text = segment.payload + distance(segment.seq, start);
+  if (!storeBytes(connection, start, text, distance(start, end))) {
+    if (start === connection.dataEnd && incoming.inBatch) borrowInstead(connection, text, distance(start, end));
+    return;
+  }
   const ranges = connection.outOfOrder;
   if (start !== connection.dataEnd) {
     // With too many holes, the segment goes unrecorded and will come again.
@@ -76,6 +80,16 @@ function storeText(connection: Connection, start: u32, end: u32): void {
   connection.dataEnd = ranges.nextGap(end);
   connection.storedEnd = connection.dataEnd;
   ranges.dropBefore(connection.dataEnd);
+}
+
+/**
+ * The pool may be full of bytes that wait for this very segment, so it must get through without a page. What lies past
+ * it, the FIN included, is forgotten and will come again (RFC 2018 §8).
+ */
+function borrowInstead(connection: Connection, text: usize, length: i32): void {
+  discardOutOfOrder(connection);
+  connection.finSeen = false;
+  borrow(connection, text, length);
 }
 
 function receiveFin(connection: Connection): void {

@@ -36,6 +36,14 @@ export function sampleRoundTrip(connection: Connection): void {
   connection.rto = max(connection.srtt + max(GRANULARITY_MS, 4 * connection.rttvar), MIN_RTO_MS);
 }
 
+/**
+ * The other half of Karn's rule (§5): a doubled timeout stands until the next sample, or a round trip that has outgrown
+ * the timeout would never be measured. Loss is the likelier cause here, so no more than the initial timeout carries over.
+ */
+export function keepBackoff(connection: Connection): void {
+  connection.rto = max(connection.rto, min(backedOffRto(connection), INITIAL_RTO_MS));
+}
+
 /** §5.5 */
 export function backedOffRto(connection: Connection): f64 {
   return min(connection.rto * <f64>(1 << min(connection.backoff, 16)), MAX_RTO_MS);

@@ -29,11 +29,15 @@ export function restartResendTimers(connection: Connection): void {
   const finAcknowledged = connection.state === State.FinWait2 || connection.state === State.TimeWait;
   if (connection.flight === 0 && (connection.sndWnd > 0 || finAcknowledged)) return;
   connection.resendAt = wakeBy(connection, context.now + connection.rto);
+  restartLossProbeTimer(connection);
+}
 
+/** RFC 8985 §7.2: after each ACK of new data, and each time new data is sent. */
+export function restartLossProbeTimer(connection: Connection): void {
   if (!connection.sackPermitted || connection.isHalfOpen || connection.lossProbeSent || connection.sndWnd === 0) return;
   const mayBeDelayed = connection.flight <= connection.mss && connection.sacked.count === 0;
   const wait = max(2 * connection.srtt, MIN_LOSS_PROBE_MS) + (mayBeDelayed ? PEER_ACK_DELAY_MS : 0);
-  if (wait < connection.rto) connection.lossProbeAt = wakeBy(connection, context.now + wait);
+  connection.lossProbeAt = context.now + wait < connection.resendAt ? wakeBy(connection, context.now + wait) : NEVER;
 }
 
 export function heardFromProgram(connection: Connection): void {
@@ -101,6 +105,6 @@ function expireIdle(connection: Connection): void {
 }
 
 function giveUp(connection: Connection): void {
-  sendReset(connection.flow, connection.sndNxt, connection.rcvNxt, ACK);
+  sendReset(connection.flow, connection.acceptableSequence, connection.rcvNxt, ACK);
   closeConnection(connection, EVENT_TIMED_OUT);
 }
