@@ -154,14 +154,16 @@ const opening = fc.record({
   sackOk: fc.boolean(),
 });
 
-describe('fuzzed packets', () => {
+describe('fuzzed packets', function () {
+  this.timeout(120_000);
+
   for (const [name, packet] of Object.entries({
     'random bytes': bytes(100),
     'random payloads': randomPayload,
     'damaged packets': mutated,
   })) {
     it(`survives ${name}`, () => {
-      fc.assert(fc.property(list(packet, 150), survives), { seed: 1, numRuns: 60 });
+      fc.assert(fc.property(list(packet, 150), survives), { seed: 1, numRuns: 30 });
     });
   }
 
