@@ -99,10 +99,6 @@ export function discardReceived(connection: Connection): void {
   connection.firstBorrowed = 0;
   connection.readNxt = connection.dataEnd;
   connection.storedEnd = connection.dataEnd;
-  discardOutOfOrder(connection);
-}
-
-export function discardOutOfOrder(connection: Connection): void {
   connection.outOfOrder.count = 0;
   freeIfEmpty(connection);
 }

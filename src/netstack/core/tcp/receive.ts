@@ -6,7 +6,7 @@ import { incoming } from '../incoming';
 import { after, before, distance, earlier, later } from '../sequence';
 import { Connection, NEVER, State } from './connection';
 import { ackNow, raise } from './queues';
-import { borrow, discardOutOfOrder, keepBorrowed, storeBytes } from './receive-buffer';
+import { borrow, keepBorrowed, storeBytes } from './receive-buffer';
 import { FIN, segment } from './segment';
 import { setState } from './table';
 import { wakeBy } from './timer-heap';
@@ -83,11 +83,10 @@ function storeText(connection: Connection, start: u32, end: u32): void {
 }
 
 /**
- * The pool may be full of bytes that wait for this very segment, so it must get through without a page. What lies past
- * it, the FIN included, is forgotten and will come again (RFC 2018 §8).
+ * The next bytes in order get through without a page. `storeBytes` has dropped what lay past them, and the FIN is
+ * forgotten too, since borrowed bytes may yet be lost. All of it will come again.
  */
 function borrowInstead(connection: Connection, text: usize, length: i32): void {
-  discardOutOfOrder(connection);
   connection.finSeen = false;
   borrow(connection, text, length);
 }
