@@ -1,9 +1,8 @@
 // `npm run simulate:faults`: builds a copy of the core with one fault at a time. The simulation must catch each.
-import { spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { cpSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import asc from 'assemblyscript/asc';
 import { packageFile } from '../../src/package-files.ts';
 
 const FAULTS = [
@@ -34,10 +33,9 @@ const FAULTS = [
   { name: 'A comparison does not wrap', file: 'sequence.ts', right: 'distance(a, b) < 0', wrong: 'a > b' },
 ];
 
-async function buildAndSimulate(copy) {
-  const build = ['src/netstack/core/index.ts', '--baseDir', copy, '--config', 'asconfig.json', '--optimizeLevel', '0'];
-  const { error } = await asc.main([...build, '--shrinkLevel', '0'], { stderr: process.stderr });
-  if (error) throw error;
+function buildAndSimulate(copy) {
+  const build = ['src/netstack/core/index.ts', '--config', 'asconfig.json', '--optimizeLevel', '0'];
+  execFileSync(process.execPath, ['node_modules/assemblyscript/bin/asc.js', ...build], { cwd: copy });
   const command = ['--import=tsx', 'test/simulation/main.ts', '--connections', '2000'];
   return spawnSync(process.execPath, command, { cwd: copy, encoding: 'utf8', timeout: 120_000 });
 }
@@ -48,7 +46,7 @@ try {
     cpSync(packageFile(path), join(copy, path), { recursive: true });
   }
   symlinkSync(packageFile('node_modules'), join(copy, 'node_modules'));
-  const control = await buildAndSimulate(copy);
+  const control = buildAndSimulate(copy);
   if (control.status !== 0) throw new Error(`The copy fails with no fault planted: ${control.stderr}`);
   console.log('passed  No fault');
 
@@ -57,7 +55,7 @@ try {
     const source = readFileSync(path, 'utf8');
     if (!source.includes(right)) throw new Error(`${file} no longer has "${right}". Update this fault.`);
     writeFileSync(path, source.replace(right, wrong));
-    const finding = /^Seed .*/m.exec((await buildAndSimulate(copy)).stderr)?.[0];
+    const finding = /^Seed .*/m.exec((buildAndSimulate(copy)).stderr)?.[0];
     writeFileSync(path, source);
     console.log(finding ? `caught  ${name}. ${finding}` : `MISSED  ${name}`);
     if (!finding) process.exitCode = 1;

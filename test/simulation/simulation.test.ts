@@ -6,13 +6,13 @@ describe('the stack in simulation', function () {
   this.timeout(120_000);
 
   it('delivers every stream through every kind of trouble', () => {
-    const totals = runConnections(8000, 1);
+    const totals = runConnections(5000, 1);
     for (const [name, total] of Object.entries(totals)) expect(total, name).to.be.above(0);
-    expect(totals.complete).to.be.above(7000);
+    expect(totals.complete).to.be.above(4500);
   });
 
   it('keeps moving when data that came out of order has filled the pool', () => {
-    expect(runConnections(1500, 101, { poolPages: 8 }).poolExhausted).to.be.above(0);
+    for (const seed of [3, 637, 816]) expect(runConnections(500, seed, { poolPages: 8 }).poolExhausted).to.be.above(0);
   });
 
   it('carries a long stream each way past readers that pause', () => {

@@ -49,9 +49,11 @@ export function storeBytes(connection: Connection, sequence: u32, from: usize, l
   }
   count(POOL_EXHAUSTED);
   // Pages that wait for a hole to be filled must not keep it open for ever. SACKed data may be dropped (RFC 2018 §8).
-  if (sequence === connection.storedEnd) connection.outOfOrder.count = 0;
+  const fillsHole = sequence === connection.storedEnd && connection.outOfOrder.count > 0;
+  if (fillsHole) connection.outOfOrder.count = 0;
   freeIfEmpty(connection);
-  return false;
+  // At once, or the segments behind this one would take the freed pages again.
+  return fillsHole && storeBytes(connection, sequence, from, length);
 }
 
 /** Copies the borrowed bytes. They have not been acknowledged yet, so those that find no page were simply never received. */
