@@ -140,11 +140,19 @@ export class Netstack {
       else if (event & abi.EVENT_TIMED_OUT) connection.listener?.onLost('timeout');
       else if (event & abi.EVENT_WRITABLE) connection.listener?.onWritable();
     } catch (error) {
-      const { listener } = connection;
-      connection.abort();
-      this.options.onError(error);
+      this.abandon(connection, error);
+    }
+  }
+
+  private abandon(connection: TcpConnection, error: unknown): void {
+    const { listener } = connection;
+    connection.abort();
+    this.options.onError(error);
+    try {
       // So that it lets go of what it holds.
       listener?.onLost('reset');
+    } catch {
+      // Its fault has just been reported.
     }
   }
 

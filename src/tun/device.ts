@@ -16,8 +16,11 @@ export interface PacketSink {
   endBatch(): void;
 }
 
-/** A write that fails in one of these ways has lost one packet, as any link may. EIO: the link is down. */
-const LOSSES = new Set<string | undefined>(['ENOBUFS', 'ENOMEM', 'EIO', 'ENETDOWN']);
+/**
+ * A call that fails in one of these ways has lost one packet, as any link may. EIO: the link is down. EINVAL: the kernel
+ * could not frame or unframe that packet.
+ */
+const LOSSES = new Set<string | undefined>(['ENOBUFS', 'ENOMEM', 'EIO', 'EINVAL', 'ENETDOWN']);
 
 /** Moves IP packets between a TUN handle and the stack's memory, with no copy of its own. */
 export class Device {
@@ -45,7 +48,7 @@ export class Device {
     try {
       this.io.writeVector(packet);
     } catch (error) {
-      if (!LOSSES.has(codeOf(error))) this.fail(error);
+      this.fail(error);
     }
   }
 
@@ -73,7 +76,7 @@ export class Device {
 
   private fail(error: unknown): void {
     // EBADF follows our own close.
-    if (codeOf(error) === 'EBADF') return;
+    if (codeOf(error) === 'EBADF' || LOSSES.has(codeOf(error))) return;
     this.close();
     this.onFailure(error);
   }
