@@ -3,10 +3,15 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, relative } from 'node:path';
-import { missingPackages, UNPACKED } from '../../test/lab/packages.js';
+import { LAB_TOOLS, missingPackages, OTHER_TOOLS, UNPACKED } from '../../test/lab/packages.js';
 
-/** Downloads the packages, and the dependencies that the machine lacks. The machine's own apt state is only read. */
-function download(packages, folder) {
+const REMEDY = 'Install what is missing with apt-get, then run the tests again.';
+
+/**
+ * Downloads each group of packages, and the dependencies that the machine lacks. A group that cannot be had does not
+ * hold up the others. The machine's own apt state is only read.
+ */
+function download(groups, folder) {
   for (const part of ['lists', 'archives']) mkdirSync(join(folder, part, 'partial'), { recursive: true });
   const settings = [
     `Dir::State::Lists=${folder}/lists`,
@@ -24,7 +29,13 @@ function download(packages, folder) {
     // One broken source need not matter: the others may have the packages.
     console.error(`apt-get update: ${reasonOf(error)}`);
   }
-  apt('install', '--download-only', '--reinstall', '--no-install-recommends', ...packages);
+  for (const packages of groups) {
+    try {
+      apt('install', '--download-only', '--reinstall', '--no-install-recommends', ...packages);
+    } catch (error) {
+      console.error(`Could not get ${packages.join(', ')} (${reasonOf(error)}). ${REMEDY}`);
+    }
+  }
   const archives = readdirSync(join(folder, 'archives')).filter((name) => name.endsWith('.deb'));
   return archives.map((name) => join(folder, 'archives', name));
 }
@@ -35,7 +46,10 @@ function reasonOf(error) {
 
 /** Gets the tools that the tests lack. If it cannot, it says why, and the tests that need them are skipped. */
 export function unpackMissingPackages() {
-  const missing = process.platform === 'linux' ? missingPackages() : [];
+  if (process.platform !== 'linux') return;
+  const wanted = [missingPackages(LAB_TOOLS), ...missingPackages(OTHER_TOOLS).map((name) => [name])];
+  const groups = wanted.filter((packages) => packages.length > 0);
+  const missing = groups.flat();
   if (missing.length === 0) return;
   if (!existsSync('/etc/debian_version')) {
     console.error(`The end-to-end tests need this system's equivalents of the Debian packages ${missing.join(', ')}.`);
@@ -47,9 +61,9 @@ export function unpackMissingPackages() {
   const folder = mkdtempSync(join(tmpdir(), 'culvert-apt-'));
   try {
     mkdirSync(UNPACKED, { recursive: true });
-    for (const archive of download(missing, folder)) execFileSync('dpkg-deb', ['-x', archive, UNPACKED]);
+    for (const archive of download(groups, folder)) execFileSync('dpkg-deb', ['-x', archive, UNPACKED]);
   } catch (error) {
-    console.error(`Could not get them (${reasonOf(error)}). Install them with apt-get, then run the tests again.`);
+    console.error(`Could not unpack them (${reasonOf(error)}). ${REMEDY}`);
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { expect } from 'chai';
 import { FAR, startDnsmasq, startMicrosocks, startSite, visit } from '../lab/index.ts';
-import { describeInLab } from '../lab/mocha.ts';
+import { describeInLab, needsTools } from '../lab/mocha.ts';
 
 const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 const SOURCES = ['package.json', 'package-lock.json', 'asconfig.json', 'tsconfig.json', '.gitignore'];
@@ -22,7 +22,9 @@ describeInLab('installing with npm', function (lab) {
 
   // Outside the test hosts, which cannot reach a registry, and without the settings of the npm that runs the tests.
   async function run(cwd, file, ...args) {
-    const inherited = Object.entries(process.env).filter(([name]) => !/^(GIT_|npm_(?!config_registry))/.test(name));
+    const inherited = Object.entries(process.env).filter(
+      ([name]) => !/^(GIT_(?!EXEC_PATH)|npm_(?!config_registry))/.test(name),
+    );
     const env = { ...Object.fromEntries(inherited), PATH: `${at('no-compilers')}:${process.env.PATH}` };
     return (await promisify(execFile)(file, args, { cwd, env })).stdout.trim();
   }
@@ -56,7 +58,8 @@ describeInLab('installing with npm', function (lab) {
     await Promise.all([startDnsmasq(lab.far), startSite(lab.far), startMicrosocks(lab.far)]);
   });
 
-  it('builds from a git URL, and tunnels curl', async () => {
+  it('builds from a git URL, and tunnels curl', async function () {
+    needsTools(this, 'git');
     const repository = copyCheckout('repository');
     const git = (...args) => run(repository, 'git', '-c', 'user.name=test', '-c', 'user.email=test@test', ...args);
     await git('init', '-q');

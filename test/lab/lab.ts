@@ -1,5 +1,5 @@
 import { Host } from './host.ts';
-import { missingPackages } from './packages.js';
+import { LAB_TOOLS, whyToolsAreMissing } from './packages.js';
 
 export const PC = { v4: '192.0.2.1', v6: '2001:db8:1::1' };
 export const FAR = { v4: '192.0.2.2', v6: '2001:db8:1::2' };
@@ -49,8 +49,8 @@ export async function createLab(): Promise<Lab> {
 /** Why this machine cannot run a tunnel in a lab, or undefined if it can. */
 export async function whyNoLab(): Promise<string | undefined> {
   if (process.platform !== 'linux') return 'test hosts need the network namespaces of Linux';
-  const missing = missingPackages();
-  if (missing.length > 0) return `these Debian packages are missing: ${missing.join(', ')}`;
+  const missing = whyToolsAreMissing(LAB_TOOLS);
+  if (missing) return missing;
 
   let lab: Lab;
   try {

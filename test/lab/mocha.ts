@@ -1,6 +1,19 @@
 import { createLab, type Lab, whyNoLab } from './lab.ts';
+import { OTHER_TOOLS, whyToolsAreMissing } from './packages.js';
 
 let obstacle: Promise<string | undefined> | undefined;
+
+function skipFor(reason: string | undefined, context: Mocha.Context) {
+  if (!reason) return;
+  if (process.env.CI === 'true') throw new Error(`CI=true allows no skipped test, but ${reason}`);
+  console.log(`    Skipped: ${reason}`);
+  context.skip();
+}
+
+/** Skips the test, or from a `before` hook the suite, unless the commands are there. Under CI=true it fails. */
+export function needsTools(context: Mocha.Context, ...commands: (keyof typeof OTHER_TOOLS)[]) {
+  skipFor(whyToolsAreMissing(Object.fromEntries(commands.map((name) => [name, OTHER_TOOLS[name]]))), context);
+}
 
 /**
  * A suite with test hosts, which `lab` holds once its hooks run. The tests share them, unless `fresh` gives each its
@@ -12,11 +25,7 @@ export function describeInLab(title: string, define: (this: Mocha.Suite, lab: La
     const lab = {} as Lab;
 
     before(async function () {
-      const reason = await (obstacle ??= whyNoLab());
-      if (!reason) return;
-      if (process.env.CI === 'true') throw new Error(`CI=true allows no skipped test, but ${reason}`);
-      console.log(`    Skipped: ${reason}`);
-      this.skip();
+      skipFor(await (obstacle ??= whyNoLab()), this);
     });
     (fresh ? beforeEach : before)(async () => void Object.assign(lab, await createLab()));
     define.call(this, lab);

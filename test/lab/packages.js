@@ -3,10 +3,9 @@ import { existsSync, readdirSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-/** Each command that the tests run, and the Debian package that has it. */
-export const DEBIAN_PACKAGES = {
+/** Each command that test hosts may run, and the Debian package that has it. */
+export const LAB_TOOLS = {
   busctl: 'systemd',
-  chromium: 'chromium',
   curl: 'curl',
   'dbus-daemon': 'dbus-daemon',
   danted: 'dante-server',
@@ -27,6 +26,9 @@ export const DEBIAN_PACKAGES = {
   tinyproxy: 'tinyproxy-bin',
 };
 
+/** Commands that few tests need. Those name them with `needsTools`, and the others run without. */
+export const OTHER_TOOLS = { chromium: 'chromium', git: 'git', python3: 'python3' };
+
 /** Where `npm test` unpacks the packages that the machine lacks. */
 export const UNPACKED = fileURLToPath(new URL('../../node_modules/.cache/debian/root', import.meta.url));
 
@@ -40,18 +42,31 @@ function unpackedLibraryFolders() {
     .filter((folder) => folder.includes('-linux-'));
 }
 
+/** An unpacked git looks for its subcommands at the root. */
+function unpackedGitSettings() {
+  const folder = join(UNPACKED, 'usr/lib/git-core');
+  return existsSync(folder) && !existsSync('/usr/lib/git-core/git') ? { GIT_EXEC_PATH: folder } : {};
+}
+
 /** The variables under which both the machine's commands and the unpacked ones are found. */
 export function toolEnvironment() {
   const unpacked = ['usr/bin', 'usr/sbin', 'bin', 'sbin'].map((folder) => join(UNPACKED, folder));
   return {
     PATH: joinPaths([dirname(process.execPath), process.env.PATH, '/usr/sbin', '/sbin', ...unpacked]),
     LD_LIBRARY_PATH: joinPaths([process.env.LD_LIBRARY_PATH, ...unpackedLibraryFolders()]) || undefined,
+    ...unpackedGitSettings(),
   };
 }
 
-export function missingPackages() {
+/** The packages of those of `tools` that are neither installed nor unpacked. */
+export function missingPackages(tools) {
   const folders = toolEnvironment().PATH.split(delimiter);
-  return Object.entries(DEBIAN_PACKAGES)
+  return Object.entries(tools)
     .filter(([command]) => !folders.some((folder) => existsSync(join(folder, command))))
     .map(([, name]) => name);
+}
+
+export function whyToolsAreMissing(tools) {
+  const missing = missingPackages(tools);
+  return missing.length > 0 ? `these Debian packages are missing: ${missing.join(', ')}` : undefined;
 }

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { CULVERT } from '../lab/index.ts';
+import { needsTools } from '../lab/mocha.ts';
 import { toolEnvironment } from '../lab/packages.js';
 
 const AWKWARD = `/home/a b/R&D <x> 100%h $HOME \${USER} "q" 'r' \\n ;é`;
@@ -15,7 +16,8 @@ function print(args, env = {}) {
 }
 
 describe('service files', () => {
-  it("writes a property list that Python's plistlib reads back, with an awkward path intact", () => {
+  it("writes a property list that Python's plistlib reads back, with an awkward path intact", function () {
+    needsTools(this, 'python3');
     const { stdout } = print(['launchd'], { SUDO_UID: '501', SUDO_GID: '20', NODE_OPTIONS: '--no-warnings' });
     const plist = JSON.parse(spawnSync('python3', ['-c', READ_PLIST], { input: stdout, encoding: 'utf8' }).stdout);
     expect(plist).to.include({ Label: 'culvert-tun', RunAtLoad: true, KeepAlive: true, ProcessType: 'Interactive' });

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { FAR, runCulvert, startMicrosocks, waitFor } from '../lab/index.ts';
-import { describeInLab } from '../lab/mocha.ts';
+import { describeInLab, needsTools } from '../lab/mocha.ts';
 import { launchBrowser, openPage, startDashboard } from './browser.ts';
 
 const MARKUP = '<img src=x onerror=alert(1)>';
@@ -62,7 +62,8 @@ describeInLab('the editors', function (lab) {
     await field('Label').fill(label);
   }
 
-  before(async () => {
+  before(async function () {
+    needsTools(this, 'chromium');
     await startMicrosocks(lab.far);
     browser = await launchBrowser(lab.pc);
   });
@@ -172,6 +173,87 @@ describeInLab('the editors', function (lab) {
     await culvert('set', 'udp', 'block');
     await finish();
     expect(await storedNames()).to.eql(['renamed', 'Default']);
+  });
+
+  it('make, copy, rename, use and remove profiles', async () => {
+    const stored = async () => (await listed('profile')).map(({ name, active }) => name + (active ? '*' : '')).sort();
+    async function giveName(button, name, verb) {
+      await press(button);
+      await field('Name').fill(name);
+      await finish(verb);
+      await row(name).waitFor();
+      expect(await page.getByLabel('Profile to edit').inputValue()).to.equal(name);
+    }
+    await goTo('Profiles');
+    await giveName('New profile', 'Home', 'Create');
+    await culvert('rule', 'add', 'ads', '--ports', '81', '--action', 'block', '--profile', 'Home');
+    await giveName('Save as…', 'Spare', 'Save');
+    await giveName('Rename Spare', 'Travel', 'Rename');
+    expect(await stored()).to.eql(['Default*', 'Home', 'Travel']);
+
+    await row('Travel').getByText('Use', { exact: true }).click();
+    await row('Travel').getByText('Active', { exact: true }).waitFor();
+    await page.getByLabel('Profile to edit').selectOption('Home');
+    await press('Remove Home');
+    await finish('Remove');
+    await row('Home').waitFor({ state: 'detached' });
+    expect(await stored())
+      .to.include('Travel*')
+      .and.not.include('Home');
+    await goTo('Rules');
+    await shows('Localhost', 'ads', 'Default');
+    expect(await page.getByLabel('Profile to edit').inputValue()).to.equal('Travel');
+    expect(await page.locator('.ed-failure').count()).to.equal(0);
+  });
+
+  it('clone, disable, enable and remove rules', async () => {
+    const enabled = async () => (await listed('rule')).map((rule) => rule.enabled).join();
+    await importProfile(ppx(['a', 'b']));
+    await shows('a', 'b', 'Default');
+    await press('Clone');
+    await page.locator('#rule-1[aria-selected=true]').waitFor();
+    const [original, copy] = await listed('rule');
+    expect(copy).to.deep.include({ hosts: original.hosts, action: 'block' });
+
+    await page.getByRole('grid').press('Space');
+    await page.locator('#rule-1.ed-off').waitFor();
+    expect(await enabled()).to.equal('true,false,true,true');
+    await page.locator('#rule-1').getByRole('checkbox').click();
+    await page.locator('#rule-1:not(.ed-off)').waitFor();
+    expect(await enabled()).to.equal('true,true,true,true');
+
+    await row('b').locator('.ed-name').click();
+    await page.getByRole('grid').press('Delete');
+    await finish('Remove');
+    await shows('a', copy.name, 'Default');
+    expect(await storedNames()).to.eql(['a', copy.name, 'Default']);
+  });
+
+  it('change a stored proxy and chain, and keep what was not touched', async () => {
+    await culvert('proxy', 'add', `socks5://ann:hunter2@${FAR.v4}:1080`, '--label', 'Office');
+    await culvert('proxy', 'add', `http://${FAR.v4}:3128`, '--label', 'Home');
+    await culvert('chain', 'add', 'Either', '--hops', 'Office,Home', '--kind', 'redundancy', '--timeout', '7');
+    const [[office], [chain]] = await Promise.all(['proxy', 'chain'].map(listed));
+
+    await goTo('Chains');
+    await press('Edit Either');
+    await field('Name').fill('Spare');
+    await field('Home').uncheck();
+    await finish();
+    const hops = [chain.hops[0], { ...chain.hops[1], enabled: false }];
+    expect(await listed('chain')).to.eql([{ ...chain, name: 'Spare', hops }]);
+
+    await goTo('Proxies');
+    await press('Edit Office');
+    await field('Label').fill('Work');
+    await finish();
+    expect((await listed('proxy'))[0]).to.eql({ ...office, label: 'Work', hasPassword: true });
+    await press('Edit Work');
+    await field('Port').fill('1081');
+    await dialog().getByText('Type it again').waitFor();
+    await dialog().locator('[type=password]').fill('hunter3');
+    await finish();
+    expect((await listed('proxy'))[0]).to.eql({ ...office, label: 'Work', port: 1081 });
   });
 
   it('draw only the rules in view, of thousands', async () => {

@@ -4,7 +4,7 @@ import { expect } from 'chai';
 import { profileFlags } from '../e2e/profile-file.ts';
 import { FAR, program, runCulvert, startDnsmasq, startMicrosocks, startSite } from '../lab/index.ts';
 import { startTunnel, TARGET, visit, waitFor } from '../lab/index.ts';
-import { describeInLab } from '../lab/mocha.ts';
+import { describeInLab, needsTools } from '../lab/mocha.ts';
 import { launchBrowser, openPage, startDashboard } from './browser.ts';
 
 describeInLab('the live views', function (lab) {
@@ -27,7 +27,8 @@ describeInLab('the live views', function (lab) {
     tunnel = await startTunnel(lab.pc, flags, { env });
   }
 
-  before(async () => {
+  before(async function () {
+    needsTools(this, 'chromium');
     await Promise.all([startSite(lab.far), startDnsmasq(lab.far), startMicrosocks(lab.far)]);
     browser = await launchBrowser(lab.pc);
   });

@@ -66,7 +66,10 @@ function ProfilePicker({ list, shown }: ListProps & { readonly shown: string }):
   );
 }
 
-/** `Fallback` is shown while there is no profile that can be read. */
+/**
+ * `Fallback` is shown while there is no profile that can be read. A page that has one is not about a single profile, so
+ * it keeps its open dialog when another is shown; the others start afresh.
+ */
 export function editorPage(
   title: string,
   Editor: ComponentType<EditorProps & ListProps>,
@@ -89,7 +92,7 @@ export function editorPage(
       >
         <Problem text={failure} />
         {profile ? (
-          <Editor key={profile.path} profile={profile} list={list!} />
+          <Editor key={Fallback ? '' : profile.path} profile={profile} list={list!} />
         ) : (
           failure && list && Fallback && <Fallback list={list} />
         )}
