@@ -58,6 +58,7 @@ export class Netstack {
       core: this.core,
       stream: new Vector(this.core, abi.STREAM_VECTOR),
       flush: () => this.flush(),
+      sendNow: () => this.sendNow(),
       forget: (id) => this.connections.delete(id),
     };
   }
@@ -156,12 +157,16 @@ export class Netstack {
     }
   }
 
-  private flush(): void {
-    if (this.inBatch) return;
+  private sendNow(): void {
     const { calls } = this.core;
     calls.setTime(this.options.now());
     while (calls.nextPacket()) this.options.transmit(this.packet);
-    const deadline = calls.nextDeadline();
+  }
+
+  private flush(): void {
+    if (this.inBatch) return;
+    this.sendNow();
+    const deadline = this.core.calls.nextDeadline();
     if (deadline >= this.requestedWake) return;
     this.requestedWake = deadline;
     this.options.wakeAt(deadline);

@@ -15,8 +15,9 @@ export interface ConnectionListener {
 export interface ConnectionHost {
   readonly core: Core;
   readonly stream: Vector;
-  /** Sends what a call has made due. */
+  /** Sends what a call has made due. During a batch that waits for the batch's end. */
   flush(): void;
+  sendNow(): void;
   forget(id: number): void;
 }
 
@@ -87,6 +88,11 @@ export class TcpConnection implements Flow {
   /** Fails the program's `connect` for that reason, or aborts if it was already accepted. */
   refuse(reason: Refusal): void {
     this.letGo(() => this.host.core.calls.refuse(this.id, REFUSAL_CODES[reason]));
+  }
+
+  /** Sends what was committed without waiting for the batch's end, by when an abort would have dropped it. */
+  push(): void {
+    if (this.held) this.host.sendNow();
   }
 
   abort(): void {

@@ -128,6 +128,7 @@ export class Relay implements ConnectionListener {
     } catch {
       // The failure is already known.
     }
+    this.connection.push();
   }
 
   private finish(outcome: RelayOutcome): void {
