@@ -22,7 +22,7 @@ describeInFreshLabs('a flood', function (lab) {
   }
 
   it('of SYNs stops at the limit of half-open connections, and spares an open one', async () => {
-    const count = MAX_HALF_OPEN + 1000;
+    const batch = MAX_HALF_OPEN / 4;
     await startSite(lab.far);
     await lab.far.output('nft -f -', {
       input: 'table inet silent { chain input { type filter hook input priority 0; tcp dport 6000 drop; }; }\n',
@@ -31,15 +31,23 @@ describeInFreshLabs('a flood', function (lab) {
     const expectHeldIntact = await holdConnection(TARGET.v4);
     const [memory, descriptors] = [tunnel.residentBytes(), tunnel.openDescriptors()];
 
-    const crowd = lab.pc.start(program('crowd', 'connect', TARGET.v4, 6000, count));
-    await waitFor(async () => (await stack()).synsDropped >= count - MAX_HALF_OPEN, { timeoutMs: 25_000 });
+    // Each batch fits in the device's queue, so that no SYN waits for the kernel to send it again.
+    const crowds = [];
+    for (let sent = batch; sent <= MAX_HALF_OPEN + batch; sent += batch) {
+      crowds.push(lab.pc.start(program('crowd', 'connect', TARGET.v4, 6000, batch)));
+      await waitFor(() => stack().then(({ connections, synsDropped }) => connections + synsDropped > sent));
+    }
     expect(await stack()).to.include({ connections: MAX_HALF_OPEN + 1, pagesInUse: 0 });
     expect(tunnel.residentBytes() - memory, 'growth').to.be.below(100 * MiB);
     await expectHeldIntact();
 
+    await Promise.all(crowds.map((crowd) => crowd.stop()));
     await lab.far.output('nft delete table inet silent');
-    await crowd.waitForLine(`connected 0 failed ${count}`, 30_000);
-    await waitFor(async () => (await stack()).connections === 0 && tunnel.openDescriptors() <= descriptors);
+    // Each dial is refused when the kernel next repeats its SYN, or else times out after 30 s.
+    // The tunnel may keep one descriptor for each program that it has seen.
+    const isClear = async () =>
+      (await stack()).connections === 0 && tunnel.openDescriptors() <= descriptors + crowds.length;
+    await waitFor(isClear, { timeoutMs: 45_000 });
     await visit(lab.pc, `http://${TARGET.v4}/`);
   });
 

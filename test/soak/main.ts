@@ -1,5 +1,5 @@
 // Mixed traffic through one tunnel on the test hosts, which must end as it was after the first minute.
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
@@ -10,12 +10,16 @@ import { startDante, startDnsmasq, startMicrosocks, startTinyproxy } from '../la
 import { PORTS } from './ports.js';
 
 const MiB = 2 ** 20;
-/** Resident memory moves by several MiB with the garbage collector's cycle. */
+/** For resident memory after a full collection. Before one, V8's young generation alone varies by 30 MiB. */
 const MEMORY_TOLERANCE = 10 * MiB;
+/** The tunnel keeps a file open for each of the programs that it saw last. They are counted apart. */
+const MAX_PROGRAM_FILES = 16;
 const EDIT_GAP_MS = 5000;
 const RESTART_GAP_MS = 15_000;
 const PROXY_DOWN_MS = 1000;
 const SETTLE_MS = 10_000;
+/** V8 returns freed pages to the system on another thread. */
+const UNMAP_MS = 1000;
 
 const minutes = Number(parseArgs({ options: { minutes: { type: 'string', default: '10' } } }).values.minutes);
 const obstacle = minutes > 0 && minutes <= 1440 ? await whyNoLab() : '--minutes takes a number above 0, up to 1440';
@@ -61,15 +65,18 @@ for (const line of [
 ]) {
   await culvert(line);
 }
-const tunnel = await startTunnel(lab.pc);
+const tunnel = await startTunnel(lab.pc, [], {
+  env: { NODE_OPTIONS: `--import=${new URL('collect.js', import.meta.url)}` },
+});
 const startedAt = Date.now();
 
 async function measure(label: string) {
-  const { connections, pagesInUse } = await askControl<StackCounters>(lab.pc, '/stack');
+  // Before asking, which itself takes a descriptor.
   const [memory, descriptors] = [tunnel.residentBytes(), tunnel.openDescriptors()];
+  const { connections, pagesInUse } = await askControl<StackCounters>(lab.pc, '/stack');
   const figures = `${(memory / MiB).toFixed(1)} MiB, ${descriptors} descriptors, ${connections} slots, ${pagesInUse} pages`;
   console.log(`${String(Math.round((Date.now() - startedAt) / 1000)).padStart(5)} s  ${label.padEnd(7)}  ${figures}`);
-  return { memory, descriptors, connections, pagesInUse };
+  return { memory, connections, pagesInUse };
 }
 
 /** Runs the traffic, the edits and the restarts for that long. */
@@ -110,8 +117,19 @@ async function rest() {
     if (transport === 'udp') await askControl(lab.pc, '/connections/close', { id });
   }
   await sleep(SETTLE_MS);
-  const figures = await measure('at rest');
-  return { ...figures, sockets: await lab.pc.output(`ss -Hanp | grep 'pid=${tunnel.pid},' | tr -s ' '`) };
+  await measure('at rest');
+  const printed = tunnel.stdout.length;
+  tunnel.child.kill('SIGUSR2');
+  await waitFor(() => tunnel.stdout.includes('collected', printed));
+  await sleep(UNMAP_MS);
+  const folder = `/proc/${tunnel.pid}/fd`;
+  const files = readdirSync(folder).map((fd) => readlinkSync(`${folder}/${fd}`));
+  const figures = await measure('swept');
+  const others = files.filter((file) => !file.endsWith('/cmdline'));
+  const programFiles = files.length - others.length;
+  console.log(`${' '.repeat(18)}Of those descriptors, ${programFiles} are of recent programs.`);
+  if (programFiles > MAX_PROGRAM_FILES) faults.push(`${programFiles} files of programs are open`);
+  return { ...figures, others };
 }
 
 const warmUpMs = Math.min(60_000, minutes * 30_000);
@@ -121,9 +139,8 @@ await load(minutes * 60_000 - warmUpMs);
 const last = await rest();
 
 if (last.memory > first.memory + MEMORY_TOLERANCE) faults.push(`memory grew by over ${MEMORY_TOLERANCE / MiB} MiB`);
-if (last.descriptors > first.descriptors) {
-  faults.push(`descriptors were left open. The sockets at first:\n${first.sockets}\nand at last:\n${last.sockets}`);
-}
+const leftOpen = last.others.filter((file) => !first.others.includes(file));
+if (last.others.length > first.others.length) faults.push(`descriptors were left open: ${leftOpen.join(', ')}`);
 if (last.connections + last.pagesInUse > 0) faults.push('the stack still holds slots or pages');
 const applied = tunnel.output.split('now follow').length - 1;
 if (applied !== (totals.edits ?? 0)) faults.push(`${applied} of ${totals.edits} edits were applied`);
