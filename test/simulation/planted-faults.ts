@@ -55,7 +55,7 @@ try {
     const source = readFileSync(path, 'utf8');
     if (!source.includes(right)) throw new Error(`${file} no longer has "${right}". Update this fault.`);
     writeFileSync(path, source.replace(right, wrong));
-    const finding = /^Seed .*/m.exec((buildAndSimulate(copy)).stderr)?.[0];
+    const finding = /^Seed .*/m.exec(buildAndSimulate(copy).stderr)?.[0];
     writeFileSync(path, source);
     console.log(finding ? `caught  ${name}. ${finding}` : `MISSED  ${name}`);
     if (!finding) process.exitCode = 1;
