@@ -30,7 +30,9 @@ export function formatAddress(bytes: Uint8Array): string {
 /** The 4 or 16 bytes of a valid address. */
 export function addressBytes(address: string): Uint8Array {
   if (isIPv6Address(address)) return Uint8Array.from(ipaddr.IPv6.parse(address).toByteArray());
-  return Uint8Array.from(address.split('.'), Number);
+  // Several times quicker than Uint8Array.from, and each connection needs a few.
+  const [a, b, c, d] = address.split('.');
+  return new Uint8Array([Number(a), Number(b), Number(c), Number(d)]);
 }
 
 export function isLoopbackAddress(address: string): boolean {

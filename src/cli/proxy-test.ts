@@ -1,3 +1,4 @@
+import { STEP_TITLES } from '../monitor/step-titles.ts';
 import { loadPlatform } from '../os/index.ts';
 import { PROTOCOL_NAMES } from '../profile/describe.ts';
 import { findProxy } from '../profile/edits/find.ts';
@@ -5,22 +6,13 @@ import { refuse } from '../profile/edits/input.ts';
 import { defaultRuleOf } from '../profile/edits/rules.ts';
 import type { Profile, Proxy } from '../profile/model.ts';
 import { parseProxyUrl } from '../profile/proxy-url.ts';
-import { diagnoseProxy, type Diagnosis, type StepName } from '../proxy/diagnose.ts';
+import { diagnoseProxy, type Diagnosis } from '../proxy/diagnose.ts';
 import { parseTarget } from '../router/questions.ts';
 import { openProbeNetwork } from '../tunnel/probe-network.ts';
 import type { EditFlags } from './commands/edit-options.ts';
 import { unlockedProfile } from './open-profile.ts';
 import { printJson, printTable, say } from './profile-edits/output.ts';
 import { withPasswordFromEnvironment } from './tunnel-settings.ts';
-
-const TITLES: Record<StepName, string> = {
-  resolve: 'Resolve',
-  reach: 'Reach',
-  tls: 'TLS',
-  login: 'Log in',
-  connect: 'Connect',
-  udp: 'UDP',
-};
 
 const CAPTURED =
   'The running tunnel carried this test by its rules, so the proxy may not have been reached directly. ' +
@@ -41,7 +33,7 @@ async function chooseProxy(reference: string | undefined, flags: EditFlags): Pro
 
 function print({ ok, proxy, protocol, target, steps }: Diagnosis, throughTunnel: boolean): void {
   const rows = steps.map(({ step, status, ms, detail }) => [
-    TITLES[step],
+    STEP_TITLES[step],
     status,
     ms === null ? '' : `${ms.toFixed(1)} ms`,
     detail,

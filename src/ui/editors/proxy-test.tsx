@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { ProxyTestReply, ProxyTestRequest } from '../../control/page/wire.ts';
-import type { StepName } from '../../proxy/diagnose-report.ts';
+import { STEP_TITLES } from '../../monitor/step-titles.ts';
 import { post } from '../api.ts';
 import { Button, Icon } from '../components/index.ts';
 import { Problem } from './fields.tsx';
@@ -9,14 +9,6 @@ import type { EditorProps } from './frame.tsx';
 import { choiceOf, unlocking } from './profile-state.ts';
 import { useTask } from './use-task.ts';
 
-const STEPS: Readonly<Record<StepName, string>> = {
-  resolve: 'Resolve',
-  reach: 'Reach',
-  tls: 'TLS',
-  login: 'Log in',
-  connect: 'Connect',
-  udp: 'UDP',
-};
 const ICONS = { ok: 'check', warning: 'warning', failed: 'close', skipped: 'info' };
 
 interface Props extends EditorProps {
@@ -73,7 +65,7 @@ export function ProxyTest({ profile, subject, atOnce }: Props): JSX.Element {
               <li class={`ed-step-${status}`}>
                 <Icon name={ICONS[status]} />
                 <b>
-                  {STEPS[step]}
+                  {STEP_TITLES[step]}
                   <span class="unseen"> {status}</span>
                 </b>
                 <span>{detail}</span>
