@@ -10,8 +10,7 @@ isolation_commands4() {
   echo "route add default dev $device"
   # DNS to the loopback enters the tunnel: the C library asks there when resolv.conf is missing or has been replaced.
   echo "route add default dev $device src $ADDRESS4 table $TABLE"
-  # TCP and UDP go by number, as a small container has no /etc/protocols.
-  for transport in 6 17; do echo "rule add priority 1 to 127.0.0.0/8 ipproto $transport dport 53 lookup $TABLE"; done
+  for transport in $TCP $UDP; do echo "rule add priority 1 to 127.0.0.0/8 ipproto $transport dport 53 lookup $TABLE"; done
   echo 'rule add priority 2 lookup local'
   echo 'rule delete priority 0'
 }

@@ -30,6 +30,9 @@ ADDRESS6=fd63:756c:7665::1
 # DHCP, NetBIOS, DHCPv6, SSDP and mDNS. Strict rp_filter checks a broadcast as if the reply were a new connection.
 DISCOVERY_PORTS='67-68 137-138 546-547 1900 5353'
 MAX_SERVER_PORTS=256
+# By number, as a small container has no /etc/protocols.
+TCP=6
+UDP=17
 
 device=culvert0
 mtu=32000
@@ -132,12 +135,12 @@ capture_commands() {
     for range in ::/1 8000::/1; do rule 4630 from $range goto $LAST; done
   fi
   # DNS, ahead of the exemptions: a resolver may have a link-local address.
-  for transport in tcp udp; do rule 4640 "$unbound" ipproto $transport dport 53 lookup $TABLE; done
+  for transport in $TCP $UDP; do rule 4640 "$unbound" ipproto $transport dport 53 lookup $TABLE; done
   # Link-local, multicast and broadcast traffic, and the replies of UDP servers.
   for range in $local_ranges; do rule 4650 to "$range" goto $LAST; done
-  for port in $server_ports; do rule 4660 iif lo ipproto udp sport "$port" goto $LAST; done
+  for port in $server_ports; do rule 4660 iif lo ipproto $UDP sport "$port" goto $LAST; done
   # Every other new connection.
-  for transport in tcp udp; do rule 4670 "$unbound" ipproto $transport lookup $TABLE; done
+  for transport in $TCP $UDP; do rule 4670 "$unbound" ipproto $transport lookup $TABLE; done
 }
 
 own_rules() {

@@ -1,7 +1,7 @@
 // The store's file operations. All are synchronous, so that they can run with the owner's rights.
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { codeOf, CulvertError, messageOf } from '../errors.ts';
 import { oneLine } from './describe.ts';
 
@@ -127,7 +127,10 @@ export function realPath(path: string): string {
       return fs.realpathSync.native(path);
     } catch (error) {
       if (!isMissing(error)) throw error;
-      return exists(path) ? realPath(resolve(realPath(dirname(path)), fs.readlinkSync(path))) : resolve(path);
+      const folder = realPath(dirname(path));
+      // What is there now is a link to nothing, or a file that another command has just made.
+      const isLink = exists(path) && fs.lstatSync(path).isSymbolicLink();
+      return isLink ? realPath(resolve(folder, fs.readlinkSync(path))) : join(folder, basename(path));
     }
   });
 }

@@ -13,6 +13,13 @@ describe('the profile commands', function () {
   const names = async () => (await json('profile', 'list')).map(({ name, active }) => (active ? `*${name}` : name));
   const addRule = (name, ...more) => home.ok(['rule', 'add', name, '--hosts', 'a.test', '--action', 'block', ...more]);
 
+  it('makes a profile in a folder that is reached through a link', async () => {
+    mkdirSync(home.at('real'));
+    symlinkSync('real', home.at('link'));
+    await home.ok(['profile', 'new', 'Work'], { CULVERT_HOME: home.at('link') });
+    expect(readdirSync(home.at('real/profiles'))).to.deep.equal(['Work.ppx']);
+  });
+
   it('stores the built-in profile on its first edit, and never falls back on it again', async () => {
     expect(await json('profile', 'show')).to.include({ name: 'Default', builtin: true });
     expect(home.files()).to.deep.equal({});
