@@ -72,6 +72,8 @@ describeInFreshLabs('a host that changes', function (lab) {
       const before = repairs(tunnel);
       await lab.pc.output(`ip ${damage}`);
       await waitFor(() => repairs(tunnel) > before, { what: `a repair after ${damage}` });
+      // The kernel adds an IPv6 address's local route a moment after the address.
+      await waitFor(async () => (await routing()).length >= intact.length, { what: `the routes after ${damage}` });
       expect(await routing(), damage).to.deep.equal(intact);
       await expectProxied(lab);
     }
