@@ -19,6 +19,12 @@ const EVENT_WORDS = process.arch === 'x64' ? 3 : 4;
 const DATA_WORD = EVENT_WORDS - 2;
 const MAX_EVENTS = 128;
 
+/** The shortest that epoll_wait can wait. */
+const WAIT_MS = 1;
+/** How often timers and Node's own sockets get their turn, at least, while events keep coming. */
+const MAX_STAY_MS = 0.5;
+const MAX_BACKOFF_WAKES = 1023;
+
 /**
  * One epoll set, nested in Node's event loop. A handle per socket would cost a native object and several system calls
  * for each change of interest.
@@ -33,6 +39,8 @@ export class EpollPoller implements Poller {
   private readonly events = new Int32Array(EVENT_WORDS * MAX_EVENTS);
   /** Descriptors forgotten while a batch is dispatched: their numbers may already belong to other sockets. */
   private readonly forgotten = new Set<number>();
+  private wakesBeforeStaying = 0;
+  private backoff = 0;
   private leaveEventLoop: (() => void) | null = null;
 
   constructor(libc: Libc) {
@@ -50,7 +58,7 @@ export class EpollPoller implements Poller {
     if (interest === 0) this.forget(fd);
     else {
       this.handlers.set(fd, onReady);
-      this.leaveEventLoop ??= watchReadable(this.set, () => this.dispatch());
+      this.leaveEventLoop ??= watchReadable(this.set, () => this.onWake());
     }
   }
 
@@ -62,8 +70,31 @@ export class EpollPoller implements Poller {
     this.leaveEventLoop = null;
   }
 
-  private dispatch(): void {
-    const count = this.wait(this.set, this.events, MAX_EVENTS, 0);
+  private onWake(): void {
+    this.dispatch(0);
+    if (this.wakesBeforeStaying > 0) this.wakesBeforeStaying--;
+    else void this.stay();
+  }
+
+  /**
+   * While events follow each other closely, waits for the next one here: a turn of Node's loop costs about as much as
+   * relaying a packet. A wait in vain may have held up that loop's own work, so each makes the next try rarer.
+   */
+  private async stay(): Promise<void> {
+    const until = performance.now() + MAX_STAY_MS;
+    do {
+      // Lets the continuation of a dial run, which the next event may depend on.
+      await undefined;
+      if (this.dispatch(WAIT_MS) <= 0) {
+        this.wakesBeforeStaying = this.backoff = Math.min(2 * this.backoff + 1, MAX_BACKOFF_WAKES);
+        return;
+      }
+    } while (performance.now() < until);
+    this.backoff >>= 1;
+  }
+
+  private dispatch(timeoutMs: number): number {
+    const count = this.wait(this.set, this.events, MAX_EVENTS, timeoutMs);
     if (this.forgotten.size > 0) this.forgotten.clear();
     for (let word = 0; word < count * EVENT_WORDS; word += EVENT_WORDS) {
       const flags = this.events[word]!;
@@ -74,6 +105,7 @@ export class EpollPoller implements Poller {
       const writable = failed || flags & EPOLLOUT ? WRITABLE : 0;
       this.handlers.get(fd)?.(readable | writable);
     }
+    return count;
   }
 
   private check(result: number): number {
