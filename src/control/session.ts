@@ -46,8 +46,6 @@ export class Session {
   private readonly options: SessionOptions;
   private profile: Profile;
   private location: ProfileLocation | null;
-  /** The way to dismiss each client that is watching. */
-  private readonly watchers = new Set<() => void>();
   private current: Tunnel | null = null;
   private startedAt = 0;
   /** Starts and stops take turns. */
@@ -83,15 +81,6 @@ export class Session {
     return this.current?.loop ?? null;
   }
 
-  /** Somebody who watches can be asked about a loop. Gives the way to leave. */
-  addWatcher(dismiss: () => void): () => void {
-    this.monitor.watchers = this.watchers.add(dismiss).size;
-    return () => {
-      this.watchers.delete(dismiss);
-      this.monitor.watchers = this.watchers.size;
-    };
-  }
-
   status(): Status {
     const running = this.current !== null;
     return {
@@ -112,7 +101,8 @@ export class Session {
     return this.inTurn(async () => {
       if (this.current || this.closed) return;
       const { profile, options } = this;
-      const hasAudience = (): boolean => this.watchers.size > 0 || options.tunnel.hasAudience?.() === true;
+      // Somebody who watches can be asked about a loop.
+      const hasAudience = (): boolean => this.monitor.watchers.size > 0 || options.tunnel.hasAudience?.() === true;
       this.current = await startTunnel({ ...options.tunnel, profile: options.override(profile), hasAudience });
       this.startedAt = Date.now();
       if (this.profile === profile) this.sayIfLocked();
@@ -131,7 +121,7 @@ export class Session {
   close({ failed }: { failed: boolean }): Promise<void> {
     this.closed = true;
     this.options.follower?.close();
-    for (const dismiss of this.watchers) dismiss();
+    for (const dismiss of this.monitor.watchers) dismiss();
     return this.stop(failed);
   }
 

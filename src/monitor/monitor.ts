@@ -19,8 +19,8 @@ export class Cursor {
 export class Monitor {
   readonly table = new ConnectionTable();
   readonly output = new OutputHistory();
-  /** How many are following the activity. Verbose lines are worded for them, as the page can show those. */
-  watchers = 0;
+  /** The way to dismiss each client that follows the activity. Verbose lines are worded while there is one. */
+  readonly watchers = new Set<() => void>();
   private readonly userName: (uid: number) => string;
 
   constructor(userName: (uid: number) => string) {
@@ -35,7 +35,7 @@ export class Monitor {
         logs.connectionChanged(connection);
       },
       notice: (level, text) => logs.notice(level, text),
-      wantsVerbose: () => this.watchers > 0 || logs.wantsVerbose?.() === true,
+      wantsVerbose: () => this.watchers.size > 0 || logs.wantsVerbose?.() === true,
       tap: (connection) => logs.tap?.(connection) ?? null,
     };
   }

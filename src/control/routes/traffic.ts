@@ -16,10 +16,11 @@ function streamFrames(session: Session, _input: unknown, response: ServerRespons
     response.write(`${JSON.stringify(frame)}\n`);
   };
   const timer = setInterval(send, FRAME_MS);
-  const leave = session.addWatcher(() => response.end());
+  const dismiss = (): void => void response.end();
+  session.monitor.watchers.add(dismiss);
   response.on('close', () => {
     clearInterval(timer);
-    leave();
+    session.monitor.watchers.delete(dismiss);
   });
   response.writeHead(200, { 'content-type': 'application/x-ndjson', 'cache-control': 'no-store' });
   send();
