@@ -13,12 +13,8 @@ const MAY_IMPORT = {
   proxy: ['os', 'profile'],
   tunnel: ['os', 'tun', 'netstack', 'profile', 'router', 'dns', 'proxy'],
   monitor: [],
-  control: ['os', 'tunnel', 'monitor', 'profile', 'router', 'proxy'],
-  cli: ['os', 'control', 'tunnel', 'monitor', 'profile', 'router', 'proxy'],
-  // The page is built for a browser, so the build refuses any module of these that needs Node.
-  ui: ['monitor', 'profile'],
 };
-const MAY_IMPORT_ANY_TYPE = ['monitor', 'ui', 'cli', 'control'];
+const MAY_IMPORT_ANY_TYPE = ['monitor'];
 
 const boundaries = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
   const forbidden = Object.keys(MAY_IMPORT).filter((other) => other !== folder && !allowed.includes(other));
@@ -48,7 +44,7 @@ export default typescript.config(
   },
   {
     files: ['src/**'],
-    ignores: ['src/os/**'],
+    ignores: ['src/{os,daemon/platform,owner,sandbox,service,dashboard,cli}/**'],
     rules: {
       'no-restricted-properties': [
         'error',

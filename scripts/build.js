@@ -48,9 +48,9 @@ async function buildPrograms() {
   writeFileSync(at('dist/package.json'), '{ "type": "commonjs" }\n');
   const entryPoints = {
     culvert: 'src/cli/main.ts',
-    'log-writer': 'src/cli/log-writer.ts',
-    'run-tunnel': 'src/cli/run.ts',
-    'run-inside': 'src/os/linux/sandbox/inside.ts',
+    'log-writer': 'src/daemon/door/log-writer.ts',
+    'run-tunnel': 'src/cli/run-tunnel.ts',
+    'run-inside': 'src/sandbox/inside.ts',
   };
   await build({ ...common, entryPoints, packages: 'external' });
 }
@@ -69,7 +69,11 @@ async function buildPage() {
   const { build } = await import('esbuild');
   const { metafile } = await build({
     absWorkingDir: root,
-    entryPoints: { app: 'src/ui/main.tsx', index: 'src/ui/index.html', icon: 'src/ui/icon.svg' },
+    entryPoints: {
+      app: 'src/dashboard/page/main.tsx',
+      index: 'src/dashboard/page/index.html',
+      icon: 'src/dashboard/page/icon.svg',
+    },
     loader: { '.html': 'copy', '.svg': 'copy' },
     outdir: 'dist/ui',
     bundle: true,

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { systemKeychain } from '../os/keychain.ts';
-import { asOwner, culvertFolders } from '../os/owner.ts';
+import { systemKeychain } from '../owner/keychain.ts';
+import { asOwner, culvertFolders } from '../owner/identity.ts';
 import { quote } from '../profile/describe.ts';
 import type { Profile } from '../profile/model.ts';
 import { KeyFiles } from '../profile/secrets/key-files.ts';

@@ -1,5 +1,5 @@
 import { STEP_TITLES } from '../monitor/step-titles.ts';
-import { loadPlatform } from '../os/index.ts';
+import { loadPlatform } from '../daemon/platform/index.ts';
 import { PROTOCOL_NAMES } from '../profile/describe.ts';
 import { findProxy } from '../profile/edits/find.ts';
 import { refuse } from '../profile/edits/input.ts';

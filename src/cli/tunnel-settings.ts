@@ -1,6 +1,6 @@
-import { ProfileFollower } from '../control/profile-follower.ts';
+import { ProfileFollower } from '../daemon/profile-follower.ts';
 import { CulvertError } from '../errors.ts';
-import { culvertFolders } from '../os/owner.ts';
+import { culvertFolders } from '../owner/identity.ts';
 import { checkPlaceholderRange } from '../placeholder-range.ts';
 import { profileForProxies } from '../profile/builtin.ts';
 import { proxyAddress } from '../profile/describe.ts';
@@ -11,7 +11,7 @@ import { parseProxyUrl } from '../profile/proxy-url.ts';
 import { unlockProfile } from '../profile/secrets/passwords.ts';
 import type { ProfileLocation } from '../profile/store.ts';
 import type { TunnelOptions } from '../tunnel/tunnel.ts';
-import { readAuthorityFile } from './authority-file.ts';
+import { readAuthorityFile } from '../owner/authority-file.ts';
 import type { TunnelFlags } from './commands/options.ts';
 import { openKeyring, openStore, unlockByAsking } from './open-profile.ts';
 

@@ -2,12 +2,12 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { resolve } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { CODE_PATH } from '../control/page/access.ts';
-import { answerContacts, contactOf, contactPage, isThisRelease, stopPage } from '../control/page/contact.ts';
-import type { Contact } from '../control/page/contact.ts';
+import { CODE_PATH } from '../dashboard/server/access.ts';
+import { answerContacts, contactOf, contactPage, isThisRelease, stopPage } from '../dashboard/server/contact.ts';
+import type { Contact } from '../dashboard/server/contact.ts';
 import { CulvertError } from '../errors.ts';
-import { openBrowser } from '../os/browser.ts';
-import { becomeOwner, culvertFolders } from '../os/owner.ts';
+import { openBrowser } from '../dashboard/browser.ts';
+import { becomeOwner, culvertFolders } from '../owner/identity.ts';
 import { makeFolder } from '../profile/store-files.ts';
 import { watchStopSignals } from './stop-signals.ts';
 
@@ -32,7 +32,7 @@ async function present({ port, token, code }: Contact, { print }: UiFlags): Prom
 
 async function serve(flags: UiFlags): Promise<void> {
   const [{ PageServer }, { openKeyring, openStore }, { lockFolder }] = await Promise.all([
-    import('../control/page/server.ts'),
+    import('../dashboard/server/server.ts'),
     import('./open-profile.ts'),
     import('../os/folder-lock.ts'),
   ]);

@@ -4,7 +4,7 @@ import type { IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { codeOf, CulvertError, isErrorCode, messageOf } from '../errors.ts';
 import type { ErrorReply } from './api.ts';
-import type { Status } from './session.ts';
+import type { Status } from '../daemon/session.ts';
 import { controlSocketPath } from './socket-path.ts';
 
 /** Longer than the route script may take. */

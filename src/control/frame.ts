@@ -1,6 +1,6 @@
 import type { Activity } from '../monitor/view.ts';
 import type { Loop } from '../tunnel/guards/loop-report.ts';
-import type { Status } from './session.ts';
+import type { Status } from '../daemon/session.ts';
 
 /** One line of `GET /events`. */
 export interface Frame extends Activity {

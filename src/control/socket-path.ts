@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { lstatSync, mkdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { CulvertError } from '../errors.ts';
-import { culvertFolders, findOwner } from '../os/owner.ts';
+import { culvertFolders, findOwner } from '../owner/identity.ts';
 
 /** `sun_path` has 104 bytes on macOS and 108 on Linux, and a longer path is cut short without a word. */
 const MAX_PATH_BYTES = 103;

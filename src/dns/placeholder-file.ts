@@ -3,7 +3,7 @@
 import * as fs from 'node:fs';
 import { dirname } from 'node:path';
 import { codeOf, messageOf } from '../errors.ts';
-import { asOwner } from '../os/owner.ts';
+import { asOwner } from '../owner/identity.ts';
 
 const MAGIC = 'culvert-placeholders';
 const VERSION = 1;

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { getSystemErrorName } from 'node:util';
 import koffi from 'koffi';
 import { codeOf, CulvertError } from '../errors.ts';
-import { asOwner } from './owner.ts';
+import { asOwner } from '../owner/identity.ts';
 
 // The same on Linux and macOS.
 const LOCK_EX = 2;

@@ -1,4 +1,4 @@
-import type { Framing } from '../os/platform.ts';
+import type { Framing } from '../daemon/platform/platform.ts';
 
 /** What the stack says about a packet, so that the frame before it can be filled in. */
 export interface PacketDetails {

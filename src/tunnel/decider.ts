@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import type { Transport } from '../address.ts';
 import type { Names } from '../dns/names.ts';
 import type { Flow } from '../netstack/flow.ts';
-import type { SocketOwner, SocketOwners } from '../os/platform.ts';
+import type { SocketOwner, SocketOwners } from '../daemon/platform/platform.ts';
 import type { Profile } from '../profile/model.ts';
 import { Router, type Decision, type Query } from '../router/router.ts';
 import { DIRECT } from '../router/routes.ts';

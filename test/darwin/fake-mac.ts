@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect } from 'chai';
-import { createDarwinPlatform } from '../../src/os/darwin/index.ts';
+import { createDarwinPlatform } from '../../src/daemon/platform/darwin.ts';
 import { createFakeLibc } from './fake-libc.ts';
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));

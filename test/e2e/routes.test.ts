@@ -7,8 +7,8 @@ import { countPackets, FAR, networkState, PC, startSite, TARGET, visit, waitFor,
 import { describeInLab } from '../lab/mocha.ts';
 
 const SCRIPT = packageFile('scripts/route-setup.sh');
-const TUNNEL = [process.execPath, '--import=tsx', packageFile('test/os/programs/bare-tunnel.ts')];
-const UDP = [process.execPath, packageFile('test/os/programs/udp.js')];
+const TUNNEL = [process.execPath, '--import=tsx', packageFile('test/capture/programs/bare-tunnel.ts')];
+const UDP = [process.execPath, packageFile('test/capture/programs/udp.js')];
 
 async function startReady(host: Host, command: (string | number)[]) {
   const job = host.start(command);

@@ -2,7 +2,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { usePageHome } from '../control/page-client.ts';
+import { usePageHome } from '../dashboard/server/page-client.ts';
 import { askControl } from '../e2e/control-socket.ts';
 import { culvertHome, startTunnel, waitFor } from '../lab/index.ts';
 import { describeInLab } from '../lab/mocha.ts';

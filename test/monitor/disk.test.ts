@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { LOG_OPTIONS, readLogSettings, saveLogSetting } from '../../src/cli/log-settings.ts';
+import { LOG_OPTIONS, readLogSettings, saveLogSetting } from '../../src/owner/log-settings.ts';
 import { DumpFolder } from '../../src/monitor/disk/dump-folder.ts';
 import { dumpName } from '../../src/monitor/disk/dump-names.ts';
 import { RotatingFile } from '../../src/monitor/disk/rotating-file.ts';

@@ -1,5 +1,5 @@
 // A computer whose kernel is the test: the whole tunnel runs on the in-memory device, with real sockets upstream.
-import { loadPlatform } from '../../src/os/index.ts';
+import { loadPlatform } from '../../src/daemon/platform/index.ts';
 import { MemoryTun } from '../../src/tun/memory-tun.ts';
 import { startTunnel } from '../../src/tunnel/tunnel.ts';
 import { waitFor } from '../lab/wait.ts';

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { loadLibc } from '../../src/os/libc.ts';
 import { createLinuxKernel } from '../../src/os/linux/kernel.ts';
-import { createLinuxSockets } from '../../src/os/linux/sockets.ts';
+import { createLinuxSockets } from '../../src/capture/linux/sockets.ts';
 import { Job } from '../lab/job.ts';
 import { toolEnvironment } from '../lab/packages.js';
 import { waitFor } from '../lab/wait.ts';

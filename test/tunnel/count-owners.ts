@@ -1,7 +1,7 @@
 // Runs a command under a tunnel that blocks its owner and lets other users by, and prints what was found of 500 flows.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { loadPlatform } from '../../src/os/index.ts';
+import { loadPlatform } from '../../src/daemon/platform/index.ts';
 import { startTunnel } from '../../src/tunnel/tunnel.ts';
 import { profileWith } from '../e2e/profile-file.ts';
 import { waitFor } from '../lab/wait.ts';

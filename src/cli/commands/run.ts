@@ -20,7 +20,7 @@ export function registerRun(program: Command): void {
     .argument('<command...>', 'the program and its arguments')
     .addHelpText('after', DETAILS)
     .action(async (command: string[], flags: TunnelFlags) => {
-      const { runSandboxed } = await import('../../os/sandbox.ts');
+      const { runSandboxed } = await import('../../sandbox/index.ts');
       await runSandboxed(command, packageFile('dist/run-tunnel.js'), flags);
     });
 }

@@ -1,9 +1,9 @@
 import { formatHostPort } from '../../address.ts';
 import { tunnelStatus } from '../../control/client.ts';
 import { messageOf } from '../../errors.ts';
-import { failed, fine, warning, type Finding } from '../../os/finding.ts';
-import { checkHost } from '../../os/health.ts';
-import type { Platform } from '../../os/platform.ts';
+import { failed, fine, warning, type Finding } from './finding.ts';
+import { checkHost } from './host.ts';
+import type { Platform } from '../../daemon/platform/platform.ts';
 import { proxyAddress, quote } from '../../profile/describe.ts';
 import type { Profile, Proxy } from '../../profile/model.ts';
 import { unlockProfile } from '../../profile/secrets/passwords.ts';

@@ -6,7 +6,7 @@ import { defaultRuleOf, setDefaultAction } from '../../profile/edits/rules.ts';
 import { chainsUsing, describeUsers, rulesUsing } from '../../profile/edits/uses.ts';
 import type { Profile, Proxy } from '../../profile/model.ts';
 import { parseProxyUrl } from '../../profile/proxy-url.ts';
-import { readAuthorityFile } from '../authority-file.ts';
+import { readAuthorityFile } from '../../owner/authority-file.ts';
 import type { EditFlags } from '../commands/edit-options.ts';
 import { readProfile } from '../open-profile.ts';
 import { askSecret, canAsk, confirm } from '../prompt.ts';

@@ -1,5 +1,5 @@
 import { CulvertError } from '../../errors.ts';
-import { asOwner } from '../../os/owner.ts';
+import { asOwner } from '../../owner/identity.ts';
 import { oneLine, quote } from '../../profile/describe.ts';
 import type { Encryption, Profile } from '../../profile/model.ts';
 import { PpxDocument } from '../../profile/ppx/document.ts';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { createSecureContext, type SecureContext, type SecureContextOptions } from 'node:tls';
 import { CulvertError, messageOf } from '../../errors.ts';
-import { asOwner } from '../../os/owner.ts';
+import { asOwner } from '../../owner/identity.ts';
 import type { Proxy } from '../../profile/model.ts';
 
 /** Where Debian and Arch, Fedora, SUSE, and Alpine and macOS keep the authorities that curl trusts. */

@@ -1,4 +1,4 @@
-import type { Platform } from '../../os/platform.ts';
+import type { Platform } from '../../daemon/platform/platform.ts';
 import type { Profile } from '../../profile/model.ts';
 import type { TunnelObserver } from '../events.ts';
 import { LocalProxies } from './local-proxies.ts';

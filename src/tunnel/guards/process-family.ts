@@ -1,7 +1,7 @@
 // Tells a proxy's own processes from others that merely run the same executable.
 
-import type { ProcessDetails, SocketOwners } from '../../os/platform.ts';
-import { describeProgram, isInterpreter } from '../../os/program-names.ts';
+import type { ProcessDetails, SocketOwners } from '../../daemon/platform/platform.ts';
+import { describeProgram, isInterpreter } from '../../programs/program-names.ts';
 
 const MAX_GENERATIONS = 8;
 const SSH_CLIENTS: readonly string[] = ['ssh', 'dbclient', 'plink'];

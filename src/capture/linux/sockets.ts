@@ -1,0 +1,24 @@
+import type { Sockets } from '../../os/io.ts';
+import type { Kernel } from '../../os/kernel.ts';
+import { createSockets } from '../../os/sockets.ts';
+import { O_CLOEXEC, O_NONBLOCK } from '../../os/linux/kernel.ts';
+
+const SO_MARK = 36;
+/** scripts/route-setup.sh lets packets with this mark past the tunnel. */
+const OWN_TRAFFIC_MARK = 0x6376;
+
+export function createLinuxSockets(kernel: Kernel): Sockets {
+  let mayMark = true;
+  return createSockets(kernel, {
+    // SOCK_NONBLOCK and SOCK_CLOEXEC have the values of the open flags.
+    create: (family, type) => kernel.check('socket', kernel.libc.socket(family, type | O_NONBLOCK | O_CLOEXEC, 0)),
+    exempt(fd: number): void {
+      try {
+        if (mayMark) kernel.setOption(fd, kernel.abi.SOL_SOCKET, SO_MARK, OWN_TRAFFIC_MARK);
+      } catch {
+        // Marking takes the same right as capturing, so a process without it has no tunnel of its own to avoid.
+        mayMark = false;
+      }
+    },
+  });
+}

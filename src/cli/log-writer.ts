@@ -1,9 +1,0 @@
-// The process that writes the log file and the dumps, with the owner's rights.
-
-import { serveDisk } from '../monitor/disk/serve.ts';
-import { asOwner } from '../os/owner.ts';
-
-// A service manager signals all of a service's processes at once. This one must stay for the tunnel's last words.
-for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
-process.umask(0o077);
-asOwner(() => serveDisk(process.argv[2]!));

@@ -1,8 +1,0 @@
-import type { Route } from '../api.ts';
-import type { Session } from '../session.ts';
-import { LIFECYCLE_ROUTES } from './lifecycle.ts';
-import { LOOP_ROUTES } from './loop.ts';
-import { TRAFFIC_ROUTES } from './traffic.ts';
-
-/** The routes of the control socket. */
-export const ROUTES: readonly Route<Session>[] = [...LIFECYCLE_ROUTES, ...LOOP_ROUTES, ...TRAFFIC_ROUTES];

@@ -1,0 +1,23 @@
+import type { Libc } from '../../os/libc.ts';
+import type { Platform } from './platform.ts';
+import { createLinuxKernel } from '../../os/linux/kernel.ts';
+import { createLinuxNetwork } from '../../capture/linux/network.ts';
+import { LinuxSocketOwners } from '../../programs/linux/owners.ts';
+import { Procfs } from '../../programs/linux/procfs.ts';
+import { openSockDiag, SockDiag } from '../../programs/linux/sock-diag.ts';
+import { createLinuxSockets } from '../../capture/linux/sockets.ts';
+import { openLinuxTun } from '../../os/linux/tun.ts';
+import { firstHumanUid } from '../../programs/linux/users.ts';
+
+export function createLinuxPlatform(libc: Libc): Platform {
+  const kernel = createLinuxKernel(libc);
+  return {
+    placeholderRange: '0.0.0.0/8',
+    firstHumanUid: firstHumanUid(),
+    sockets: createLinuxSockets(kernel),
+    owners: new LinuxSocketOwners(new SockDiag(libc, () => openSockDiag(libc)), new Procfs(libc, '/proc')),
+    network: createLinuxNetwork(kernel),
+    openTun: (options) => openLinuxTun(kernel, options),
+    addressOf: (memory) => libc.addressOf(memory),
+  };
+}

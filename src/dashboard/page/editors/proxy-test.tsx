@@ -1,0 +1,80 @@
+import type { JSX } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import type { ProxyTestReply, ProxyTestRequest } from '../../server/wire.ts';
+import { STEP_TITLES } from '../../../monitor/step-titles.ts';
+import { post } from '../api.ts';
+import { Button, Icon } from '../components/index.ts';
+import { Problem } from './fields.tsx';
+import type { EditorProps } from './frame.tsx';
+import { choiceOf, unlocking } from './profile-state.ts';
+import { useTask } from './use-task.ts';
+
+const ICONS = { ok: 'check', warning: 'warning', failed: 'close', skipped: 'info' };
+
+interface Props extends EditorProps {
+  /** Null while the form is incomplete. */
+  readonly subject: Pick<ProxyTestRequest, 'id' | 'proxy'> | null;
+  readonly atOnce?: boolean;
+}
+
+export function ProxyTest({ profile, subject, atOnce }: Props): JSX.Element {
+  const [target, setTarget] = useState('');
+  const [result, setResult] = useState<{ tested: string; reply: ProxyTestReply } | null>(null);
+  const task = useTask();
+  const tested = JSON.stringify(subject);
+  function test(): void {
+    if (!subject || task.busy) return;
+    const request: ProxyTestRequest = { ...choiceOf(profile), ...subject, target: target.trim() || undefined };
+    setResult(null);
+    task.run(async () =>
+      setResult({
+        tested,
+        reply: await unlocking(profile, () => post<ProxyTestReply>('/api/profile/test-proxy', request)),
+      }),
+    );
+  }
+  function testOnEnter(event: KeyboardEvent): void {
+    if (event.key !== 'Enter') return;
+    event.preventDefault();
+    test();
+  }
+  useEffect(() => void (atOnce && test()), []);
+  const reply = result?.tested === tested ? result.reply : null;
+  return (
+    <section class="ed-test" aria-label="Proxy test">
+      <div class="row">
+        <input
+          type="text"
+          aria-label="Target of the test"
+          placeholder="HOST:PORT to reach through it (optional)"
+          value={target}
+          onInput={(event) => setTarget(event.currentTarget.value)}
+          onKeyDown={testOnEnter}
+        />
+        <Button icon="play" disabled={!subject} onClick={test}>
+          {task.busy ? 'Testing…' : 'Test'}
+        </Button>
+      </div>
+      <Problem text={task.failure} />
+      {reply && (
+        <div role="status" ref={(element) => element?.scrollIntoView({ block: 'nearest' })}>
+          <strong class={reply.ok ? 'ed-ok' : 'error'}>{reply.ok ? 'The proxy works.' : 'The test failed.'}</strong>
+          {reply.throughTunnel && <span class="muted"> The running tunnel carried the test by its rules.</span>}
+          <ol>
+            {reply.steps.map(({ step, status, detail, ms }) => (
+              <li class={`ed-step-${status}`}>
+                <Icon name={ICONS[status]} />
+                <b>
+                  {STEP_TITLES[step]}
+                  <span class="unseen"> {status}</span>
+                </b>
+                <span>{detail}</span>
+                <span class="muted">{ms !== null && `${ms} ms`}</span>
+              </li>
+            ))}
+          </ol>
+        </div>
+      )}
+    </section>
+  );
+}

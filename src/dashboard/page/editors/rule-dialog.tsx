@@ -1,0 +1,72 @@
+import type { JSX } from 'preact';
+import { useState } from 'preact/hooks';
+import type { ListKind } from '../../server/wire.ts';
+import type { Rule } from '../../../profile/model.ts';
+import { Field } from '../components/index.ts';
+import { ActionSelect } from './action-select.tsx';
+import { CheckField, TextField } from './fields.tsx';
+import { FormDialog } from './form-dialog.tsx';
+import type { DialogProps } from './frame.tsx';
+import { applyEdit } from './profile-state.ts';
+import { useListProblem } from './use-list-problem.ts';
+import { actionKey } from './words.ts';
+
+const BLANK: Rule = { name: '', enabled: true, apps: '', hosts: '', ports: '', action: { kind: 'direct' } };
+
+const LISTS: readonly { kind: ListKind; label: string; rows?: number; hint: string }[] = [
+  { kind: 'apps', label: 'Programs', rows: 2, hint: 'Like firefox; python*; "/opt/My App/*"; pid=4711' },
+  { kind: 'hosts', label: 'Hosts', rows: 4, hint: 'Like *.example.com; 192.168.1.*; 10.0.0.0-10.5.255.255' },
+  { kind: 'ports', label: 'Ports', hint: 'Like 80; 443; 8000-9000' },
+];
+
+interface Props extends DialogProps {
+  /** Absent for a new rule. */
+  readonly index?: number;
+  onSaved(index: number): void;
+}
+
+export function RuleDialog({ profile, index, onSaved, onClose }: Props): JSX.Element {
+  const old = index === undefined ? BLANK : profile.rules[index]!;
+  const [rule, setRule] = useState(old);
+  const change = (fields: Partial<Rule>): void => setRule((current) => ({ ...current, ...fields }));
+  const problems = {
+    apps: useListProblem('apps', rule.apps, old.apps),
+    hosts: useListProblem('hosts', rule.hosts, old.hosts),
+    ports: useListProblem('ports', rule.ports, old.ports),
+  };
+  async function save(): Promise<void> {
+    if (index === undefined) return onSaved((await applyEdit(profile, { op: 'addRule', rule })).rules.length - 1);
+    const action = actionKey(rule.action) === actionKey(old.action) ? undefined : rule.action;
+    await applyEdit(profile, { op: 'editRule', position: index + 1, change: { ...rule, action } });
+  }
+  return (
+    <FormDialog
+      title={index === undefined ? 'New rule' : 'Edit rule'}
+      verb="Save"
+      invalid={Object.values(problems).some(Boolean)}
+      onSubmit={save}
+      onClose={onClose}
+    >
+      <TextField
+        label="Name"
+        autofocus
+        required={old === BLANK}
+        value={rule.name}
+        onChange={(name) => change({ name })}
+      />
+      {LISTS.map(({ kind, ...field }) => (
+        <TextField
+          {...field}
+          placeholder="Any"
+          value={rule[kind]}
+          problem={problems[kind]}
+          onChange={(text) => change({ [kind]: text })}
+        />
+      ))}
+      <Field label="Action">
+        <ActionSelect ways={profile} label="Action" value={rule.action} onChange={(action) => change({ action })} />
+      </Field>
+      <CheckField label="Enabled" value={rule.enabled} onChange={(enabled) => change({ enabled })} />
+    </FormDialog>
+  );
+}

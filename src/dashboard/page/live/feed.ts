@@ -1,0 +1,85 @@
+import type { Frame } from '../../../control/frame.ts';
+import {
+  HISTORY,
+  type Busiest,
+  type ConnectionView,
+  type OutputLine,
+  type TrafficSample,
+} from '../../../monitor/view.ts';
+import { ApiError, request } from '../api.ts';
+import { Store } from '../store.ts';
+
+const RETRY_MS = 1000;
+
+/** The tunnel's own state, or `gone` without the page's server, or `refused` without its token. */
+export type LinkState = Frame['status']['state'] | 'connecting' | 'gone' | 'refused';
+
+export interface Live {
+  readonly state: LinkState;
+  /** Null while no frames come. */
+  readonly status: Frame['status'] | null;
+  readonly loop: Frame['loop'];
+  /** When the last frame came, in milliseconds since the epoch. */
+  readonly now: number;
+  readonly connections: ReadonlyMap<number, ConnectionView>;
+  readonly traffic: readonly TrafficSample[];
+  readonly output: readonly OutputLine[];
+  readonly busiestApps: readonly Busiest[];
+  readonly busiestHosts: readonly Busiest[];
+}
+
+const NO_HISTORY = { connections: new Map<number, ConnectionView>(), traffic: [], output: [] };
+
+export const live = new Store<Live>({
+  ...NO_HISTORY,
+  state: 'connecting',
+  status: null,
+  loop: null,
+  now: Date.now(),
+  busiestApps: [],
+  busiestHosts: [],
+});
+
+export function isActive({ status }: ConnectionView): boolean {
+  return status === 'connecting' || status === 'open';
+}
+
+export function withFrame(previous: Live, frame: Frame, now: number): Live {
+  const kept = frame.reset ? NO_HISTORY : previous;
+  const connections = new Map(kept.connections);
+  for (const connection of frame.connections) connections.set(connection.id, connection);
+  for (const id of frame.removed) connections.delete(id);
+  const samples = new Map([...kept.traffic, ...frame.traffic].map((sample) => [sample.time, sample]));
+  const traffic = [...samples.values()].slice(-HISTORY.trafficSeconds);
+  const output = [...kept.output, ...frame.output].slice(-HISTORY.outputLines);
+  const { status, loop, busiestApps, busiestHosts } = frame;
+  return { state: status.state, status, loop, now, connections, traffic, output, busiestApps, busiestHosts };
+}
+
+async function readFrames(): Promise<void> {
+  const { body } = await request('/api/tunnel/events');
+  const reader = body!.pipeThrough(new TextDecoderStream()).getReader();
+  let unfinished = '';
+  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+    const lines = chunk.value.split('\n');
+    lines[0] = unfinished + lines[0];
+    unfinished = lines.pop()!;
+    for (const line of lines.filter(Boolean)) live.set(withFrame(live.value, JSON.parse(line) as Frame, Date.now()));
+  }
+}
+
+function stateAfter(error: unknown): LinkState {
+  if (!(error instanceof ApiError)) return 'stopped';
+  if (error.code === 'UNREACHABLE') return 'gone';
+  return error.status === 401 ? 'refused' : 'stopped';
+}
+
+/** Keeps `live` current for as long as the page is open. The output of a stopped tunnel stays, as it may say why. */
+export async function followTunnel(): Promise<void> {
+  for (;;) {
+    const state = await readFrames().then((): LinkState => 'stopped', stateAfter);
+    if (state !== live.value.state) live.update({ state, status: null, loop: null, connections: new Map() });
+    if (state === 'refused') return;
+    await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+  }
+}

@@ -1,0 +1,81 @@
+import { hostname } from 'node:os';
+import { z } from 'zod';
+import { CulvertError } from '../../../errors.ts';
+import { loadPlatform } from '../../../daemon/platform/index.ts';
+import { proxyAddress } from '../../../profile/describe.ts';
+import { findProxy } from '../../../profile/edits/find.ts';
+import type { Proxy } from '../../../profile/model.ts';
+import { MasterPasswordNeeded, unlockProfile } from '../../../profile/secrets/passwords.ts';
+import { diagnoseProxy } from '../../../proxy/diagnose.ts';
+import { describeMiss, describeRouteAndHops, parseQuery, parseTarget } from '../../../router/questions.ts';
+import { Router } from '../../../router/router.ts';
+import { openProbeNetwork } from '../../../tunnel/probe-network.ts';
+import { validated } from '../../../control/api.ts';
+import { applyEdit } from '../apply-edit.ts';
+import { choose } from '../chosen-profile.ts';
+import { route, type PageContext, type PageRoute } from '../context.ts';
+import { choice, newProxy, proxyChange, text } from '../shapes.ts';
+import type { ExplainReply, ExplainRequest, ProxyTestReply, ProxyTestRequest } from '../wire.ts';
+
+const MAX_TESTS_AT_ONCE = 32;
+/** A proxy's CA can be a whole bundle. */
+const MAX_TEST_BYTES = 1024 * 1024;
+
+let testsUnderWay = 0;
+
+async function explain({ store }: PageContext, request: ExplainRequest): Promise<ExplainReply> {
+  const query = parseQuery(request.target, request.app);
+  const profile = await store.read(await choose(store, request));
+  const { decision, missed } = new Router(profile, hostname()).explain(query);
+  return {
+    rule: decision.rule,
+    position: missed.length + 1,
+    action: decision.route.kind,
+    via: decision.route.hops.map(proxyAddress),
+    route: describeRouteAndHops(decision.route),
+    missed: missed.map(({ rule, reasons }, index) => ({
+      rule: rule.name,
+      position: index + 1,
+      reasons,
+      why: describeMiss(reasons, query, request.app),
+    })),
+  };
+}
+
+/** Unsaved changes go through the edit that would save them, and so meet the same refusals. */
+async function proxyToTest({ store, keys }: PageContext, request: ProxyTestRequest): Promise<Proxy> {
+  const { id, proxy: change = {} } = request;
+  const profile = unlockProfile(await store.read(await choose(store, request)), keys);
+  if (id === undefined) {
+    return applyEdit(profile, { op: 'addProxy', proxy: await validated(change, () => newProxy) }).proxies.at(-1)!;
+  }
+  const proxy = findProxy(applyEdit(profile, { op: 'editProxy', id, change }), id);
+  const { encryption } = profile;
+  if (proxy.login?.password === null && encryption?.mode === 'master' && !keys.keyFor(encryption)) {
+    throw new MasterPasswordNeeded(encryption);
+  }
+  return proxy;
+}
+
+async function testProxy(context: PageContext, request: ProxyTestRequest): Promise<ProxyTestReply> {
+  const target = request.target ? parseTarget(request.target) : null;
+  const [proxy, platform] = await Promise.all([proxyToTest(context, request), loadPlatform()]);
+  if (testsUnderWay >= MAX_TESTS_AT_ONCE) {
+    throw new CulvertError('TOO_MANY_ATTEMPTS', `${MAX_TESTS_AT_ONCE} tests are under way; wait for one to end.`);
+  }
+  const network = openProbeNetwork(platform);
+  testsUnderWay++;
+  try {
+    return { ...(await diagnoseProxy(network, proxy, target)), throughTunnel: network.wasCaptured() };
+  } finally {
+    testsUnderWay--;
+    network.close();
+  }
+}
+
+const testShape = choice.extend({ id: z.int(), proxy: proxyChange, target: text }).partial();
+
+export const QUESTION_ROUTES: readonly PageRoute[] = [
+  route('POST', '/api/profile/explain', choice.extend({ target: text, app: text.optional() }), explain),
+  route('POST', '/api/profile/test-proxy', testShape, testProxy, MAX_TEST_BYTES),
+];

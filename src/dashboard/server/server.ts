@@ -1,0 +1,97 @@
+import { once } from 'node:events';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { codeOf, CulvertError, messageOf } from '../../errors.ts';
+import type { Keyring } from '../../profile/secrets/keyring.ts';
+import type { ProfileStore } from '../../profile/store.ts';
+import { sendError, serveApi } from '../../control/api.ts';
+import { checkHost, checkOrigin, CODE_PATH, Secrets } from './access.ts';
+import { serveAsset } from './assets.ts';
+import { MasterPasswords } from './attempts.ts';
+import type { PageContext } from './context.ts';
+import { EDIT_ROUTES } from './routes/edit.ts';
+import { PASSWORD_ROUTES } from './routes/passwords.ts';
+import { PROFILES_ROUTES } from './routes/profiles.ts';
+import { QUESTION_ROUTES } from './routes/questions.ts';
+import { TUNNEL_ROUTES } from './routes/tunnel.ts';
+
+const MAX_CLIENTS = 256;
+const HEADERS_TIMEOUT_MS = 10_000;
+
+const ROUTES = [...TUNNEL_ROUTES, ...PROFILES_ROUTES, ...EDIT_ROUTES, ...PASSWORD_ROUTES, ...QUESTION_ROUTES];
+
+const SECURITY_HEADERS = {
+  'content-security-policy':
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; " +
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+  'cross-origin-opener-policy': 'same-origin',
+  'cross-origin-resource-policy': 'same-origin',
+  'referrer-policy': 'no-referrer',
+  'x-content-type-options': 'nosniff',
+  'x-frame-options': 'DENY',
+};
+
+/** The dashboard's files and API, on 127.0.0.1. */
+export class PageServer {
+  readonly secrets = new Secrets();
+  private readonly context: PageContext;
+  private readonly http = createServer({ headersTimeout: HEADERS_TIMEOUT_MS }, (request, response) => {
+    this.serve(request, response).catch((error: unknown) => sendError(response, error));
+  });
+  private openRequests = 0;
+  private lastUsedAt = performance.now();
+
+  constructor(store: ProfileStore, keys: Keyring) {
+    this.context = { store, keys, masterPasswords: new MasterPasswords(keys) };
+    this.http.maxConnections = MAX_CLIENTS;
+  }
+
+  get port(): number {
+    return (this.http.address() as AddressInfo).port;
+  }
+
+  /** Only those who hold the token count as users. */
+  get idleSeconds(): number {
+    return this.openRequests > 0 ? 0 : (performance.now() - this.lastUsedAt) / 1000;
+  }
+
+  noteUse(): void {
+    this.lastUsedAt = performance.now();
+  }
+
+  async listen(port: number): Promise<void> {
+    await once(this.http.listen(port, '127.0.0.1'), 'listening').catch((error: unknown) => {
+      const cause = codeOf(error) === 'EADDRINUSE' ? 'it is in use' : (codeOf(error) ?? messageOf(error));
+      throw new CulvertError('HOST_SETUP_FAILED', `Cannot listen on port ${port} (${cause}); choose another --port.`);
+    });
+    // Accepting fails while descriptors are short, and works again afterwards.
+    this.http.on('error', () => {});
+  }
+
+  close(): void {
+    this.http.close().closeAllConnections();
+  }
+
+  private async serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    for (const [name, value] of Object.entries(SECURITY_HEADERS)) response.setHeader(name, value);
+    checkHost(request);
+    const path = request.url!.split('?', 1)[0]!;
+    const isAsset = !path.startsWith('/api/') && (request.method === 'GET' || request.method === 'HEAD');
+    // A link on another page may lead here: it sends no Origin, and the files hold no secret.
+    if (!isAsset || request.headers.origin !== undefined) checkOrigin(request);
+    if (path.startsWith(CODE_PATH)) return this.redeem(path.slice(CODE_PATH.length), request, response);
+    if (isAsset) return serveAsset(path, response);
+    this.secrets.checkToken(request);
+    this.openRequests++;
+    response.once('close', () => {
+      this.openRequests--;
+      this.noteUse();
+    });
+    return serveApi(ROUTES, this.context, request, response);
+  }
+
+  private redeem(code: string, { socket }: IncomingMessage, response: ServerResponse): void {
+    const location = `/#token=${this.secrets.redeem(code, socket)}`;
+    response.writeHead(303, { location, 'cache-control': 'no-store' }).end();
+  }
+}

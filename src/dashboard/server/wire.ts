@@ -1,0 +1,184 @@
+// The dashboard's API, as types. Every request carries `Authorization: Bearer TOKEN`, and a POST has a JSON body.
+// A failure is an `ErrorReply`: 401 BAD_TOKEN for a bad token, 409 STALE_REVISION, 409 PROFILE_LOCKED (ask for the
+// master password, POST /api/profile/unlock, and try again), 503 NOT_RUNNING, 400 USAGE for what the user typed.
+//
+// Passed to the tunnel as they are: GET /api/tunnel/{status,connections,events,loop}, and POST
+// /api/tunnel/{connections/close,statistics/reset,loop/apply,loop/ignore,loop/disable,up,down}.
+
+import type { ChainChange } from '../../profile/edits/chains.ts';
+import type { ListKind } from '../../profile/edits/input.ts';
+import type { OptionRow, OptionValue } from '../../profile/edits/options.ts';
+import type { ProxyChange } from '../../profile/edits/proxies.ts';
+import type { Destination, RuleChange } from '../../profile/edits/rules.ts';
+import type { Action, Chain, Encryption, ProfileOptions, Proxy, Route, Rule } from '../../profile/model.ts';
+import type { Diagnosis } from '../../proxy/diagnose.ts';
+import type { MissReason } from '../../router/router.ts';
+
+export type { ErrorReply } from '../../control/api.ts';
+export type { ChainChange, Destination, ListKind, MissReason, OptionRow, ProxyChange, RuleChange };
+
+/** POST /api/unlock: gives the running tunnel its master password. Replies with the tunnel's status. */
+export interface UnlockRequest {
+  readonly password: string;
+  readonly remember?: boolean;
+}
+
+/** A stored profile, by name. Without one: the file that the running tunnel follows, or else the active profile. */
+export interface ProfileChoice {
+  readonly name?: string;
+}
+
+/** GET /api/profiles, and the reply of every POST /api/profiles/… */
+export interface ProfilesReply {
+  readonly profiles: readonly {
+    readonly name: string;
+    readonly path: string;
+    readonly builtin: boolean;
+    readonly active: boolean;
+  }[];
+  /** The file that the running tunnel follows. One that is not `stored` is reached by giving no name. */
+  readonly running: { readonly name: string; readonly path: string; readonly stored: boolean } | null;
+}
+
+/** POST /api/profiles/use, /api/profiles/new and /api/profiles/remove */
+export interface NameRequest {
+  readonly name: string;
+}
+/** POST /api/profiles/copy, and /api/profiles/rename, which needs `name`. */
+export interface NewNameRequest extends ProfileChoice {
+  readonly newName: string;
+}
+/** POST /api/profiles/import */
+export interface ImportRequest {
+  readonly name: string;
+  /** The file's bytes. */
+  readonly base64: string;
+  readonly replace?: boolean;
+}
+
+export interface ShownProxy extends Omit<Proxy, 'login'> {
+  readonly username?: string;
+  readonly hasPassword: boolean;
+  /** One is stored, but no key at hand opens it. */
+  readonly passwordLocked: boolean;
+}
+
+/** GET /api/profile/revision?name= */
+export interface RevisionReply {
+  /** Changes whenever the profile does, or another one is meant. */
+  readonly revision: string;
+}
+
+/** GET /api/profile?name=, and the reply of POST /api/profile/{edit,encryption,unlock,forget} */
+export interface ProfileReply extends RevisionReply {
+  readonly name: string;
+  readonly path: string;
+  readonly builtin: boolean;
+  readonly stored: boolean;
+  readonly encryption: Encryption['mode'] | 'proxifier';
+  /** It has a master password that has not been given. */
+  readonly locked: boolean;
+  readonly options: ProfileOptions;
+  readonly optionRows: readonly OptionRow[];
+  readonly proxies: readonly ShownProxy[];
+  readonly chains: readonly Chain[];
+  /** The rules above Default. Positions count from 1, and Default's is `rules.length + 1`. */
+  readonly rules: readonly Rule[];
+  readonly defaultRule: { readonly name: string; readonly action: Action };
+  readonly warnings: readonly string[];
+}
+
+export type NewProxy = Pick<Proxy, 'protocol' | 'host' | 'port'> & ProxyChange;
+
+/** A new proxy or chain is the last of the reply's. */
+export type Edit =
+  | { readonly op: 'addProxy'; readonly proxy: NewProxy }
+  /** Where a password is stored, a change of protocol, host, port or CA needs `login.password` again. */
+  | { readonly op: 'editProxy'; readonly id: number; readonly change: ProxyChange }
+  | { readonly op: 'removeProxy'; readonly id: number; readonly force?: boolean }
+  | { readonly op: 'addChain'; readonly chain: Pick<Chain, 'name' | 'hops'> & ChainChange }
+  | { readonly op: 'editChain'; readonly id: number; readonly change: ChainChange }
+  | { readonly op: 'removeChain'; readonly id: number; readonly force?: boolean }
+  /** Without `to`, it goes in just above Default. */
+  | { readonly op: 'addRule'; readonly rule: Pick<Rule, 'name' | 'action'> & RuleChange; readonly to?: Destination }
+  | { readonly op: 'editRule'; readonly position: number; readonly change: RuleChange }
+  | { readonly op: 'cloneRule'; readonly position: number; readonly change?: RuleChange }
+  | { readonly op: 'moveRule'; readonly position: number; readonly to: Destination }
+  | { readonly op: 'removeRule'; readonly position: number }
+  | { readonly op: 'setDefault'; readonly action: Action }
+  /** `key` is an option row's `key` or `field`. */
+  | { readonly op: 'setOption'; readonly key: string; readonly value: OptionValue };
+
+/** POST /api/profile/edit */
+export interface EditRequest extends ProfileChoice {
+  /** Needed for an edit that names a `position` or an `id`, and checked whenever it is given. */
+  readonly revision?: string;
+  readonly edit: Edit;
+}
+
+/** POST /api/profile/encryption. The reply is PROFILE_LOCKED while the present master password is missing. */
+export interface EncryptionRequest extends ProfileChoice {
+  readonly mode: Encryption['mode'];
+  /** The new master password. */
+  readonly password?: string;
+  readonly remember?: boolean;
+}
+
+/** POST /api/profile/unlock. A wrong password is PROFILE_LOCKED. POST /api/profile/forget takes a `ProfileChoice`. */
+export type ProfileUnlockRequest = ProfileChoice & UnlockRequest;
+
+/** POST /api/profile/export. The file never holds a password, and `lost` says how to get one that does. */
+export interface ExportRequest extends ProfileChoice {
+  readonly forProxifier?: boolean;
+}
+export interface ExportReply {
+  readonly fileName: string;
+  readonly base64: string;
+  readonly lost: readonly string[];
+}
+
+/** POST /api/validate */
+export interface ValidateRequest {
+  readonly kind: ListKind;
+  readonly text: string;
+  /** The list as it is stored, whose junk is let through. */
+  readonly before?: string;
+}
+export interface ValidateReply {
+  readonly problem: string | null;
+}
+
+/** POST /api/profile/explain */
+export interface ExplainRequest extends ProfileChoice {
+  /** HOST:PORT */
+  readonly target: string;
+  readonly app?: string;
+}
+export interface ExplainReply {
+  readonly rule: string;
+  readonly position: number;
+  readonly action: Route['kind'];
+  /** Each proxy's HOST:PORT. */
+  readonly via: readonly string[];
+  /** The route in words. */
+  readonly route: string;
+  readonly missed: readonly {
+    readonly rule: string;
+    readonly position: number;
+    readonly reasons: readonly MissReason[];
+    /** The reasons in words. */
+    readonly why: string;
+  }[];
+}
+
+/** POST /api/profile/test-proxy: a stored proxy (`id`), one with unsaved changes (both), or a new one (`proxy`). */
+export interface ProxyTestRequest extends ProfileChoice {
+  readonly id?: number;
+  readonly proxy?: ProxyChange;
+  /** HOST:PORT */
+  readonly target?: string;
+}
+export interface ProxyTestReply extends Diagnosis {
+  /** The running tunnel carried the test by its rules. */
+  readonly throughTunnel: boolean;
+}

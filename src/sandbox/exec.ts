@@ -1,0 +1,79 @@
+import { readdirSync, readlinkSync } from 'node:fs';
+import { constants } from 'node:os';
+import type { Kernel } from '../os/kernel.ts';
+import { O_NONBLOCK } from '../os/linux/kernel.ts';
+
+const F_SETFD = 2;
+const F_GETFL = 3;
+const F_SETFL = 4;
+const SIG_DFL = 0;
+const SIG_SETMASK = 2;
+const SIGSET_BYTES = 128;
+const PR_CAPBSET_DROP = 24;
+const CAPABILITY_VERSION_3 = 0x20080522;
+const STANDARD_STREAMS = [0, 1, 2];
+
+/** The target of a link in /proc, or '' if its process or descriptor is gone. */
+export function procLink(path: string): string {
+  try {
+    return readlinkSync(`/proc/${path}`);
+  } catch {
+    return '';
+  }
+}
+
+/**
+ * The descriptors that this process was started with. Node marks them close-on-exec like its own, so they are told
+ * apart by kind: its own begin with an anonymous inode, and are those or pipes of which it holds both ends.
+ */
+export function inheritedDescriptors(): number[] {
+  const open = readdirSync('/proc/self/fd').map((fd) => ({ fd: Number(fd), target: procLink(`self/fd/${fd}`) }));
+  const isAnonymous = (target: string): boolean => target.startsWith('anon_inode:');
+  const firstOwn = Math.min(...open.filter(({ target }) => isAnonymous(target)).map(({ fd }) => fd));
+  const looksOwn = (target: string): boolean =>
+    ['', '/dev/null'].includes(target) ||
+    isAnonymous(target) ||
+    open.filter((other) => other.target === target).length > 1;
+  return open.filter(({ fd, target }) => fd < firstOwn || !looksOwn(target)).map(({ fd }) => fd);
+}
+
+/** These are meant for the command. They would slow or alter the Node processes that serve it. */
+const NODE_VARIABLES = ['NODE_OPTIONS', 'NODE_EXTRA_CA_CERTS'];
+const ASIDE = 'CULVERT_ASIDE_';
+
+function renameNodeVariables(oldPrefix: string, newPrefix: string): void {
+  for (const name of NODE_VARIABLES) {
+    const value = process.env[oldPrefix + name];
+    if (value !== undefined) process.env[newPrefix + name] = value;
+    delete process.env[oldPrefix + name];
+  }
+}
+
+export const setNodeVariablesAside = (): void => renameNodeVariables('', ASIDE);
+export const restoreNodeVariables = (): void => renameNodeVariables(ASIDE, '');
+
+/** For good, and for the calling thread, which is the one that survives an exec. */
+export function dropCapabilities(kernel: Kernel): void {
+  const { bind } = kernel.libc;
+  const prctl = bind<(...args: number[]) => number>('int prctl(int, long, long, long, long)');
+  const capset = bind<(header: Uint32Array, sets: Uint32Array) => number>('int capset(void *, void *)');
+  // With an empty bounding set, not even root regains any. The first unknown capability ends the list.
+  let capability = 0;
+  while (prctl(PR_CAPBSET_DROP, capability, 0, 0, 0) === 0) capability++;
+  if (kernel.errorName() !== 'EINVAL') kernel.check('prctl', -1);
+  kernel.check('capset', capset(Uint32Array.of(CAPABILITY_VERSION_3, 0), new Uint32Array(6)));
+}
+
+/** Becomes another program, after undoing what Node did to the process. Returns only on failure, with the errno name. */
+export function replaceProcess(kernel: Kernel, argv: readonly string[], descriptors: readonly number[]): string {
+  const { bind, fcntl } = kernel.libc;
+  const signal = bind<(signal: number, handler: number) => number>('intptr_t signal(int, intptr_t)');
+  const sigprocmask = bind<(how: number, set: Uint8Array, old: null) => number>('int sigprocmask(int, void *, void *)');
+  const execvp = bind<(file: string, argv: (string | null)[]) => number>('int execvp(const char *, const char **)');
+  for (const fd of descriptors) fcntl(fd, F_SETFD, 0);
+  for (const fd of STANDARD_STREAMS) fcntl(fd, F_SETFL, fcntl(fd, F_GETFL, 0) & ~O_NONBLOCK);
+  for (const ignored of [constants.signals.SIGPIPE, constants.signals.SIGXFSZ]) signal(ignored, SIG_DFL);
+  sigprocmask(SIG_SETMASK, new Uint8Array(SIGSET_BYTES), null);
+  execvp(argv[0]!, [...argv, null]);
+  return kernel.errorName();
+}

@@ -1,0 +1,15 @@
+// Namespaces for one command. Loading this file is safe on every platform.
+
+import { CulvertError } from '../errors.ts';
+import { rootlessProblem } from './requirements.ts';
+import type { TunOptions } from '../daemon/platform/platform.ts';
+
+export { rootlessProblem };
+
+/** Replaces this process with `command` in a sandbox. The script `tunnel` serves it, through `Outside`. */
+export async function runSandboxed(command: readonly string[], tunnel: string, settings: TunOptions): Promise<never> {
+  const problem = rootlessProblem();
+  if (problem) throw new CulvertError(process.platform === 'linux' ? 'NOT_PERMITTED' : 'NOT_SUPPORTED', problem);
+  const { becomeSandboxed } = await import('./launch.ts');
+  return becomeSandboxed(command, tunnel, settings);
+}

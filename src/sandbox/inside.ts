@@ -1,0 +1,78 @@
+// The program that `unshare` runs: it hands the device out, sets the namespaces up, and becomes the command.
+// Arguments: the orders as JSON, then the command.
+
+import { spawnSync } from 'node:child_process';
+import { existsSync, readFileSync, writeSync } from 'node:fs';
+import { messageOf } from '../errors.ts';
+import { packageFile } from '../package-files.ts';
+import type { Descriptor } from '../os/descriptor.ts';
+import type { Kernel } from '../os/kernel.ts';
+import { loadLibc } from '../os/libc.ts';
+import type { CaptureOptions } from '../daemon/platform/platform.ts';
+import { createLinuxKernel } from '../os/linux/kernel.ts';
+import { openSockDiag } from '../programs/linux/sock-diag.ts';
+import { linkServerIn } from '../capture/linux/stub-resolver.ts';
+import { openLinuxTun } from '../os/linux/tun.ts';
+import { dropCapabilities, procLink, replaceProcess, restoreNodeVariables } from './exec.ts';
+import { Link } from './link.ts';
+import type { Answer, Offer, Orders } from './messages.ts';
+import { redirectLookups } from './name-files.ts';
+
+const IPV6_SWITCH = '/proc/sys/net/ipv6/conf/default/disable_ipv6';
+// As in a shell.
+const CANNOT_EXECUTE = 126;
+const NOT_FOUND = 127;
+
+function fail(status: number, message: string): never {
+  writeSync(2, `culvert: ${message}\n`);
+  process.exit(status);
+}
+
+/** The descriptors close at the exec, so the device vanishes with the tunnel's process. */
+function offerDevice(kernel: Kernel, link: Link, orders: Orders): void {
+  const { io, ...device } = openLinuxTun(kernel, orders);
+  const hasIPv6 = existsSync(IPV6_SWITCH) && readFileSync(IPV6_SWITCH, 'latin1').trim() === '0';
+  const offer: Offer = { ...device, namespace: procLink('self/ns/net'), hasIPv6 };
+  // Without sock_diag the tunnel still works, and says that it cannot identify programs.
+  link.send(
+    offer,
+    [(io as Descriptor).fd, openSockDiag(kernel.libc)].filter((fd) => fd >= 0),
+  );
+}
+
+function setRoutes({ device, mtu, placeholderRanges }: CaptureOptions): void {
+  const ranges = placeholderRanges.flatMap((range) => ['--placeholders', range]);
+  const args = [packageFile('scripts/route-setup.sh'), 'isolate', '--device', device, '--mtu', String(mtu), ...ranges];
+  const { error, status, stderr } = spawnSync('bash', args, {
+    env: { PATH: process.env.PATH, LC_ALL: 'C' },
+    stdio: ['ignore', 'ignore', 'pipe'],
+    encoding: 'utf8',
+  });
+  if (error) fail(1, `The routes cannot be set up (${error.message}). Check that bash is installed and on the PATH.`);
+  if (status !== 0) fail(1, stderr.trim().split('\n').pop() || 'Setting up the routes was cut short. Try again.');
+}
+
+function enter(orders: Orders, command: readonly string[]): never {
+  const kernel = createLinuxKernel(loadLibc());
+  const link = new Link(kernel, orders.link);
+  offerDevice(kernel, link, orders);
+  const answer =
+    link.receive<Answer>()?.value ?? fail(1, 'The tunnel ended before the command could start. Try again.');
+  if ('exitStatus' in answer) process.exit(answer.exitStatus);
+  link.close();
+  setRoutes(answer.capture);
+  redirectLookups(kernel, linkServerIn(answer.capture.placeholderRanges));
+  dropCapabilities(kernel);
+  restoreNodeVariables();
+
+  const error = replaceProcess(kernel, command, orders.inherited);
+  const name = JSON.stringify(command[0]);
+  if (error === 'ENOENT') fail(NOT_FOUND, `The command ${name} was not found. Check its name and the PATH.`);
+  fail(CANNOT_EXECUTE, `The command ${name} cannot be run (${error}). Check that it is an executable file.`);
+}
+
+try {
+  enter(JSON.parse(process.argv[2]!) as Orders, process.argv.slice(3));
+} catch (error) {
+  fail(1, `The command's namespace cannot be set up: ${messageOf(error)}`);
+}

@@ -1,0 +1,79 @@
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { CulvertError } from '../errors.ts';
+import { attempt, plainText, run, STOP_SECONDS, upArguments } from './manager.ts';
+import type { ServiceManager, ServiceSpec, ServiceState } from './manager.ts';
+
+const LABEL = 'culvert-tun';
+const TARGET = `system/${LABEL}`;
+const FILE = `/Library/LaunchDaemons/${LABEL}.plist`;
+const LOG = '/var/log/culvert.log';
+const POLL_MS = 100;
+
+function string(text: string): string {
+  return `<string>${plainText(text).replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`)}</string>`;
+}
+
+// NumberOfFiles is left out: in a daemon it also sets the whole system's limits. Node raises its own limit at start.
+function render(spec: ServiceSpec): string {
+  if (spec.killSwitch) throw new CulvertError('NOT_SUPPORTED', 'The kill switch needs Linux. Leave out --kill-switch.');
+  const variables = Object.entries(spec.environment).map(([name, value]) => `<key>${name}</key>${string(value)}`);
+  return `<?xml version="1.0" encoding="UTF-8"?>
+<!DOCTYPE plist PUBLIC "-//Apple//DTD PLIST 1.0//EN" "http://www.apple.com/DTDs/PropertyList-1.0.dtd">
+<plist version="1.0">
+<dict>
+  <key>Label</key>${string(LABEL)}
+  <key>ProgramArguments</key>
+  <array>
+    ${upArguments(spec).map(string).join('\n    ')}
+  </array>
+  <key>EnvironmentVariables</key>
+  <dict>
+    ${variables.join('\n    ')}
+  </dict>
+  <key>RunAtLoad</key><true/>
+  <key>KeepAlive</key><true/>
+  <key>ProcessType</key>${string('Interactive')}
+  <key>ExitTimeOut</key><integer>${STOP_SECONDS}</integer>
+  <key>StandardOutPath</key>${string(LOG)}
+  <key>StandardErrorPath</key>${string(LOG)}
+</dict>
+</plist>
+`;
+}
+
+function state(): ServiceState {
+  const { ok, stdout } = attempt('launchctl', 'print', TARGET);
+  return { enabled: ok && existsSync(FILE), pid: Number(/^\s*pid = (\d+)$/m.exec(stdout)?.[1]) || null };
+}
+
+export const launchd: ServiceManager = {
+  name: 'launchd',
+  file: FILE,
+  folder: '/Library/PrivilegedHelperTools/culvert-service',
+  logCommand: `sudo tail ${LOG}`,
+  render,
+  state,
+  requirePresent() {},
+  start() {
+    // The output names hosts, and launchd would create the file readable by all.
+    writeFileSync(LOG, '', { flag: 'a', mode: 0o600 });
+    run('launchctl', 'enable', TARGET);
+    run('launchctl', 'bootstrap', 'system', FILE);
+  },
+  async stop() {
+    const { complaint } = attempt('launchctl', 'bootout', TARGET);
+    // bootout can return early, and a bootstrap fails until the old job is gone.
+    const deadline = performance.now() + (STOP_SECONDS + 5) * 1000;
+    while (attempt('launchctl', 'print', TARGET).ok) {
+      if (performance.now() > deadline) {
+        const message = `The service did not stop (${complaint}). Run "sudo launchctl bootout ${TARGET}".`;
+        throw new CulvertError('TIMED_OUT', message);
+      }
+      await sleep(POLL_MS);
+    }
+  },
+  forget() {
+    for (const path of [FILE, LOG]) rmSync(path, { force: true });
+  },
+};

@@ -1,0 +1,75 @@
+import { spawnSync } from 'node:child_process';
+import { CulvertError } from '../errors.ts';
+
+/** What the service runs, as root. */
+export interface ServiceSpec {
+  readonly node: string;
+  readonly script: string;
+  readonly killSwitch: boolean;
+  readonly environment: Readonly<Record<string, string>>;
+}
+
+export interface ServiceState {
+  /** It starts at boot. */
+  readonly enabled: boolean;
+  /** Null unless its process is running. */
+  readonly pid: number | null;
+}
+
+/** systemd or launchd. */
+export interface ServiceManager {
+  readonly name: 'systemd' | 'launchd';
+  /** The unit or property list. */
+  readonly file: string;
+  /** Where root's copy of Culvert lives. */
+  readonly folder: string;
+  /** A command that shows the service's output. */
+  readonly logCommand: string;
+  render(spec: ServiceSpec): string;
+  /** Throws unless this manager runs the computer. */
+  requirePresent(): void;
+  state(): ServiceState;
+  /** Starts what `file` describes, now and at every boot. */
+  start(): void;
+  /** Waits for the process to end. A service that is not running is no error. */
+  stop(): Promise<void>;
+  /** Removes `file` and what the manager keeps of a stopped service. */
+  forget(): void;
+}
+
+/** Root's own folders only: not /usr/local, which Homebrew and Debian's `staff` group can write. */
+export const SYSTEM_PATH = '/usr/sbin:/usr/bin:/sbin:/bin';
+/** A connection takes one descriptor. */
+export const DESCRIPTOR_LIMIT = 524_288;
+export const STOP_SECONDS = 30;
+
+const CALL_LIMIT_MS = 120_000;
+
+export function upArguments({ node, script, killSwitch }: ServiceSpec): string[] {
+  return [node, script, 'up', '--service', ...(killSwitch ? ['--kill-switch'] : [])];
+}
+
+/** Neither file format can carry these. */
+export function plainText(text: string): string {
+  if (!/[\p{Cc}\p{Cs}\p{Noncharacter_Code_Point}]/u.test(text)) return text;
+  const message = `${JSON.stringify(text)} has a newline or control character, which a service file cannot hold.`;
+  throw new CulvertError('USAGE', `${message} Use another folder.`);
+}
+
+export function attempt(command: string, ...args: string[]): { ok: boolean; stdout: string; complaint: string } {
+  const { status, stdout, stderr, error } = spawnSync(command, args, {
+    encoding: 'utf8',
+    env: { PATH: process.env.PATH ?? SYSTEM_PATH, LC_ALL: 'C' },
+    stdio: ['ignore', 'pipe', 'pipe'],
+    timeout: CALL_LIMIT_MS,
+  });
+  const complaint = error?.message ?? (stderr.trim().split('\n')[0] || `status ${status}`);
+  return { ok: status === 0, stdout: stdout ?? '', complaint };
+}
+
+export function run(command: string, ...args: string[]): void {
+  const { ok, complaint } = attempt(command, ...args);
+  if (ok) return;
+  const message = `"${command} ${args.join(' ')}" failed (${complaint}). Fix what it reports, and try again.`;
+  throw new CulvertError('HOST_SETUP_FAILED', message);
+}
