@@ -8,7 +8,7 @@ import type { Profile, Proxy } from '../profile/model.ts';
 import { parseProxyUrl } from '../profile/proxy-url.ts';
 import { diagnoseProxy, type Diagnosis } from '../proxy/diagnose.ts';
 import { parseTarget } from '../router/questions.ts';
-import { openProbeNetwork } from '../tunnel/probe-network.ts';
+import { openProbeNetwork } from '../daemon/probe-network.ts';
 import type { EditFlags } from './commands/edit-options.ts';
 import { unlockedProfile } from './open-profile.ts';
 import { printJson, printTable, say } from './profile-edits/output.ts';

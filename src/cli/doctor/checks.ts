@@ -10,7 +10,7 @@ import { unlockProfile } from '../../profile/secrets/passwords.ts';
 import { diagnoseProxy } from '../../proxy/diagnose.ts';
 import { findWarnings } from '../../router/findings/index.ts';
 import { routeFinder } from '../../router/routes.ts';
-import { openProbeNetwork, type ProbeNetwork } from '../../tunnel/probe-network.ts';
+import { openProbeNetwork, type ProbeNetwork } from '../../daemon/probe-network.ts';
 import { openKeyring, openStore } from '../open-profile.ts';
 
 async function checkTunnel({ network }: Platform): Promise<Finding> {

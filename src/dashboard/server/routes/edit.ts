@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { CulvertError } from '../../../errors.ts';
 import { checkedList, refuse } from '../../../profile/edits/input.ts';
 import { MAX_PROFILE_BYTES } from '../../../profile/store-files.ts';
-import { applyEdit } from '../apply-edit.ts';
+import { applyEdit } from '../../../profile/edits/apply.ts';
 import { choose, revisionOf, saveEdit, showProfile } from '../chosen-profile.ts';
 import { route, type PageContext, type PageRoute } from '../context.ts';
 import { choice, edit, text } from '../shapes.ts';

@@ -9,9 +9,9 @@ import { MasterPasswordNeeded, unlockProfile } from '../../../profile/secrets/pa
 import { diagnoseProxy } from '../../../proxy/diagnose.ts';
 import { describeMiss, describeRouteAndHops, parseQuery, parseTarget } from '../../../router/questions.ts';
 import { Router } from '../../../router/router.ts';
-import { openProbeNetwork } from '../../../tunnel/probe-network.ts';
+import { openProbeNetwork } from '../../../daemon/probe-network.ts';
 import { validated } from '../../../control/api.ts';
-import { applyEdit } from '../apply-edit.ts';
+import { applyEdit } from '../../../profile/edits/apply.ts';
 import { choose } from '../chosen-profile.ts';
 import { route, type PageContext, type PageRoute } from '../context.ts';
 import { choice, newProxy, proxyChange, text } from '../shapes.ts';

@@ -1,11 +1,11 @@
-import { addChain, editChain, removeChain } from '../../profile/edits/chains.ts';
-import { findProxy } from '../../profile/edits/find.ts';
-import { refuse } from '../../profile/edits/input.ts';
-import { setOption } from '../../profile/edits/options.ts';
-import { addProxy, editProxy, removeProxy, type ProxyChange } from '../../profile/edits/proxies.ts';
-import * as rules from '../../profile/edits/rules.ts';
-import type { Profile } from '../../profile/model.ts';
-import type { Edit } from './wire.ts';
+import { addChain, editChain, removeChain } from './chains.ts';
+import { findProxy } from './find.ts';
+import { refuse } from './input.ts';
+import { setOption } from './options.ts';
+import { addProxy, editProxy, removeProxy, type ProxyChange } from './proxies.ts';
+import * as rules from './rules.ts';
+import type { Profile } from '../model.ts';
+import type { Edit } from '../../dashboard/server/wire.ts';
 
 /** The fields that decide who receives a login, and who can read it on the way. */
 const RECIPIENT = ['protocol', 'host', 'port', 'ca'] as const;

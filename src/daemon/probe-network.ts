@@ -5,7 +5,7 @@ import { probeFor } from '../dns/resolver-watch.ts';
 import { Resolver } from '../dns/resolver.ts';
 import { DEVICE_IPV4, DEVICE_IPV6 } from '../capture/device-addresses.ts';
 import type { Sockets } from '../os/io.ts';
-import type { Platform } from '../daemon/platform/platform.ts';
+import type { Platform } from './platform/platform.ts';
 import type { DiagnosisNetwork } from '../proxy/diagnose.ts';
 
 const RESOLVER_TIMEOUT_MS = 2000;
