@@ -4,7 +4,7 @@ import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { toolEnvironment } from '../test/lab/packages.js';
+import { toolEnvironment, writeLaunchers } from '../test/lab/packages.js';
 import { installIfNeeded } from './install-if-needed.js';
 import { unpackMissingPackages } from './test/debian.js';
 
@@ -30,6 +30,7 @@ function runMocha() {
 
 installIfNeeded();
 unpackMissingPackages();
+writeLaunchers();
 const { passes = 0, failures, pending } = succeeds(['scripts/build.js']) ? runMocha() : { failures: 1 };
 console.log(`${passes} passed, ${failures} failed${pending ? `, ${pending} skipped` : ''}`);
 process.exitCode = failures > 0 ? 1 : 0;

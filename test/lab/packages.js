@@ -1,5 +1,5 @@
 // Plain JavaScript, because `npm test` reads it before anything is installed.
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -32,6 +32,10 @@ export const OTHER_TOOLS = { chromium: 'chromium', git: 'git', python3: 'python3
 /** Where `npm test` unpacks the packages that the machine lacks. */
 export const UNPACKED = fileURLToPath(new URL('../../node_modules/.cache/debian/root', import.meta.url));
 
+/** Holds a script for each unpacked tool that Culvert runs itself, with an environment that lacks their libraries. */
+export const LAUNCHERS = join(UNPACKED, '../launchers');
+const RUN_BY_CULVERT = ['busctl', 'ip', 'nft'];
+
 const joinPaths = (paths) => paths.filter(Boolean).join(delimiter);
 
 function unpackedLibraryFolders() {
@@ -48,9 +52,26 @@ function unpackedGitSettings() {
   return existsSync(folder) && !existsSync('/usr/lib/git-core/git') ? { GIT_EXEC_PATH: folder } : {};
 }
 
+const unpackedCommandFolders = () => ['usr/bin', 'usr/sbin', 'bin', 'sbin'].map((folder) => join(UNPACKED, folder));
+
+export function writeLaunchers() {
+  const quoted = (text) => `'${text.replaceAll("'", `'\\''`)}'`;
+  const libraries = joinPaths(unpackedLibraryFolders().flatMap((folder) => [folder, join(folder, 'systemd')]));
+  rmSync(LAUNCHERS, { recursive: true, force: true });
+  mkdirSync(LAUNCHERS, { recursive: true });
+  for (const name of RUN_BY_CULVERT) {
+    const tool = unpackedCommandFolders()
+      .map((folder) => join(folder, name))
+      .find((path) => existsSync(path));
+    if (!tool) continue;
+    const script = `#!/bin/sh\nLD_LIBRARY_PATH=${quoted(libraries)} exec ${quoted(tool)} "$@"\n`;
+    writeFileSync(join(LAUNCHERS, name), script, { mode: 0o755 });
+  }
+}
+
 /** The variables under which both the machine's commands and the unpacked ones are found. */
 export function toolEnvironment() {
-  const unpacked = ['usr/bin', 'usr/sbin', 'bin', 'sbin'].map((folder) => join(UNPACKED, folder));
+  const unpacked = [LAUNCHERS, ...unpackedCommandFolders()];
   return {
     PATH: joinPaths([dirname(process.execPath), process.env.PATH, '/usr/sbin', '/sbin', ...unpacked]),
     LD_LIBRARY_PATH: joinPaths([process.env.LD_LIBRARY_PATH, ...unpackedLibraryFolders()]) || undefined,

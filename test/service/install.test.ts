@@ -1,9 +1,10 @@
-import { chmodSync, copyFileSync, readFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 import { CULVERT, FAR, networkState, startDnsmasq, startMicrosocks, startSite } from '../lab/index.ts';
 import { startTunnel, visit, waitFor } from '../lab/index.ts';
 import { describeInLab } from '../lab/mocha.ts';
+import { LAUNCHERS } from '../lab/packages.js';
 
 const FOLDER = '/opt/culvert-service';
 const UNIT = '/etc/systemd/system/culvert.service';
@@ -40,6 +41,10 @@ describeInLab('the service', function (lab) {
     // A second user needs real root.
     if (process.getuid!() !== 0) this.skip();
     await lab.pc.output('for it in /opt /etc/systemd/system; do mount -n -t tmpfs -o mode=755 tmpfs $it || exit; done');
+    // The service looks for its tools in the system's folders alone.
+    if (readdirSync(LAUNCHERS).length > 0) {
+      await lab.pc.output(['mount', '-nt', 'overlay', '-o', `lowerdir=/usr/sbin:${LAUNCHERS}`, 'tools', '/usr/sbin']);
+    }
     const script = lab.pc.writeFile('systemctl.mjs', readFileSync(new URL('systemctl.js', import.meta.url)));
     usersNode = join(dirname(lab.pc.writeFile('nvm/bin/.keep', '')), 'node');
     copyFileSync(process.execPath, usersNode);
