@@ -49,6 +49,7 @@ async function buildPrograms() {
   const entryPoints = {
     culvert: 'src/cli/main.ts',
     'log-writer': 'src/daemon/door/log-writer.ts',
+    steward: 'src/daemon/door/steward-main.ts',
     'run-tunnel': 'src/cli/run-tunnel.ts',
     'run-inside': 'src/sandbox/inside.ts',
   };

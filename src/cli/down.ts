@@ -1,5 +1,5 @@
 import { callTunnel, tunnelStatus } from '../control/client.ts';
-import type { Status } from '../daemon/session.ts';
+import type { Status } from '../control/status.ts';
 import { CulvertError } from '../errors.ts';
 import { loadPlatform } from '../daemon/platform/index.ts';
 import { mayChangeNetwork, rerunAsRoot } from './privileges.ts';

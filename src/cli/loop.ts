@@ -1,5 +1,5 @@
 import { callTunnel } from '../control/client.ts';
-import type { LoopReply } from '../daemon/routes/loop.ts';
+import type { LoopReply } from '../control/frame.ts';
 import { printable } from '../monitor/text.ts';
 import { describeLoop, LOOP_CHOICES } from '../tunnel/guards/loop-report.ts';
 

@@ -1,33 +1,26 @@
-import { join } from 'node:path';
-import { systemKeychain } from '../owner/keychain.ts';
-import { asOwner, culvertFolders } from '../owner/identity.ts';
+import { culvertFolders } from '../owner/folders.ts';
+import { ownersKeyring, ownersStore } from '../owner/stores.ts';
 import { quote } from '../profile/describe.ts';
 import type { Profile } from '../profile/model.ts';
-import { KeyFiles } from '../profile/secrets/key-files.ts';
-import { Keyring } from '../profile/secrets/keyring.ts';
+import type { Keyring } from '../profile/secrets/keyring.ts';
 import {
   lockedProxies,
   MasterPasswordNeeded,
   unlockProfile,
   withBlankPasswords,
 } from '../profile/secrets/passwords.ts';
-import { ProfileStore } from '../profile/store.ts';
+import type { ProfileStore } from '../profile/store.ts';
 import { obtainMasterKey } from './master-password.ts';
 
 let keyring: Keyring | undefined;
 
 export function openStore(): ProfileStore {
-  return new ProfileStore({
-    folders: culvertFolders(),
-    asOwner,
-    lockFolder: async (path) => (await import('../os/folder-lock.ts')).lockFolder(path),
-  });
+  return ownersStore(culvertFolders());
 }
 
 /** One for the process, so that a master password is asked for once. */
 export function openKeyring(): Keyring {
-  const files = new KeyFiles(() => join(culvertFolders().state, 'keys'), asOwner);
-  return (keyring ??= new Keyring(files, systemKeychain() ?? files));
+  return (keyring ??= ownersKeyring(culvertFolders));
 }
 
 /** Never asks: a password that no key at hand opens is null. */

@@ -1,5 +1,5 @@
 import { tunnelStatus } from '../control/client.ts';
-import type { Status } from '../daemon/session.ts';
+import type { Status } from '../control/status.ts';
 import { formatBytes, formatDuration, printable } from '../monitor/text.ts';
 
 const STOPPED: Status = {

@@ -1,27 +1,21 @@
-import { ProfileFollower } from '../daemon/profile-follower.ts';
+import { overridden, type TunnelSettings } from '../daemon/settings.ts';
 import { CulvertError } from '../errors.ts';
-import { culvertFolders } from '../owner/identity.ts';
+import { stampOf } from '../owner/file-watch.ts';
+import { culvertFoldersIfAny } from '../owner/folders.ts';
+import { asOwner } from '../owner/identity.ts';
 import { checkPlaceholderRange } from '../placeholder-range.ts';
 import { profileForProxies } from '../profile/builtin.ts';
 import { proxyAddress } from '../profile/describe.ts';
 import { parseResolver, RESOLVER_FORM } from '../profile/dns-resolver.ts';
 import { loginProblem } from '../profile/login.ts';
-import type { Profile, Proxy } from '../profile/model.ts';
+import type { Proxy } from '../profile/model.ts';
 import { parseProxyUrl } from '../profile/proxy-url.ts';
 import { unlockProfile } from '../profile/secrets/passwords.ts';
-import type { ProfileLocation } from '../profile/store.ts';
-import type { TunnelOptions } from '../tunnel/tunnel.ts';
-import { readAuthorityFile } from '../owner/authority-file.ts';
+import { readAside } from '../profile/read-aside.ts';
+import { isSpecialFile } from '../profile/store-files.ts';
+import { readAuthorityFile, readChosenBundle } from '../owner/authority-file.ts';
 import type { TunnelFlags } from './commands/options.ts';
 import { openKeyring, openStore, unlockByAsking } from './open-profile.ts';
-
-export interface TunnelSettings extends Omit<TunnelOptions, 'platform' | 'observer' | 'onFailure'> {
-  /** What the tunnel will do, in a few words. */
-  readonly summary: string;
-  readonly location: ProfileLocation | null;
-  /** Null under `--proxy`, which has no file to follow. */
-  readonly follower: ProfileFollower | null;
-}
 
 export function withPasswordFromEnvironment(proxy: Proxy): Proxy {
   const password = process.env.CULVERT_PROXY_PASSWORD;
@@ -33,20 +27,7 @@ export function withPasswordFromEnvironment(proxy: Proxy): Proxy {
   return { ...proxy, login };
 }
 
-/** The profile with the flags' overrides. */
-export function overridden(profile: Profile, { dns, dnsResolver, udp }: TunnelFlags): Profile {
-  return {
-    ...profile,
-    options: {
-      ...profile.options,
-      ...(dns && { dnsMode: dns }),
-      ...(dnsResolver && { dnsResolver }),
-      ...(udp && { udpMode: udp }),
-    },
-  };
-}
-
-type Source = Pick<TunnelSettings, 'profile' | 'location' | 'summary' | 'follower'>;
+type Source = Pick<TunnelSettings, 'profile' | 'source' | 'summary'>;
 
 function fromProxies(urls: readonly string[], caFile: string | undefined): Source {
   const ca = caFile === undefined ? undefined : readAuthorityFile(caFile);
@@ -54,30 +35,24 @@ function fromProxies(urls: readonly string[], caFile: string | undefined): Sourc
     .map((url, index) => withPasswordFromEnvironment(parseProxyUrl(url, index + 1)))
     .map((proxy) => (ca && proxy.protocol === 'https' ? { ...proxy, ca } : proxy));
   const summary = `everything goes through ${proxies.map(proxyAddress).join(', then ')}`;
-  return { profile: profileForProxies(proxies), location: null, summary, follower: null };
+  return { profile: profileForProxies(proxies), source: null, summary };
 }
 
 async function fromStore({ profile: ref, service }: TunnelFlags): Promise<Source> {
-  const follower = new ProfileFollower(openStore(), openKeyring(), ref);
-  const { location, profile } = await follower.read();
+  const store = openStore();
+  const stamp = asOwner(() => stampOf(store.sourcesOf(ref)));
+  const location = store.locate(ref);
+  const profile = await readAside(store.readBytes(location), location.path);
+  const source = { ref, location, stamp: asOwner(() => isSpecialFile(location.path)) ? null : stamp };
   const summary = location.builtin ? 'everything goes direct, and is shown' : `following ${ref ?? location.name}`;
   // A service has nobody to ask. It starts locked, so that what needs a password fails and does not go direct.
   const unlocked = service ? unlockProfile(profile, openKeyring()) : await unlockByAsking(profile, location.name);
-  return { profile: unlocked, location, summary, follower };
-}
-
-/** `--proxy` needs no home folder. */
-function stateFolder(): string | undefined {
-  try {
-    return culvertFolders().state;
-  } catch {
-    return undefined;
-  }
+  return { profile: unlocked, source, summary };
 }
 
 /** Checks the flags and reads what they name. It changes nothing, and needs no root. */
 export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSettings> {
-  const { offload, placeholderRange } = flags;
+  const { offload, placeholderRange, dns, dnsResolver, udp, logLevel, logFile } = flags;
   if (placeholderRange !== undefined) checkPlaceholderRange(placeholderRange);
   if (flags.proxyCa !== undefined && !flags.proxy?.some((url) => parseProxyUrl(url, 0).protocol === 'https')) {
     throw new CulvertError('USAGE', '--proxy-ca needs an https:// --proxy. In a profile, use "proxy edit --ca".');
@@ -89,12 +64,18 @@ export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSetting
     );
   }
   const source = flags.proxy?.length ? fromProxies(flags.proxy, flags.proxyCa) : await fromStore(flags);
+  const overrides = { ...(dns && { dnsMode: dns }), ...(dnsResolver && { dnsResolver }), ...(udp && { udpMode: udp }) };
   return {
     ...source,
-    profile: overridden(source.profile, flags),
+    profile: overridden(source.profile, overrides),
+    overrides,
+    keys: openKeyring().snapshot(),
+    folders: culvertFoldersIfAny(),
+    logs: { logLevel, logFile },
+    chosenBundle: readChosenBundle(),
     offload,
-    killSwitch: flags.killSwitch,
+    killSwitch: flags.killSwitch === true,
     placeholderRange,
-    stateFolder: stateFolder(),
+    isService: flags.service === true,
   };
 }

@@ -7,7 +7,8 @@ import { answerContacts, contactOf, contactPage, isThisRelease, stopPage } from 
 import type { Contact } from '../dashboard/server/contact.ts';
 import { CulvertError } from '../errors.ts';
 import { openBrowser } from '../dashboard/browser.ts';
-import { becomeOwner, culvertFolders } from '../owner/identity.ts';
+import { becomeOwner } from '../owner/identity.ts';
+import { culvertFolders } from '../owner/folders.ts';
 import { makeFolder } from '../profile/store-files.ts';
 import { watchStopSignals } from './stop-signals.ts';
 

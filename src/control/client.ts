@@ -1,10 +1,12 @@
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
+import { existsSync, lstatSync } from 'node:fs';
 import type { IncomingMessage } from 'node:http';
+import { connect, type Socket } from 'node:net';
 import { json } from 'node:stream/consumers';
 import { codeOf, CulvertError, isErrorCode, messageOf } from '../errors.ts';
+import { asOwner } from '../owner/identity.ts';
 import type { ErrorReply } from './api.ts';
-import type { Status } from '../daemon/session.ts';
+import type { Status } from './status.ts';
 import { controlSocketPath } from './socket-path.ts';
 
 /** Longer than the route script may take. */
@@ -20,11 +22,18 @@ function explain(error: unknown, socketPath: string): CulvertError {
   return new CulvertError(codeOf(error) === 'EACCES' ? 'NOT_PERMITTED' : 'TIMED_OUT', message);
 }
 
+/** Root follows no link that the owner may have put in the socket's place. Call it with the owner's rights. */
+function isThere(socketPath: string): boolean {
+  return existsSync(socketPath) && (process.getuid?.() !== 0 || lstatSync(socketPath).isSocket());
+}
+
 /** Asks the running tunnel, and gives its response once that has begun well. Rejects with a CulvertError. */
 export async function askTunnel(method: 'GET' | 'POST', path: string, body?: unknown): Promise<IncomingMessage> {
   const socketPath = controlSocketPath();
-  if (!existsSync(socketPath)) throw notRunning();
-  const request = (await import('node:http')).request({ socketPath, method, path, agent: false });
+  if (!asOwner(() => isThere(socketPath))) throw notRunning();
+  // Node connects to a path before the call returns.
+  const createConnection = (): Socket => asOwner(() => connect(socketPath));
+  const request = (await import('node:http')).request({ createConnection, method, path });
   const timer = setTimeout(() => request.destroy(new Error('no reply in time')), REPLY_TIMEOUT_MS);
   const [response] = (await once(request.end(body === undefined ? body : JSON.stringify(body)), 'response')
     .catch((error: unknown) => Promise.reject(explain(error, socketPath)))

@@ -1,12 +1,13 @@
 import { createHash } from 'node:crypto';
-import { lstatSync, mkdirSync } from 'node:fs';
+import { lstatSync, mkdirSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { CulvertError } from '../errors.ts';
-import { culvertFolders, findOwner } from '../owner/identity.ts';
+import { culvertFolders } from '../owner/folders.ts';
+import { findOwner } from '../owner/identity.ts';
 
 /** `sun_path` has 104 bytes on macOS and 108 on Linux, and a longer path is cut short without a word. */
 const MAX_PATH_BYTES = 103;
-const TUNNEL_SOCKET = 'control.sock';
+export const TUNNEL_SOCKET = 'control.sock';
 
 function overflowFolder(): string {
   return `/tmp/culvert-${findOwner().uid}`;
@@ -22,16 +23,18 @@ function checkOverflowFolder(): void {
   );
 }
 
-export function controlSocketPath(name = TUNNEL_SOCKET): string {
-  const path = join(culvertFolders().state, name);
+export function controlSocketPath(name = TUNNEL_SOCKET, { state } = culvertFolders()): string {
+  const path = join(state, name);
   if (Buffer.byteLength(path) <= MAX_PATH_BYTES) return path;
   checkOverflowFolder();
   return join(overflowFolder(), `${createHash('sha256').update(path).digest('hex').slice(0, 32)}.sock`);
 }
 
-/** Call it with the owner's rights. */
-export function prepareControlSocketPath(name = TUNNEL_SOCKET): string {
-  mkdirSync(dirname(controlSocketPath(name)), { recursive: true, mode: 0o700 });
+/** Clears the place of a socket that a killed process left. Call it with the owner's rights. */
+export function prepareControlSocketPath(name = TUNNEL_SOCKET, folders = culvertFolders()): string {
+  mkdirSync(dirname(controlSocketPath(name, folders)), { recursive: true, mode: 0o700 });
   // The folder is checked again, now that it exists.
-  return controlSocketPath(name);
+  const path = controlSocketPath(name, folders);
+  rmSync(path, { force: true });
+  return path;
 }

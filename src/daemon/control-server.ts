@@ -1,14 +1,10 @@
 import { once } from 'node:events';
-import { rmSync } from 'node:fs';
 import type { Server as HttpServer } from 'node:http';
 import { createServer, type Server } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { asOwner } from '../owner/identity.ts';
 import type { Session } from './session.ts';
-import { prepareControlSocketPath } from '../control/socket-path.ts';
 
 const MAX_CLIENTS = 32;
-const OWNER_ONLY_UMASK = 0o177;
 const CLOSING_PATIENCE_MS = 200;
 
 async function createApi(session: Session): Promise<HttpServer> {
@@ -36,27 +32,18 @@ export class ControlServer {
     this.listener.maxConnections = MAX_CLIENTS;
   }
 
-  /** Replaces the socket of a tunnel that was killed. The caller has made sure that none is running. */
-  async listen(): Promise<void> {
-    asOwner(() => {
-      const path = prepareControlSocketPath();
-      rmSync(path, { force: true });
-      const umask = process.umask(OWNER_ONLY_UMASK);
-      try {
-        this.listener.listen(path);
-      } finally {
-        process.umask(umask);
-      }
-    });
+  /** `fd` is a socket that has its name. */
+  async listen(fd: number): Promise<void> {
+    this.listener.listen({ fd });
     await once(this.listener, 'listening');
     // Accepting fails while descriptors are short, and works again afterwards.
     this.listener.on('error', () => {});
   }
 
-  /** Removes the socket, and gives replies that are under way a moment to leave. */
+  /** Gives replies that are under way a moment to leave. */
   async close(): Promise<void> {
     if (!this.listener.listening) return;
-    asOwner(() => void this.listener.close());
+    this.listener.close();
     await Promise.race([once(this.listener, 'close'), sleep(CLOSING_PATIENCE_MS, null, { ref: false })]);
   }
 }

@@ -1,19 +1,13 @@
-import { existsSync, unwatchFile, watchFile } from 'node:fs';
-import { join } from 'node:path';
 import type { Writable } from 'node:stream';
 import { messageOf } from '../errors.ts';
 import type { DiskLogs } from '../monitor/disk-logs.ts';
 import { levelOf } from '../monitor/describe.ts';
-import { surveyDumps } from '../monitor/dump-survey.ts';
 import { FoldingObserver } from '../monitor/folding.ts';
-import { admitsLevel, type FileLevel } from '../monitor/levels.ts';
+import { admitsLevel, DEFAULT_LOG_SETTINGS, type FileLevel, type LogSettings } from '../monitor/levels.ts';
 import { ScreenLog } from '../monitor/screen-log.ts';
-import { asOwner, culvertFolders, type Folders } from '../owner/identity.ts';
 import { packageFile } from '../package-files.ts';
 import type { ConnectionRecord, NoticeLevel, TunnelObserver } from '../tunnel/events.ts';
-import type { TunnelFlags } from '../cli/commands/options.ts';
-import { DEFAULT_LOG_SETTINGS, readLogSettings, settingsPath } from '../owner/log-settings.ts';
-import { wantsColour } from '../cli/terminal.ts';
+import type { Door } from './door/door.ts';
 
 export interface Logs {
   /** Folds repeats, then feeds the screen, the file, the dumps and `also`. */
@@ -25,59 +19,56 @@ export interface Logs {
   close(): Promise<void>;
 }
 
+export interface Screen {
+  readonly output: Writable;
+  readonly colour: boolean;
+  /** Whether somebody may be looking at it. */
+  readonly isWatched: boolean;
+}
+
 export interface LogOptions {
+  readonly screen: Screen;
+  /** These hold over the saved levels. */
+  readonly levels: Partial<LogSettings>;
   readonly also?: TunnelObserver;
-  /** By default, as suits the output. */
-  readonly colour?: boolean;
   /** For a tunnel that runs beside one command: it speaks of old dumps only if it adds to them. */
   readonly isBrief?: boolean;
 }
 
-type LogFlags = Pick<TunnelFlags, 'logLevel' | 'logFile'>;
-
-const SETTINGS_POLL_MS = 1000;
-
-/** `--proxy` needs no home folder. */
-function foldersIfAny(): Folders | null {
-  try {
-    return culvertFolders();
-  } catch {
-    return null;
-  }
-}
-
 class OpenLogs implements Logs {
   readonly observer: TunnelObserver;
-  private readonly flags: LogFlags;
+  private readonly door: Door;
+  private readonly levels: Partial<LogSettings>;
   private readonly also: TunnelObserver | undefined;
   private readonly folding = new FoldingObserver(this);
-  private readonly settingsFile = foldersIfAny() && settingsPath();
   private readonly screen: ScreenLog;
   private saved = DEFAULT_LOG_SETTINGS;
   private fileLevel: FileLevel = 'off';
   private disk: DiskLogs | null = null;
   private closed = false;
 
-  constructor(flags: LogFlags, output: Writable, { also, colour }: LogOptions) {
-    this.flags = flags;
+  constructor(door: Door, { screen, levels, also }: LogOptions) {
+    this.door = door;
+    this.levels = levels;
     this.also = also;
-    this.screen = new ScreenLog(output, { colour: colour ?? wantsColour(output as NodeJS.WriteStream) });
+    this.screen = new ScreenLog(screen.output, screen);
     this.observer = {
       connectionChanged: (connection) => this.folding.connectionChanged(connection),
       notice: (level, text) => this.folding.notice(level, text),
       tap: (connection) => (this.fileLevel === 'traffic' && this.disk?.dumps.tap(connection)) || null,
+      hasAudience: () => screen.isWatched,
       wantsVerbose: () =>
         this.screen.level === 'verbose' || admitsLevel(this.fileLevel, 'verbose') || also?.wantsVerbose?.() === true,
     };
   }
 
   async start(isBrief: boolean): Promise<void> {
-    if (this.settingsFile) watchFile(this.settingsFile, { interval: SETTINGS_POLL_MS, persistent: false }, this.follow);
+    const { door } = this;
+    door.notice = (level, text) => this.notice(level, text);
+    door.onChange('logSettings', this.follow);
     await this.follow();
-    const logs = foldersIfAny()?.logs;
-    const dumps = logs && join(logs, 'traffic');
-    if (!dumps || !existsSync(dumps) || (isBrief && this.fileLevel !== 'traffic')) return;
-    const warning = asOwner(() => surveyDumps(dumps));
+    if (!door.folders || (isBrief && this.fileLevel !== 'traffic')) return;
+    const warning = await door.ask('surveyDumps');
     if (warning) this.notice('error', warning);
   }
 
@@ -106,7 +97,6 @@ class OpenLogs implements Logs {
   async close(): Promise<void> {
     if (this.closed) return;
     this.closed = true;
-    if (this.settingsFile) unwatchFile(this.settingsFile, this.follow);
     this.folding.flush();
     await this.disk?.close();
     await this.closeScreen();
@@ -120,14 +110,12 @@ class OpenLogs implements Logs {
   /** Takes up the saved levels, except where a flag has set one. No fault of the logs stops the tunnel. */
   private readonly follow = async (): Promise<void> => {
     try {
-      if (this.settingsFile) {
-        this.saved = existsSync(this.settingsFile) ? readLogSettings(this.settingsFile) : DEFAULT_LOG_SETTINGS;
-      }
+      if (this.door.folders) this.saved = await this.door.ask('readLogSettings');
     } catch (error) {
       this.notice('error', `The saved log levels are ignored: ${messageOf(error)}`);
     }
-    this.screen.level = this.flags.logLevel ?? this.saved.logLevel;
-    this.fileLevel = this.flags.logFile ?? this.saved.logFile;
+    this.screen.level = this.levels.logLevel ?? this.saved.logLevel;
+    this.fileLevel = this.levels.logFile ?? this.saved.logFile;
     if (this.fileLevel === 'off') return;
     await this.openDisk().catch((error) => this.notice('error', `No log file is written: ${messageOf(error)}`));
   };
@@ -135,13 +123,15 @@ class OpenLogs implements Logs {
   private async openDisk(): Promise<void> {
     const { DiskLogs } = await import('../monitor/disk-logs.ts');
     if (this.disk || this.closed) return;
-    this.disk = new DiskLogs(packageFile('dist/log-writer.js'), culvertFolders().logs, this.notice.bind(this));
+    const { folders } = this.door;
+    if (!folders) throw new Error('its owner has no home folder. Set CULVERT_HOME to a folder to use.');
+    this.disk = new DiskLogs(packageFile('dist/log-writer.js'), folders.logs, this.notice.bind(this));
   }
 }
 
-/** Opens the screen log on `output`, and the file and the dumps if the flags or the saved settings ask for them. */
-export async function openLogs(flags: LogFlags, output: Writable, options: LogOptions = {}): Promise<Logs> {
-  const logs = new OpenLogs(flags, output, options);
+/** Opens the screen log, and the file and the dumps if the given or the saved levels ask for them. */
+export async function openLogs(door: Door, options: LogOptions): Promise<Logs> {
+  const logs = new OpenLogs(door, options);
   await logs.start(options.isBrief === true);
   return logs;
 }

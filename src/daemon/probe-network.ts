@@ -6,6 +6,7 @@ import { Resolver } from '../dns/resolver.ts';
 import { DEVICE_IPV4, DEVICE_IPV6 } from '../capture/device-addresses.ts';
 import type { Sockets } from '../os/io.ts';
 import type { Platform } from './platform/platform.ts';
+import { readChosenBundle } from '../owner/authority-file.ts';
 import type { DiagnosisNetwork } from '../proxy/diagnose.ts';
 
 const RESOLVER_TIMEOUT_MS = 2000;
@@ -41,6 +42,7 @@ export function openProbeNetwork(platform: Platform): ProbeNetwork {
   return {
     sockets,
     resolve: (name) => resolver.resolve(name),
+    chosenBundle: readChosenBundle(),
     wasCaptured: () => captured,
     resolverAnswers: (server) =>
       client.ask(probeFor('.'), { server, transport: 'udp' }, RESOLVER_TIMEOUT_MS).then(

@@ -1,15 +1,17 @@
-import { statSync } from 'node:fs';
 import { CulvertError, messageOf } from '../errors.ts';
 import { proxyAddress, quote } from '../profile/describe.ts';
+import type { Edit } from '../profile/edits/apply.ts';
 import type { Profile, Proxy } from '../profile/model.ts';
 import { readAside } from '../profile/read-aside.ts';
 import type { Keyring } from '../profile/secrets/keyring.ts';
-import { unlockProfile } from '../profile/secrets/passwords.ts';
-import type { ProfileLocation, ProfileStore } from '../profile/store.ts';
+import { lockedProxies, unlockProfile } from '../profile/secrets/passwords.ts';
+import type { ProfileLocation } from '../profile/store.ts';
 import type { NoticeLevel } from '../tunnel/events.ts';
+import type { Door } from './door/door.ts';
+import type { ProfileSource } from './settings.ts';
 
-/** Asking, unlike watching, sees through links, renames and folders that do not exist yet. */
-const POLL_MS = 300;
+/** A file that an editor is still writing looks broken for a moment, so a problem must last this long to be told. */
+const GRACE_MS = 300;
 
 export interface LoadedProfile {
   readonly location: ProfileLocation;
@@ -19,16 +21,6 @@ export interface LoadedProfile {
 export interface FollowerListener {
   apply(loaded: LoadedProfile): void;
   notice(level: NoticeLevel, text: string): void;
-}
-
-function stampOf(path: string): string {
-  try {
-    const stats = statSync(path, { bigint: true, throwIfNoEntry: false });
-    // A pipe cannot be read a second time.
-    return stats?.isFile() ? `${stats.ino} ${stats.size} ${stats.mtimeNs} ${stats.ctimeNs}` : '';
-  } catch {
-    return '';
-  }
 }
 
 function isSameLogin(a: Proxy, b: Proxy): boolean {
@@ -44,87 +36,89 @@ function keepKnownPasswords(profile: Profile, previous: Profile): Profile {
   return { ...profile, proxies };
 }
 
-/** Reads a profile, and again each time that it changes or, without a `ref`, another becomes the active one. */
+/** Reads a profile again each time that it changes or, without a `ref`, another becomes the active one. */
 export class ProfileFollower {
-  private readonly store: ProfileStore;
+  private readonly door: Door;
+  private readonly source: ProfileSource;
   private readonly keys: Keyring;
-  private readonly ref: string | undefined;
-  private path: string | null = null;
-  private lastFile: string | null = null;
-  private recordStamp = '';
-  private fileStamp = '';
-  private problem: string | null = null;
-  private problemWasTold = false;
-  private timer: NodeJS.Timeout | null = null;
+  private last: LoadedProfile;
+  private listener: FollowerListener | null = null;
+  private isReading = false;
+  private hasChanged = false;
+  private toldProblem: string | null = null;
+  private grace: NodeJS.Timeout | undefined;
 
-  constructor(store: ProfileStore, keys: Keyring, ref: string | undefined) {
-    this.store = store;
+  /** `profile` is the one that was read from `source`, unlocked. */
+  constructor(door: Door, source: ProfileSource, profile: Profile, keys: Keyring) {
+    this.door = door;
+    this.source = source;
     this.keys = keys;
-    this.ref = ref;
+    this.last = { location: source.location, profile };
   }
 
-  /** With its passwords as stored. Each stamp is taken before its file is read, so that no change slips between. */
-  async read(): Promise<LoadedProfile> {
-    this.path = null;
-    this.recordStamp = this.activeRecordStamp();
-    const location = this.store.locate(this.ref);
-    if (location.builtin && this.lastFile === location.path) {
-      // The built-in profile would send everything direct.
-      throw new CulvertError('PROFILE_NOT_FOUND', `The profile ${quote(location.name)} is gone.`);
-    }
-    this.lastFile = location.builtin ? null : location.path;
-    this.path = location.path;
-    this.fileStamp = stampOf(location.path);
-    return { location, profile: await readAside(this.store, location) };
+  follow(listener: FollowerListener): void {
+    const { ref, stamp } = this.source;
+    if (stamp === null) return;
+    this.listener = listener;
+    this.door.onChange('profile', () => void this.catchUp());
+    this.door.ask('followProfile', ref, stamp).catch((error: unknown) => this.complain(messageOf(error)));
   }
 
-  /** `inForce` is the profile that was read, unlocked. */
-  follow(inForce: Profile, listener: FollowerListener): void {
-    this.timer = setTimeout(async () => {
-      const next = await this.check(inForce, listener);
-      if (this.timer) this.follow(next, listener);
-    }, POLL_MS).unref();
-  }
-
-  async save(edit: (profile: Profile) => Profile): Promise<void> {
-    await this.store.update(this.ref, edit, this.keys);
+  save(edit: Edit): Promise<void> {
+    return this.door.ask('editProfile', this.source.ref, edit, this.keys.snapshot());
   }
 
   close(): void {
-    if (this.timer) clearTimeout(this.timer);
-    this.timer = null;
+    clearTimeout(this.grace);
+    this.listener = null;
   }
 
-  private activeRecordStamp(): string {
-    return this.ref === undefined ? stampOf(this.store.activeRecordPath) : '';
-  }
-
-  private hasChanged(): boolean {
-    return this.path === null || this.activeRecordStamp() !== this.recordStamp || stampOf(this.path) !== this.fileStamp;
-  }
-
-  private async check(inForce: Profile, listener: FollowerListener): Promise<Profile> {
-    const earlierProblem = this.problem;
-    try {
-      if (this.hasChanged()) return this.adopt(await this.read(), inForce, listener);
-    } catch (error) {
-      this.problem = messageOf(error);
+  /** One reading at a time, so that an older profile never overtakes a newer. */
+  private async catchUp(): Promise<void> {
+    this.hasChanged = true;
+    if (this.isReading) return;
+    this.isReading = true;
+    while (this.hasChanged && this.listener) {
+      this.hasChanged = false;
+      clearTimeout(this.grace);
+      try {
+        this.adopt(await this.read());
+      } catch (error) {
+        this.grace = setTimeout(() => this.complain(messageOf(error)), GRACE_MS).unref();
+      }
     }
-    // A file that an editor is still writing looks broken for a moment, so a problem must last to be told.
-    if (this.problem !== earlierProblem) this.problemWasTold = false;
-    else if (this.problem !== null && !this.problemWasTold) {
-      this.problemWasTold = true;
-      listener.notice('error', `${this.problem} The last good profile stays in force.`);
-    }
-    return inForce;
+    this.isReading = false;
   }
 
-  private adopt({ location, profile: stored }: LoadedProfile, inForce: Profile, listener: FollowerListener): Profile {
-    this.problem = null;
-    if (!this.timer) return inForce;
-    const profile = keepKnownPasswords(unlockProfile(stored, this.keys), inForce);
-    listener.apply({ location, profile });
-    listener.notice('normal', `New connections now follow the profile ${quote(location.name)}.`);
-    return profile;
+  private async read(): Promise<LoadedProfile> {
+    const { location, bytes } = await this.door.ask('readProfile', this.source.ref);
+    const before = this.last.location;
+    if (location.builtin && !before.builtin && before.path === location.path) {
+      // The built-in profile would send everything direct.
+      throw new CulvertError('PROFILE_NOT_FOUND', `The profile ${quote(location.name)} is gone.`);
+    }
+    const stored = await readAside(bytes, location.path);
+    const key = await this.keyFor(stored);
+    return { location, profile: keepKnownPasswords(unlockProfile(stored, { keyFor: () => key }), this.last.profile) };
+  }
+
+  private async keyFor(profile: Profile): Promise<Buffer | null> {
+    const { encryption } = profile;
+    if (!encryption || lockedProxies(profile).length === 0) return null;
+    const key = this.keys.keyFor(encryption) ?? (await this.door.ask('readKey', encryption));
+    return key && Buffer.from(key);
+  }
+
+  private adopt(loaded: LoadedProfile): void {
+    this.listener?.apply(loaded);
+    this.last = loaded;
+    this.toldProblem = null;
+    this.listener?.notice('normal', `New connections now follow the profile ${quote(loaded.location.name)}.`);
+  }
+
+  private complain(problem: string): void {
+    if (problem !== this.toldProblem)
+      this.listener?.notice('error', `${problem} The last good profile stays in force.`);
+    this.toldProblem = problem;
   }
 }

@@ -1,49 +1,43 @@
+import type { Status } from '../control/status.ts';
 import { CulvertError } from '../errors.ts';
 import type { Monitor } from '../monitor/monitor.ts';
-import type { Counters } from '../monitor/view.ts';
 import { proxyAddress } from '../profile/describe.ts';
-import type { DnsMode, MasterEncryption, Profile } from '../profile/model.ts';
-import type { Keyring, KeyringSnapshot } from '../profile/secrets/keyring.ts';
+import type { Edit } from '../profile/edits/apply.ts';
+import type { MasterEncryption, Profile } from '../profile/model.ts';
+import { Keyring, type KeyringSnapshot } from '../profile/secrets/keyring.ts';
 import { lockedProxies, unlockProfile } from '../profile/secrets/passwords.ts';
 import type { ProfileLocation } from '../profile/store.ts';
+import type { TunnelObserver } from '../tunnel/events.ts';
 import type { Loop } from '../tunnel/guards/loop-report.ts';
-import { startTunnel, type Tunnel, type TunnelOptions } from '../tunnel/tunnel.ts';
-import type { ProfileFollower } from './profile-follower.ts';
+import type { Tunnel } from '../tunnel/tunnel.ts';
+import { startTunnel } from './assemble.ts';
+import type { Door } from './door/door.ts';
+import { openPlaceholderStore } from './door/placeholder-store.ts';
+import type { Ending } from './ending.ts';
+import type { Platform } from './platform/platform.ts';
+import { ProfileFollower } from './profile-follower.ts';
+import { overridden, type TunnelSettings } from './settings.ts';
+import type { UserNames } from './user-names.ts';
 
-export interface SessionOptions {
-  readonly tunnel: Omit<TunnelOptions, 'profile'>;
-  readonly profile: Profile;
-  /** Null under `--proxy`, like the follower. */
-  readonly location: ProfileLocation | null;
-  readonly follower: ProfileFollower | null;
-  readonly keys: Keyring;
-  /** Already fed by the tunnel's observer. */
+export interface SessionParts {
+  readonly platform: Platform;
+  readonly door: Door;
+  readonly observer: TunnelObserver;
+  /** Already fed by the observer. */
   readonly monitor: Monitor;
-  /** Applies the command line's options to a profile. */
-  readonly override: (profile: Profile) => Profile;
-  /** A service outlives its tunnel, so that its owner can start it again without root. */
-  readonly isService: boolean;
-  /** Asks for the process to end. */
-  readonly onDown: () => void;
-}
-
-export interface Status extends Counters {
-  readonly running: boolean;
-  /** `locked` runs, but lacks the master password. `paused` is a service whose tunnel is down. */
-  readonly state: 'running' | 'locked' | 'paused' | 'stopped';
-  readonly service: boolean;
-  readonly pid: number | null;
-  readonly profile: string | null;
-  readonly profilePath: string | null;
-  readonly dnsMode: DnsMode | null;
-  readonly killSwitch: boolean;
-  readonly uptimeSeconds: number;
+  readonly userNames: UserNames;
+  readonly ending: Ending;
 }
 
 /** A process's tunnel and the profile that it follows: all that the control socket can see and steer. */
 export class Session {
   readonly monitor: Monitor;
-  private readonly options: SessionOptions;
+  readonly userNames: UserNames;
+  private readonly settings: TunnelSettings;
+  private readonly parts: SessionParts;
+  private readonly keys: Keyring;
+  /** Null under `--proxy`, like the location. */
+  private readonly follower: ProfileFollower | null;
   private profile: Profile;
   private location: ProfileLocation | null;
   private current: Tunnel | null = null;
@@ -52,17 +46,22 @@ export class Session {
   private lastChange: Promise<unknown> = Promise.resolve();
   private closed = false;
 
-  constructor(options: SessionOptions) {
-    this.options = options;
-    this.profile = options.profile;
-    this.monitor = options.monitor;
-    this.location = options.location;
-    options.follower?.follow(options.profile, {
-      apply: ({ location, profile }) => {
-        this.location = location;
-        this.apply(profile);
+  constructor(settings: TunnelSettings, parts: SessionParts) {
+    const { profile, source } = settings;
+    this.settings = settings;
+    this.parts = parts;
+    this.monitor = parts.monitor;
+    this.userNames = parts.userNames;
+    this.profile = profile;
+    this.location = source?.location ?? null;
+    this.keys = Keyring.inMemory(settings.keys);
+    this.follower = source && new ProfileFollower(parts.door, source, profile, this.keys);
+    this.follower?.follow({
+      apply: (loaded) => {
+        this.location = loaded.location;
+        this.apply(loaded.profile);
       },
-      notice: (level, text) => options.tunnel.observer.notice(level, text),
+      notice: (level, text) => parts.observer.notice(level, text),
     });
   }
 
@@ -86,12 +85,12 @@ export class Session {
     return {
       running,
       state: running ? (this.lock ? 'locked' : 'running') : 'paused',
-      service: this.options.isService,
+      service: this.settings.isService,
       pid: process.pid,
       profile: this.location?.name ?? null,
       profilePath: this.location?.path ?? null,
-      dnsMode: this.options.override(this.profile).options.dnsMode,
-      killSwitch: running && this.options.tunnel.platform.network.killSwitchOn === true,
+      dnsMode: this.profile.options.dnsMode,
+      killSwitch: running && this.parts.platform.network.killSwitchOn === true,
       uptimeSeconds: running ? Math.floor((Date.now() - this.startedAt) / 1000) : 0,
       ...this.monitor.counters(),
     };
@@ -100,10 +99,11 @@ export class Session {
   start(): Promise<void> {
     return this.inTurn(async () => {
       if (this.current || this.closed) return;
-      const { profile, options } = this;
-      // Somebody who watches can be asked about a loop.
-      const hasAudience = (): boolean => this.monitor.watchers.size > 0 || options.tunnel.hasAudience?.() === true;
-      this.current = await startTunnel({ ...options.tunnel, profile: options.override(profile), hasAudience });
+      const { platform, door, observer, ending } = this.parts;
+      const placeholderStore = await openPlaceholderStore(door, (text) => observer.notice('error', text));
+      const { profile } = this;
+      const onFailure = (error: unknown): void => ending.fail(error);
+      this.current = await startTunnel({ ...this.settings, profile, platform, observer, placeholderStore, onFailure });
       this.startedAt = Date.now();
       if (this.profile === profile) this.sayIfLocked();
       else this.apply(this.profile);
@@ -113,36 +113,37 @@ export class Session {
   /** Resolves once the network is as it was. */
   async down(): Promise<void> {
     await this.stop(false);
-    if (!this.options.isService) return this.options.onDown();
-    this.options.tunnel.observer.notice('normal', 'The tunnel is down. The service waits for "culvert up".');
+    if (!this.settings.isService) return this.parts.ending.request();
+    this.parts.observer.notice('normal', 'The tunnel is down. The service waits for "culvert up".');
   }
 
   /** A tunnel that has failed leaves the kill switch on. */
   close({ failed }: { failed: boolean }): Promise<void> {
     this.closed = true;
-    this.options.follower?.close();
+    this.follower?.close();
     for (const dismiss of this.monitor.watchers) dismiss();
     return this.stop(failed);
   }
 
   unlock(keys: KeyringSnapshot): void {
     if (!this.lock) return;
-    this.options.keys.adopt(keys);
-    this.apply(unlockProfile(this.profile, this.options.keys));
+    this.keys.adopt(keys);
+    this.apply(unlockProfile(this.profile, this.keys));
     if (this.lock) throw new CulvertError('PROFILE_LOCKED', 'That is not the master password of the profile in force.');
-    this.options.tunnel.observer.notice('normal', 'The profile is unlocked.');
+    this.parts.observer.notice('normal', 'The profile is unlocked.');
   }
 
   /** In force at once, and saved if the profile has a file. */
-  async editProfile(edit: (profile: Profile) => Profile): Promise<void> {
-    const edited = edit(this.profile);
-    await this.options.follower?.save(edit);
+  async editProfile(edit: Edit): Promise<void> {
+    const { applyEdit } = await import('../profile/edits/apply.ts');
+    const edited = applyEdit(this.profile, edit);
+    await this.follower?.save(edit);
     this.apply(edited);
   }
 
   private apply(profile: Profile): void {
-    this.profile = profile;
-    this.current?.setProfile(this.options.override(profile));
+    this.profile = overridden(profile, this.settings.overrides);
+    this.current?.setProfile(this.profile);
     this.sayIfLocked();
   }
 
@@ -151,7 +152,7 @@ export class Session {
     if (!locked) return;
     const remedy = this.lock ? 'Waiting for "culvert unlock"' : 'Type it again with "culvert proxy edit"';
     const text = `The password for ${locked} is locked, so connections through it fail. ${remedy}.`;
-    this.options.tunnel.observer.notice('error', text);
+    this.parts.observer.notice('error', text);
   }
 
   private stop(keepKillSwitch: boolean): Promise<void> {

@@ -21,7 +21,7 @@ import {
   type Question,
 } from './message.ts';
 import { Notices, type NoticeLevel } from './notices.ts';
-import { PlaceholderFile } from './placeholder-file.ts';
+import { PlaceholderFile, type PlaceholderStore } from './placeholder-file.ts';
 import { IPV6_RANGE, Placeholders } from './placeholders.ts';
 import { isProbe } from './resolver-watch.ts';
 import { Resolver } from './resolver.ts';
@@ -53,8 +53,9 @@ export interface NamesOptions {
   /** The IPv4 range, as CIDR. */
   readonly placeholderRange: string;
   /** Where placeholders are saved, if anywhere. */
-  readonly placeholderPath?: string;
-  readonly policy: NamePolicy;
+  readonly placeholderStore?: PlaceholderStore;
+  /** Without one, every query is forwarded until `setPolicy`. */
+  readonly policy?: NamePolicy;
   readonly notice: (level: NoticeLevel, text: string) => void;
   /** While it holds, each query and answer is a notice. */
   readonly wantsVerbose?: () => boolean;
@@ -83,11 +84,11 @@ export class Names {
   private closed = false;
 
   constructor(options: NamesOptions) {
-    const { sockets, resolvers, placeholderPath: path, notice } = options;
+    const { sockets, resolvers, placeholderStore: store, notice } = options;
     this.options = options;
-    this.policy = options.policy;
+    this.policy = options.policy ?? { mode: 'local', resolvesLocally: () => true };
     this.log = new Notices(notice);
-    const file = path === undefined ? undefined : new PlaceholderFile(path, (text) => notice('error', text));
+    const file = store && new PlaceholderFile(store, (text) => notice('error', text));
     this.placeholders = new Placeholders(options.placeholderRange, { file });
     this.placeholderRanges = [this.placeholders.range, IPV6_RANGE];
     this.client = new DnsClient(sockets);
@@ -213,13 +214,26 @@ export class Names {
     if (!isHostName(name)) return replyEmpty(RCODE.noSuchName);
     if (asked.wantsRealAnswer?.()) return this.forwarder.forward(this.keep(query, question, asked, reply));
     if (type === TYPE.AAAA && !this.options.hasIPv6()) return replyEmpty(RCODE.noError);
+    this.answerWithPlaceholder(query, question, reply);
+  }
+
+  private answerWithPlaceholder(query: Buffer, question: Question, reply: Reply): void {
+    const { name, type } = question;
     const data = this.placeholders.issue(name, type === TYPE.A ? 4 : 6);
-    if (data) return reply(buildReply(query, question, RCODE.noError, { ttl: PLACEHOLDER_TTL_SECONDS, data }));
-    if (this.log.isNews('range full')) {
+    const refuse = (asked: Buffer, topic: string, text: string): void => {
+      if (this.log.isNews(topic)) this.log.say('error', text);
+      reply(buildReply(asked, question, RCODE.serverFailure));
+    };
+    if (!data) {
       const text = `No placeholder in ${this.placeholders.range} is free for ${name}. Use a larger range.`;
-      this.log.say('error', text);
+      return refuse(query, 'range full', text);
     }
-    replyEmpty(RCODE.serverFailure);
+    const answer = buildReply(query, question, RCODE.noError, { ttl: PLACEHOLDER_TTL_SECONDS, data });
+    this.placeholders.whenSafe(name, (isSafe) => {
+      if (isSafe) return reply(answer);
+      // The query's memory is gone by now, and the answer repeats its question.
+      refuse(answer, 'unsaved', `${name} gets no placeholder until their file answers: all in reserve are taken.`);
+    });
   }
 
   private answerOtherType({ query, question, transport, reply }: Request): void {

@@ -1,133 +1,209 @@
-// The first line is `culvert-placeholders 1`. Each other line is `ADDRESS NAME CHECKSUM`, and overrules earlier ones.
+// An answer waits until its name is in the file, so that it survives SIGKILL. If the file does not answer, the names
+// that drew reserved addresses go ahead: the file has no other name for those, and tells the next run to pass them by.
 
-import * as fs from 'node:fs';
-import { dirname } from 'node:path';
-import { codeOf, messageOf } from '../errors.ts';
-import { asOwner } from '../owner/identity.ts';
+import { messageOf } from '../errors.ts';
+import * as format from './placeholder-format.ts';
 
-const MAGIC = 'culvert-placeholders';
-const VERSION = 1;
-const MAX_FILE_BYTES = 32 * 1024 * 1024;
 const SPARE_LINES = 1024;
 const RETRY_MS = 10_000;
-const LINE = /^(\d+\.\d+\.\d+\.\d+) (?:([\w.-]{1,253}) ([\da-f]{8})$)?/;
+/** How long an answer waits for the file: one with a reserved address, which then goes, and any other, which fails. */
+export const PATIENCE_MS = { reserved: 200, other: 3000 };
+const MAX_WAITING = 8192;
 
-export interface SavedName {
-  /** The IPv4 address. */
-  readonly number: number;
-  readonly name: string;
+export type FileChange = { readonly kind: 'append' | 'replace'; readonly text: string } | { readonly kind: 'remove' };
+
+export interface PlaceholderStore {
+  readonly path: string;
+  /** What the file held at the start. It is asked for once, so that it need not be kept. */
+  takeContent(): Uint8Array;
+  /** Changes are made in order. `done` may be called at once, late or never. */
+  change(change: FileChange, done: (error?: unknown) => void): void;
+}
+
+export interface IssuedName extends format.SavedName {
+  /** How many addresses this run had passed when it came to this one. 0 for a name of an earlier run. */
+  readonly turn: number;
+  readonly isReserved: boolean;
+}
+
+export interface Table {
+  readonly byNumber: ReadonlyMap<number, IssuedName>;
+  readonly turn: number;
+  /** The addresses next in turn, up to `leastTurn` at least, and how many of them are free. */
+  reserve(leastTurn: number): format.Reservation & { readonly free: number };
+  /** A reservation of nothing, where the table now stands. */
+  bookmark(): format.Reservation;
+}
+
+interface Waiter {
+  readonly name: IssuedName;
+  readonly then: (isSafe: boolean) => void;
 }
 
 /** Keeps placeholders across runs. No failure is thrown: the tunnel works without the file. */
 export class PlaceholderFile {
-  private readonly path: string;
+  /** The last turn that the file is known to reserve. */
+  reservedTurn = 0;
+  private readonly store: PlaceholderStore;
   private readonly warn: (text: string) => void;
-  private fd: number | null = null;
+  /** Null while the file is not ours to write. */
+  private table: Table | null = null;
+  private isForeign = false;
   private lines = 0;
+  private needsReplacing = true;
+  private unsent: IssuedName[] = [];
+  private sentTurn = 0;
+  /** The names up to this turn are saved, or saving them has failed. */
+  private settledTurn = 0;
+  private requestedTurn = 0;
+  private savesUntilRenewal = 0;
+  /** Addresses that are free, though the file names them. The second set is gone once a replacement has succeeded. */
+  private stale = new Set<number>();
+  private readonly staleUntilReplaced = new Set<number>();
+  private waiters: Waiter[] = [];
+  /** Runs while a change is under way. */
+  private timer: NodeJS.Timeout | null = null;
+  private silentMs = 0;
   private retryAt = 0;
   private failing = false;
 
-  constructor(path: string, warn: (text: string) => void) {
-    this.path = path;
+  constructor(store: PlaceholderStore, warn: (text: string) => void) {
+    this.store = store;
     this.warn = warn;
   }
 
-  /** Gives each line in turn, with no name for a damaged one. Writes nothing, as another tunnel may yet be running. */
-  load(take: (address: string, name: string | null) => void): void {
-    const bytes = this.read();
-    const version = new RegExp(`^${MAGIC} (\\d+)\n`).exec(bytes.toString('latin1', 0, 64))?.[1];
-    if (Number(version) > VERSION) {
-      this.retryAt = Infinity;
-      return this.warn(`${this.path} is from a newer Culvert, so placeholders are not saved. Update, or delete it.`);
+  load(take: format.LineTaker): void {
+    const { path } = this.store;
+    const content = this.store.takeContent();
+    const bytes = Buffer.from(content.buffer, content.byteOffset, content.length);
+    this.isForeign = format.isFromLaterRelease(bytes);
+    if (this.isForeign) {
+      return this.warn(`${path} is from a newer Culvert, so placeholders are not saved. Update, or delete it.`);
     }
-    for (let start = 0, end; (end = bytes.indexOf('\n', start)) >= 0; start = end + 1) {
-      const [, address, name, sum = ''] = LINE.exec(bytes.toString('latin1', start, end)) ?? [];
-      if (address) take(address, name && parseInt(sum, 16) === checksum(`${address} ${name}`) ? name : null);
-    }
+    this.lines = format.readLines(bytes, take);
+    this.needsReplacing = !format.isWhole(bytes);
   }
 
-  /** `all` includes `added`, as its last. False if it could not be saved. */
-  save(added: SavedName, all: ReadonlyMap<number, SavedName>): boolean {
-    if (performance.now() < this.retryAt) return false;
-    try {
-      if (this.fd === null || ++this.lines > all.size * 1.5 + SPARE_LINES) this.rewrite(all);
-      else append(this.fd, lineFor(added));
-      this.failing = false;
-      return true;
-    } catch (error) {
-      this.retryAt = performance.now() + RETRY_MS;
-      this.close();
-      const effect = 'After a restart, programs must look their names up again.';
-      if (!this.failing) this.warn(`Cannot save placeholders in ${this.path} (${messageOf(error)}). ${effect}`);
-      this.failing = true;
-      return false;
-    }
+  /** Makes the first reservation. */
+  keep(table: Table): void {
+    if (this.isForeign) return;
+    this.table = table;
+    this.send(table);
   }
 
-  /** For a file that cannot be brought up to date, and would lead an address to the wrong name. */
-  discard(): void {
-    if (this.retryAt === Infinity) return;
-    try {
-      asOwner(() => fs.rmSync(this.path, { force: true }));
-    } catch {
-      // The failure to save has been reported.
-    }
+  mayName(number: number): boolean {
+    return this.stale.has(number) || this.staleUntilReplaced.has(number);
+  }
+
+  forget({ number, turn }: IssuedName): void {
+    if (!this.isForeign && (turn <= this.sentTurn || !this.needsReplacing)) this.stale.add(number);
+  }
+
+  save(name: IssuedName): void {
+    const { table } = this;
+    if (!table) return;
+    this.savesUntilRenewal--;
+    if (++this.lines > table.byNumber.size * 1.5 + SPARE_LINES) this.needsReplacing = true;
+    if (!this.needsReplacing) this.unsent.push(name);
+    if (performance.now() < this.retryAt) this.doWithout(table);
+    else if (!this.timer) this.send(table);
+  }
+
+  isSettled({ turn }: IssuedName): boolean {
+    return turn <= this.settledTurn || !this.table;
+  }
+
+  /** For a name that is not settled: tells whether its address may be handed out. */
+  whenSettled(name: IssuedName, then: Waiter['then']): void {
+    if (this.isOverdue(name) || this.waiters.length >= MAX_WAITING) then(name.isReserved);
+    else this.waiters.push({ name, then });
   }
 
   close(): void {
-    if (this.fd !== null) fs.closeSync(this.fd);
-    this.fd = null;
+    const { table } = this;
+    this.table = null;
+    this.waiters = [];
+    if (this.timer) clearTimeout(this.timer);
+    if (table && !this.failing) this.store.change(this.changeFor(table, table.bookmark()), () => {});
   }
 
-  private read(): Buffer {
-    try {
-      const fd = asOwner(() => fs.openSync(this.path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK));
-      try {
-        const stats = fs.fstatSync(fd);
-        if (!stats.isFile() || stats.size > MAX_FILE_BYTES) throw new Error('not a file of placeholders');
-        return fs.readFileSync(fd);
-      } finally {
-        fs.closeSync(fd);
-      }
-    } catch (error) {
-      if (codeOf(error) !== 'ENOENT') this.warn(`Cannot read ${this.path} (${messageOf(error)}); starting without it.`);
-      return Buffer.alloc(0);
+  private changeFor(table: Table, reservation: format.Reservation | null): FileChange {
+    const names = this.needsReplacing ? [...table.byNumber.values()] : this.unsent;
+    const text = names.map(format.nameLine).join('') + (reservation ? format.reservationLine(reservation) : '');
+    return this.needsReplacing ? { kind: 'replace', text: format.HEADER + text } : { kind: 'append', text };
+  }
+
+  private send(table: Table): void {
+    const { turn } = table;
+    const reservation = this.needsReplacing || this.savesUntilRenewal <= 0 ? table.reserve(this.requestedTurn) : null;
+    const change = this.changeFor(table, reservation);
+    if (reservation) {
+      this.requestedTurn = turn + reservation.count;
+      this.savesUntilRenewal = reservation.free >> 2;
+      this.lines++;
+    }
+    if (this.needsReplacing) {
+      for (const number of this.stale) this.staleUntilReplaced.add(number);
+      this.stale = new Set();
+      this.lines = table.byNumber.size;
+    }
+    this.needsReplacing = false;
+    this.unsent = [];
+    this.sentTurn = turn;
+    this.losePatienceAt(PATIENCE_MS.reserved);
+    this.store.change(change, (error) => this.table && this.changed(table, change, error));
+  }
+
+  private changed(table: Table, { kind }: FileChange, error: unknown): void {
+    clearTimeout(this.timer!);
+    this.timer = null;
+    this.silentMs = 0;
+    if (error) {
+      this.needsReplacing = true;
+      // A file that cannot be added to may merely have been deleted.
+      return kind === 'append' ? this.send(table) : this.failed(table, error);
+    }
+    this.failing = false;
+    this.reservedTurn = this.requestedTurn;
+    this.settledTurn = this.sentTurn;
+    if (kind === 'replace') this.staleUntilReplaced.clear();
+    if (table.turn > this.sentTurn) this.send(table);
+    this.release();
+  }
+
+  private failed(table: Table, error: unknown): void {
+    const effect = 'After a restart, programs must look their names up again.';
+    if (!this.failing) this.warn(`Cannot save placeholders in ${this.store.path} (${messageOf(error)}). ${effect}`);
+    this.failing = true;
+    this.retryAt = performance.now() + RETRY_MS;
+    if (table.turn > this.settledTurn) this.doWithout(table);
+  }
+
+  /** A file that cannot be brought up to date is removed if it could lead an address to the wrong name. */
+  private doWithout(table: Table): void {
+    if (this.stale.size + this.staleUntilReplaced.size > 0) this.store.change({ kind: 'remove' }, () => {});
+    this.stale.clear();
+    this.staleUntilReplaced.clear();
+    this.settledTurn = table.turn;
+    this.release();
+  }
+
+  private losePatienceAt(silentMs: number): void {
+    this.timer = setTimeout(() => {
+      this.silentMs = silentMs;
+      if (silentMs < PATIENCE_MS.other) this.losePatienceAt(PATIENCE_MS.other);
+      this.release();
+    }, silentMs - this.silentMs).unref();
+  }
+
+  private isOverdue({ isReserved }: IssuedName): boolean {
+    return this.silentMs >= (isReserved ? PATIENCE_MS.reserved : PATIENCE_MS.other);
+  }
+
+  private release(): void {
+    for (const { name, then } of this.waiters.splice(0)) {
+      if (this.isSettled(name)) then(true);
+      else this.whenSettled(name, then);
     }
   }
-
-  private rewrite(all: ReadonlyMap<number, SavedName>): void {
-    const text = `${MAGIC} ${VERSION}\n${Array.from(all.values(), lineFor).join('')}`;
-    const draft = `${this.path}.new`;
-    this.close();
-    asOwner(() => {
-      fs.mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });
-      fs.rmSync(draft, { force: true });
-      try {
-        this.fd = fs.openSync(draft, 'ax', 0o600);
-        append(this.fd, text);
-        fs.renameSync(draft, this.path);
-      } finally {
-        fs.rmSync(draft, { force: true });
-      }
-    });
-    this.lines = all.size;
-  }
-}
-
-function append(fd: number, text: string): void {
-  if (fs.writeSync(fd, text) < text.length) throw new Error('no space left');
-}
-
-function lineFor({ number, name }: SavedName): string {
-  const text = `${number >>> 24}.${(number >>> 16) & 255}.${(number >>> 8) & 255}.${number & 255} ${name}`;
-  const sum = checksum(text);
-  // In halves, since spelling a number above 2^31 in hexadecimal is slow.
-  return `${text} ${(sum >>> 16).toString(16).padStart(4, '0')}${(sum & 0xffff).toString(16).padStart(4, '0')}\n`;
-}
-
-/** 32-bit FNV-1a. */
-function checksum(text: string): number {
-  let hash = 0x811c9dc5;
-  for (let index = 0; index < text.length; index++) hash = Math.imul(hash ^ text.charCodeAt(index), 0x01000193);
-  return hash >>> 0;
 }

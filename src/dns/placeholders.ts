@@ -2,7 +2,8 @@ import { randomInt } from 'node:crypto';
 import ipaddr from 'ipaddr.js';
 import { addressBytes, isIPv6Address } from '../address.ts';
 import { checkPlaceholderRange } from '../placeholder-range.ts';
-import type { PlaceholderFile } from './placeholder-file.ts';
+import type { IssuedName, PlaceholderFile, Table } from './placeholder-file.ts';
+import { ipv4Number, type Reservation } from './placeholder-format.ts';
 
 /** Set aside for benchmarks (RFC 5180). Browsers would treat an address in fc00::/7 as local. */
 export const IPV6_RANGE = '2001:2::/48';
@@ -21,10 +22,8 @@ export interface PlaceholderOptions {
   readonly now?: () => number;
 }
 
-interface Entry {
-  readonly name: string;
-  /** The IPv4 address, which is also the last 32 bits of the IPv6 one. */
-  readonly number: number;
+/** Its `number` is also the last 32 bits of the IPv6 address. */
+interface Entry extends IssuedName {
   usedAt: number;
   holds: number;
 }
@@ -33,19 +32,22 @@ interface Entry {
  * The addresses that stand for names. They are issued in turn from a random start, so that one that a program kept
  * from a forgotten name or an earlier run is most likely unknown, rather than another name's.
  */
-export class Placeholders {
+export class Placeholders implements Table {
   readonly range: string;
+  readonly byNumber = new Map<number, Entry>();
+  /** How many addresses this run has passed, issued or not. */
+  turn = 0;
   private readonly first: number;
   private readonly size: number;
   private readonly now: () => number;
   /** Least recently used first. */
   private readonly byName = new Map<string, Entry>();
-  private readonly byNumber = new Map<number, Entry>();
   private readonly file: PlaceholderFile | undefined;
-  private cursor: number;
+  /** The index in the range of turn 0. */
+  private origin: number;
   private sweepAt = 0;
-  /** Whether the file may hold an address that is free to go to another name. */
-  private fileHasForgotten = false;
+  /** What a killed run may have issued without saving. It rests for as long as any address that was just used. */
+  private resting: (Reservation & { readonly until: number }) | null = null;
 
   constructor(range: string, { file, now = () => performance.now() }: PlaceholderOptions = {}) {
     checkPlaceholderRange(range);
@@ -55,12 +57,17 @@ export class Placeholders {
     // The first and last addresses are left out: 0.0.0.0 means this computer.
     this.first = ipv4Number(network) + 1;
     this.size = 2 ** (32 - prefixLength) - 2;
-    this.cursor = randomInt(this.size);
+    this.origin = randomInt(this.size);
     this.now = now;
     this.file = file;
-    file?.load((address, name) => this.restore(address, name));
+    file?.load({
+      name: (number, name) => this.restore(number, name),
+      reservation: (reservation) => this.restoreReservation(reservation),
+    });
+    if (this.resting) this.origin = this.resting.after + this.resting.count - this.first;
     // A power cut or a full disk may have kept the last addresses issued out of the file.
-    if (this.size > MAX_NAMES) this.cursor = (this.cursor + randomInt(this.size >> 2)) % this.size;
+    if (this.size > MAX_NAMES) this.origin += randomInt(this.size >> 2);
+    file?.keep(this);
   }
 
   /** The bytes of the name's address, or null when every address is in use. */
@@ -73,6 +80,13 @@ export class Placeholders {
     if (family === 6) bytes.set(IPV6_PREFIX);
     bytes.writeUInt32BE(entry.number, bytes.length - 4);
     return bytes;
+  }
+
+  /** Tells, at once or soon, whether the address that `name` was just issued may be handed out. */
+  whenSafe(name: string, then: (isSafe: boolean) => void): void {
+    const entry = this.byName.get(name)!;
+    if (!this.file || this.file.isSettled(entry)) then(true);
+    else this.file.whenSettled(entry, then);
   }
 
   /** Whether the address is in a placeholder range, issued or not. */
@@ -100,27 +114,64 @@ export class Placeholders {
     };
   }
 
+  /** Half of the free addresses at most, so that the next run has some. */
+  reserve(leastTurn: number): Reservation & { readonly free: number } {
+    const wanted = Math.min(MAX_NAMES, this.size >> 2, (this.size - this.byNumber.size) >> 1);
+    let [count, free] = [0, 0];
+    while (count < this.size && (free < wanted || this.turn + count < leastTurn)) {
+      const number = this.numberAt(this.turn + ++count);
+      if (this.isFree(number) && !this.file?.mayName(number)) free++;
+    }
+    return { ...this.bookmark(), count, free };
+  }
+
+  bookmark(): Reservation {
+    return { after: this.numberAt(this.turn), count: 0 };
+  }
+
   close(): void {
     this.file?.close();
   }
 
-  private restore(address: string, name: string | null): void {
-    if (!this.contains(address)) return;
-    const number = ipv4Number(address);
+  private isIssuable(number: number): boolean {
+    return number >= this.first && number < this.first + this.size;
+  }
+
+  private numberAt(turn: number): number {
+    return this.first + ((this.origin + turn) % this.size);
+  }
+
+  /** How many addresses lie between the two, going round the range. */
+  private gap(from: number, to: number): number {
+    return (to - from - 1 + this.size) % this.size;
+  }
+
+  private isFree(number: number): boolean {
+    const { resting } = this;
+    const rests = resting && this.gap(resting.after, number) < resting.count && this.now() < resting.until;
+    return !rests && !this.byNumber.has(number);
+  }
+
+  private restore(number: number, name: string | null): void {
+    if (!this.isIssuable(number)) return;
     this.forget(this.byNumber.get(number));
     if (name === null) return;
     this.forget(this.byName.get(name));
-    const entry = { name, number, usedAt: this.now(), holds: 0 };
+    const entry = { name, number, turn: 0, isReserved: false, usedAt: this.now(), holds: 0 };
     this.byNumber.set(number, entry);
     this.byName.set(name, entry);
-    this.cursor = number - this.first;
+    this.origin = number - this.first;
+  }
+
+  private restoreReservation(reservation: Reservation): void {
+    if (this.isIssuable(reservation.after)) this.resting = { ...reservation, until: this.now() + REUSE_DELAY_MS };
   }
 
   private forget(entry: Entry | undefined): void {
     if (!entry) return;
     this.byName.delete(entry.name);
     this.byNumber.delete(entry.number);
-    this.fileHasForgotten = true;
+    this.file?.forget(entry);
   }
 
   private find(address: string): Entry | undefined {
@@ -139,32 +190,32 @@ export class Placeholders {
     // Finding a Map's first entry gets slow after many deletions, so names are forgotten in batches.
     if (this.byName.size >= capacity) this.forgetOldest(this.byName.size - capacity + Math.ceil(capacity / 64));
     if (this.byName.size >= capacity) return null;
-    do this.cursor = (this.cursor + 1) % this.size;
-    while (this.byNumber.has(this.first + this.cursor));
-    const entry = { name, number: this.first + this.cursor, usedAt: 0, holds: 0 };
-    this.byNumber.set(entry.number, entry);
-    if (this.file?.save(entry, this.byNumber) === false && this.fileHasForgotten) {
-      this.file.discard();
-      this.fileHasForgotten = false;
+    const reservedTurn = this.file?.reservedTurn ?? 0;
+    const lastTurn = Math.max(this.turn, reservedTurn) + this.size;
+    for (let turn = this.turn + 1; turn <= lastTurn; turn++) {
+      const number = this.numberAt(turn);
+      const isReserved = turn <= reservedTurn;
+      if (!this.isFree(number) || (isReserved && this.file?.mayName(number))) continue;
+      const entry = { name, number, turn, isReserved, usedAt: 0, holds: 0 };
+      this.turn = turn;
+      this.byNumber.set(number, entry);
+      this.file?.save(entry);
+      return entry;
     }
-    return entry;
+    return null;
   }
 
   private forgetOldest(count: number): void {
     const now = this.now();
     if (now < this.sweepAt) return;
     for (const entry of this.byName.values()) {
-      const turnsAway = (entry.number - this.first - this.cursor - 1 + this.size) % this.size;
+      const turnsAway = this.gap(this.numberAt(this.turn), entry.number);
       if (entry.holds > 0 || (now - entry.usedAt < REUSE_DELAY_MS && turnsAway < DISTANT)) continue;
       this.forget(entry);
       if (--count === 0) return;
     }
     this.sweepAt = now + SWEEP_GAP_MS;
   }
-}
-
-function ipv4Number(address: string): number {
-  return address.split('.').reduce((number, part) => number * 256 + Number(part), 0);
 }
 
 function hasPrefix(address: string, length: number): boolean {

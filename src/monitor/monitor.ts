@@ -23,6 +23,7 @@ export class Monitor {
   readonly watchers = new Set<() => void>();
   private readonly userName: (uid: number) => string;
 
+  /** `userName` is also asked as a connection begins, so that it has time to find the name. */
   constructor(userName: (uid: number) => string) {
     this.userName = userName;
   }
@@ -31,11 +32,13 @@ export class Monitor {
   before(logs: TunnelObserver): TunnelObserver {
     return {
       connectionChanged: (connection) => {
+        if (connection.status === 'connecting' && connection.uid !== null) this.userName(connection.uid);
         this.table.connectionChanged(connection);
         logs.connectionChanged(connection);
       },
       notice: (level, text) => logs.notice(level, text),
       wantsVerbose: () => this.watchers.size > 0 || logs.wantsVerbose?.() === true,
+      hasAudience: () => this.watchers.size > 0 || logs.hasAudience?.() === true,
       tap: (connection) => logs.tap?.(connection) ?? null,
     };
   }

@@ -4,7 +4,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { getSystemErrorName } from 'node:util';
 import koffi from 'koffi';
 import { codeOf, CulvertError } from '../errors.ts';
-import { asOwner } from '../owner/identity.ts';
 
 // The same on Linux and macOS.
 const LOCK_EX = 2;
@@ -30,9 +29,12 @@ function openFolder(path: string): number {
   }
 }
 
-/** Waits for the folder's lock, and gives the way to release it. The kernel ends it with the process: none is stale. */
+/**
+ * Waits for the folder's lock, and gives the way to release it. The kernel ends it with the process: none is stale. The
+ * folder is opened before the call returns.
+ */
 export async function lockFolder(path: string): Promise<() => void> {
-  const fd = asOwner(() => openFolder(path));
+  const fd = openFolder(path);
   const deadline = performance.now() + PATIENCE_MS;
   try {
     while (flock(fd, LOCK_EX | LOCK_NB) !== 0) {

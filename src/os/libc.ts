@@ -1,4 +1,6 @@
+import { getSystemErrorName } from 'node:util';
 import koffi from 'koffi';
+import { SystemError } from './system-error.ts';
 
 /** The C library as Linux and macOS share it. A `number` given for a pointer is a native address. */
 export interface Libc {
@@ -32,6 +34,17 @@ export interface Libc {
     from: Uint8Array,
     fromLength: Uint32Array,
   ): number;
+}
+
+/** Passes a call's result through, or throws its errno. */
+export function checked(libc: Libc, call: string, result: number): number {
+  if (result < 0) throw new SystemError(call, getSystemErrorName(-libc.errno()));
+  return result;
+}
+
+/** Ends the process without waiting for its other threads. */
+export function exitAtOnce(status: number): void {
+  koffi.load(null).func('void _exit(int)')(status);
 }
 
 type Variadic = (...args: unknown[]) => number;

@@ -1,17 +1,10 @@
-import { userInfo } from 'node:os';
-import { isAbsolute, join, resolve } from 'node:path';
 import { CulvertError, messageOf } from '../errors.ts';
+import { accountOf, PROCESS_IDS, THREAD_IDS, type IdCalls } from '../os/credentials.ts';
 
 /** Whose profiles and logs these are: the user who ran sudo, else the one who started Culvert. */
 export interface Owner {
   readonly uid: number;
   readonly gid: number;
-}
-
-export interface Folders {
-  readonly profiles: string;
-  readonly logs: string;
-  readonly state: string;
 }
 
 // Node types these calls as optional for the sake of Windows.
@@ -28,33 +21,13 @@ export function findOwner(): Owner {
   return { uid: posix.getuid(), gid: posix.getgid() };
 }
 
-function withEffectiveUser<Result>(uid: number, action: () => Result): Result {
-  const before = posix.geteuid();
-  posix.seteuid(uid);
-  try {
-    return action();
-  } finally {
-    posix.seteuid(before);
-  }
-}
-
-/** Null for a user id with no account, as is common in containers. */
-function accountOf(uid: number): { username: string; homedir: string } | null {
-  try {
-    return withEffectiveUser(uid, () => userInfo());
-  } catch {
-    return null;
-  }
-}
-
-function takeOwnersIds({ uid, gid }: Owner): void {
+/** `takeUser` comes last, because only root may do the rest. */
+function takeOwnersIds({ uid, gid }: Owner, ids: IdCalls, takeUser: () => void): void {
   try {
     const account = accountOf(uid);
-    if (account)
-      (posix as unknown as { initgroups(user: string, gid: number): void }).initgroups(account.username, gid);
-    else posix.setgroups([gid]);
-    posix.setegid(gid);
-    posix.seteuid(uid);
+    if (account) ids.initgroups(account.name, gid);
+    else ids.setgroups([gid]);
+    takeUser();
   } catch (cause) {
     const message = `Cannot act as user ${uid}, who ran sudo (${messageOf(cause)}). Unset SUDO_UID to act as root.`;
     throw new CulvertError('NOT_PERMITTED', message, { cause });
@@ -62,62 +35,31 @@ function takeOwnersIds({ uid, gid }: Owner): void {
 }
 
 /**
- * Runs `action` with the owner's rights, so that root never opens a file that the owner could not.
- * The rights belong to the whole process and end on return, so `action` must be synchronous.
+ * Runs `action` with the owner's rights, so that root never opens a file that the owner could not. They end on return,
+ * so `action` must be synchronous. This is for commands: a running tunnel asks its door.
  */
 export function asOwner<Result>(action: () => Result extends PromiseLike<unknown> ? never : Result): Result {
   const owner = findOwner();
   if (owner.uid === posix.geteuid()) return action();
+  const ids = THREAD_IDS ?? PROCESS_IDS;
   const before = { uid: posix.geteuid(), gid: posix.getegid(), groups: posix.getgroups() };
   try {
-    takeOwnersIds(owner);
+    takeOwnersIds(owner, ids, () => (ids.setegid(owner.gid), ids.seteuid(owner.uid)));
     return action();
   } finally {
-    posix.seteuid(before.uid);
-    posix.setegid(before.gid);
+    ids.seteuid(before.uid);
+    ids.setegid(before.gid);
     // Where groups cannot be set at all, as in a user namespace, they are unchanged.
-    if (String(posix.getgroups()) !== String(before.groups)) posix.setgroups(before.groups);
+    if (String(posix.getgroups()) !== String(before.groups)) ids.setgroups(before.groups);
   }
 }
 
 /** Gives up for good the rights that sudo gave. */
-export function becomeOwner(): void {
+export function becomeOwner(ids: IdCalls = PROCESS_IDS): void {
   const owner = findOwner();
   if (owner.uid === posix.getuid()) return;
   const account = accountOf(owner.uid);
-  takeOwnersIds(owner);
-  // Only an effective root changes the real and the saved ids too.
-  posix.seteuid(0);
-  posix.setgid(owner.gid);
-  posix.setuid(owner.uid);
-  if (account) Object.assign(process.env, { HOME: account.homedir, USER: account.username, LOGNAME: account.username });
+  takeOwnersIds(owner, ids, () => (ids.setgid(owner.gid), ids.setuid(owner.uid)));
+  if (account) Object.assign(process.env, { HOME: account.home, USER: account.name, LOGNAME: account.name });
   else delete process.env.HOME;
-}
-
-function ownersHome(): string {
-  const { uid } = findOwner();
-  // Under sudo, HOME may be root's.
-  const home = (uid === posix.getuid() && process.env.HOME) || accountOf(uid)?.homedir;
-  if (home) return home;
-  throw new CulvertError('STORAGE_FAILED', `User ${uid} has no home folder. Set CULVERT_HOME to a folder to use.`);
-}
-
-/** The XDG Base Directory Specification has relative paths ignored. */
-function xdgFolder(variable: string, usual: string): string {
-  const chosen = process.env[variable] ?? '';
-  return join(isAbsolute(chosen) ? chosen : join(ownersHome(), usual), 'culvert');
-}
-
-/** Where Culvert keeps the owner's files. The folders may not exist yet. */
-export function culvertFolders(): Folders {
-  if (process.env.CULVERT_HOME) {
-    const home = resolve(process.env.CULVERT_HOME);
-    return { profiles: join(home, 'profiles'), logs: join(home, 'logs'), state: home };
-  }
-  if (process.platform === 'darwin') {
-    const support = join(ownersHome(), 'Library/Application Support/Culvert');
-    return { profiles: join(support, 'profiles'), logs: join(ownersHome(), 'Library/Logs/Culvert'), state: support };
-  }
-  const state = xdgFolder('XDG_STATE_HOME', '.local/state');
-  return { profiles: join(xdgFolder('XDG_CONFIG_HOME', '.config'), 'profiles'), logs: join(state, 'logs'), state };
 }

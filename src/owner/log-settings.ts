@@ -3,18 +3,11 @@
 import { readFileSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { CulvertError } from '../errors.ts';
-import { FILE_LEVELS, SCREEN_LEVELS, type FileLevel } from '../monitor/levels.ts';
-import { asOwner, culvertFolders } from './identity.ts';
+import { DEFAULT_LOG_SETTINGS, FILE_LEVELS, SCREEN_LEVELS, type LogSettings } from '../monitor/levels.ts';
+import { asOwner } from './identity.ts';
+import { culvertFolders, type Folders } from './folders.ts';
 import { oneLine } from '../profile/describe.ts';
 import { attempt, makeFolder, replaceFile } from '../profile/store-files.ts';
-import type { NoticeLevel } from '../tunnel/events.ts';
-
-export interface LogSettings {
-  readonly logLevel: NoticeLevel;
-  readonly logFile: FileLevel;
-}
-
-export const DEFAULT_LOG_SETTINGS: LogSettings = { logLevel: 'normal', logFile: 'off' };
 
 export const LOG_OPTIONS = [
   { key: 'log-level', field: 'logLevel', values: SCREEN_LEVELS, description: 'How much the screen shows' },
@@ -25,8 +18,8 @@ export type LogOption = (typeof LOG_OPTIONS)[number];
 const VERSION = 1;
 const MAX_BYTES = 64 * 1024;
 
-export function settingsPath(): string {
-  return join(culvertFolders().state, 'settings.json');
+export function settingsPath({ state }: Folders = culvertFolders()): string {
+  return join(state, 'settings.json');
 }
 
 function allows({ values }: LogOption, value: unknown): boolean {

@@ -31,6 +31,11 @@ export function builtinProfile(): Profile {
   return { options: OPTIONS, proxies: [], chains: [], rules: standardRules({ kind: 'direct' }) };
 }
 
+/** The profile Default, until its first edit gives it a file. */
+export function unsavedDefault(): Profile {
+  return { ...builtinProfile(), encryption: { mode: 'account' } };
+}
+
 /** What "profile new" starts from. As in Proxifier, it leaves system services and other users alone. */
 export function newProfile(): Profile {
   return { ...builtinProfile(), options: { ...OPTIONS, processServices: false, processOtherUsers: false } };

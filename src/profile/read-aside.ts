@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { CulvertError } from '../errors.ts';
 import { packageFile } from '../package-files.ts';
+import { unsavedDefault } from './builtin.ts';
 import type { Profile } from './model.ts';
-import type { ProfileLocation, ProfileStore } from './store.ts';
 
 export interface ParseJob {
   readonly bytes: Uint8Array;
@@ -13,13 +13,12 @@ export interface ParseJob {
 export type ParseResult = { readonly profile: Profile } | { readonly problem: string };
 
 /**
- * As `ProfileStore.read`, on a thread that then ends. For a process that carries traffic: a big file holds up no
- * packet, and the XML library's memory is given back.
+ * Parses what `ProfileStore.readBytes` gave, on a thread that then ends. For a process that carries traffic: a big file
+ * holds up no packet, and the XML library's memory is given back.
  */
-export async function readAside(store: ProfileStore, location: ProfileLocation): Promise<Profile> {
-  const bytes = store.readBytes(location);
-  if (bytes === null) return store.read(location);
-  const workerData: ParseJob = { bytes, path: location.path };
+export async function readAside(bytes: Uint8Array | null, path: string): Promise<Profile> {
+  if (bytes === null) return unsavedDefault();
+  const workerData: ParseJob = { bytes, path };
   const [result] = (await once(new Worker(packageFile('dist/parse-worker.js'), { workerData }), 'message')) as [
     ParseResult,
   ];

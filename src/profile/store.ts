@@ -1,7 +1,7 @@
 import { lstatSync, readlinkSync, symlinkSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { CulvertError } from '../errors.ts';
-import { builtinProfile, newProfile } from './builtin.ts';
+import { newProfile, unsavedDefault } from './builtin.ts';
 import { oneLine, quote } from './describe.ts';
 import type { Encryption, Profile } from './model.ts';
 import type { PpxDocument } from './ppx/document.ts';
@@ -33,7 +33,7 @@ const loadDocuments = (): Promise<typeof Documents> => import('./store-documents
 /** One user's profiles. It never prompts. A `ref` is a NAME or a FILE; without one, the active profile is meant. */
 export class ProfileStore {
   /** Records which profile is active. While it is absent, Default is. */
-  readonly activeRecordPath: string;
+  private readonly activeRecordPath: string;
   private readonly host: StoreHost;
 
   constructor(host: StoreHost) {
@@ -47,6 +47,16 @@ export class ProfileStore {
     const file = { name: nameOfFile(ref), path: resolve(ref), builtin: false };
     if (!isProfileName(ref)) return file;
     return this.find(ref) ?? (this.exists(file.path) ? file : this.locateName(ref));
+  }
+
+  /** The files, present or not, that decide what `ref` means and what that profile holds. */
+  sourcesOf(ref?: string): string[] {
+    if (ref !== undefined) return [...(isProfileName(ref) ? [this.pathOf(ref)] : []), resolve(ref)];
+    try {
+      return [this.activeRecordPath, this.pathOf(this.activeName())];
+    } catch {
+      return [this.activeRecordPath];
+    }
   }
 
   /** As `locate`, for callers that must not reach outside the store. */
@@ -68,7 +78,7 @@ export class ProfileStore {
 
   /** With its passwords as stored: see `unlockProfile`. */
   async read(location: ProfileLocation): Promise<Profile> {
-    if (location.builtin) return { ...builtinProfile(), encryption: { mode: 'account' } };
+    if (location.builtin) return unsavedDefault();
     return (await this.readDocument(location)).profile;
   }
 

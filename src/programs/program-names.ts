@@ -1,5 +1,5 @@
 import { basename, isAbsolute, resolve } from 'node:path';
-import type { Program } from '../daemon/platform/platform.ts';
+import type { Program } from './program.ts';
 
 interface Interpreter {
   readonly name: RegExp;

@@ -41,7 +41,7 @@ export interface Diagnosis {
   readonly steps: readonly StepResult[];
 }
 
-export type DiagnosisNetwork = Pick<DialerOptions, 'sockets' | 'resolve' | 'stepTimeoutMs'>;
+export type DiagnosisNetwork = Pick<DialerOptions, 'sockets' | 'resolve' | 'chosenBundle' | 'stepTimeoutMs'>;
 
 /** Tests a proxy step by step. It asks for no target but `target`, and leaves nothing open. */
 export async function diagnoseProxy(
@@ -81,6 +81,7 @@ class ProxyTest {
     this.dialer = new Dialer({
       sockets: this.sockets,
       resolve: async (name) => (name === proxy.host ? this.addresses : network.resolve(name)),
+      chosenBundle: network.chosenBundle,
       stepTimeoutMs: network.stepTimeoutMs ?? STEP_TIMEOUT_MS,
     });
   }

@@ -1,8 +1,12 @@
 import type { Channel, Sockets } from '../os/io.ts';
 import type { Proxy } from '../profile/model.ts';
 
+/** The authorities that the environment names in place of the system's, or why they could not be read. */
+export type ChosenBundle = { readonly pem: string } | { readonly problem: string };
+
 export interface DialerOptions {
   readonly sockets: Sockets;
+  readonly chosenBundle?: ChosenBundle;
   /** Gives a name's real addresses, best first. */
   readonly resolve: (name: string) => Promise<readonly string[]>;
   /** Whether the profile in force allows plain HTTP proxies. Without it, they are refused. */

@@ -8,7 +8,7 @@ import type { Handshake } from './handshake.ts';
 import { ProxyDial } from './proxy-dial.ts';
 import { hasAlternatives, Roster } from './roster.ts';
 
-export type { Dial, DialerOptions, DialOptions, Reached, Upstream } from './dial.ts';
+export type { ChosenBundle, Dial, DialerOptions, DialOptions, Reached, Upstream } from './dial.ts';
 
 /** Opens streams to targets, by the route that the rules chose. One dialer serves across changes of profile. */
 export class Dialer {

@@ -157,7 +157,7 @@ export class ProxyDial extends PendingDial {
     this.begin('the TLS handshake');
     const { startTls } = await import('./tls/client.ts');
     if (this.settled) return;
-    const { channel, secured } = startTls(inner, early, this.chain.hop);
+    const { channel, secured } = startTls(inner, early, this.chain.hop, this.dialer.chosenBundle);
     this.channel = channel;
     await secured;
     if (this.settled) return;

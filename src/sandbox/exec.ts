@@ -2,6 +2,7 @@ import { readdirSync, readlinkSync } from 'node:fs';
 import { constants } from 'node:os';
 import type { Kernel } from '../os/kernel.ts';
 import { O_NONBLOCK } from '../os/linux/kernel.ts';
+import { clearCapabilities } from '../os/linux/lone-thread.ts';
 
 const F_SETFD = 2;
 const F_GETFL = 3;
@@ -10,7 +11,6 @@ const SIG_DFL = 0;
 const SIG_SETMASK = 2;
 const SIGSET_BYTES = 128;
 const PR_CAPBSET_DROP = 24;
-const CAPABILITY_VERSION_3 = 0x20080522;
 const STANDARD_STREAMS = [0, 1, 2];
 
 /** The target of a link in /proc, or '' if its process or descriptor is gone. */
@@ -56,12 +56,11 @@ export const restoreNodeVariables = (): void => renameNodeVariables(ASIDE, '');
 export function dropCapabilities(kernel: Kernel): void {
   const { bind } = kernel.libc;
   const prctl = bind<(...args: number[]) => number>('int prctl(int, long, long, long, long)');
-  const capset = bind<(header: Uint32Array, sets: Uint32Array) => number>('int capset(void *, void *)');
   // With an empty bounding set, not even root regains any. The first unknown capability ends the list.
   let capability = 0;
   while (prctl(PR_CAPBSET_DROP, capability, 0, 0, 0) === 0) capability++;
   if (kernel.errorName() !== 'EINVAL') kernel.check('prctl', -1);
-  kernel.check('capset', capset(Uint32Array.of(CAPABILITY_VERSION_3, 0), new Uint32Array(6)));
+  kernel.check('capset', clearCapabilities(kernel.libc));
 }
 
 /** Becomes another program, after undoing what Node did to the process. Returns only on failure, with the errno name. */

@@ -2,7 +2,7 @@
 
 import { CulvertError } from '../errors.ts';
 import { rootlessProblem } from './requirements.ts';
-import type { TunOptions } from '../daemon/platform/platform.ts';
+import type { TunOptions } from '../os/tun.ts';
 
 export { rootlessProblem };
 

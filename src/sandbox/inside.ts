@@ -8,7 +8,7 @@ import { packageFile } from '../package-files.ts';
 import type { Descriptor } from '../os/descriptor.ts';
 import type { Kernel } from '../os/kernel.ts';
 import { loadLibc } from '../os/libc.ts';
-import type { CaptureOptions } from '../daemon/platform/platform.ts';
+import type { CaptureOptions } from '../capture/host-network.ts';
 import { createLinuxKernel } from '../os/linux/kernel.ts';
 import { openSockDiag } from '../programs/linux/sock-diag.ts';
 import { linkServerIn } from '../capture/linux/stub-resolver.ts';

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { CulvertError } from '../errors.ts';
 import { packageFile } from '../package-files.ts';
 import { loadLibc } from '../os/libc.ts';
-import type { TunOptions } from '../daemon/platform/platform.ts';
+import type { TunOptions } from '../os/tun.ts';
 import { createLinuxKernel } from '../os/linux/kernel.ts';
 import { inheritedDescriptors, replaceProcess, setNodeVariablesAside } from './exec.ts';
 import { Link } from './link.ts';

@@ -1,6 +1,7 @@
 // What crosses the link, in this order. docs/run.md describes the processes.
 
-import type { CaptureOptions, TunHandle, TunOptions } from '../daemon/platform/platform.ts';
+import type { CaptureOptions } from '../capture/host-network.ts';
+import type { TunHandle, TunOptions } from '../os/tun.ts';
 
 /** Where the tunnel's process finds its end of the link. */
 export const TUNNEL_LINK_FD = 3;

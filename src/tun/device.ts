@@ -1,6 +1,6 @@
 import { codeOf } from '../errors.ts';
 import { READABLE, WOULD_BLOCK, type IoVector } from '../os/io.ts';
-import type { TunHandle } from '../daemon/platform/platform.ts';
+import type { TunHandle } from '../os/tun.ts';
 import { FRAME_FORMATS, type FrameFormat, type PacketDetails } from './framing.ts';
 
 export interface PacketRoom extends IoVector {

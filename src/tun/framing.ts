@@ -1,4 +1,4 @@
-import type { Framing } from '../daemon/platform/platform.ts';
+import type { Framing } from '../os/tun.ts';
 
 /** What the stack says about a packet, so that the frame before it can be filled in. */
 export interface PacketDetails {

@@ -1,5 +1,5 @@
 import { copyIntoVector, READABLE, WOULD_BLOCK, type IoVector, type ReadyHandler } from '../os/io.ts';
-import type { Framing, TunHandle } from '../daemon/platform/platform.ts';
+import type { Framing, TunHandle } from '../os/tun.ts';
 
 /** The device's in-memory twin. Whoever holds it plays the kernel, in framed packets. */
 export class MemoryTun implements TunHandle {

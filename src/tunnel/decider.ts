@@ -2,11 +2,12 @@ import { hostname } from 'node:os';
 import type { Transport } from '../address.ts';
 import type { Names } from '../dns/names.ts';
 import type { Flow } from '../netstack/flow.ts';
-import type { SocketOwner, SocketOwners } from '../daemon/platform/platform.ts';
+import type { SocketOwner, SocketOwners } from '../programs/program.ts';
 import type { Profile } from '../profile/model.ts';
 import { Router, type Decision, type Query } from '../router/router.ts';
 import { DIRECT } from '../router/routes.ts';
 import type { Guards } from './guards/index.ts';
+import type { Verdict } from './verdict.ts';
 
 /** The ports whose first bytes usually name the host: HTTP's and TLS's. */
 const PORTS_WITH_NAMES: readonly number[] = [80, 443];
@@ -14,23 +15,6 @@ const PORTS_WITH_NAMES: readonly number[] = [80, 443];
 const LOCAL_PROXY: Decision = { rule: '(local proxy)', route: DIRECT };
 const UDP_BYPASSED: Decision = { rule: '(UDP bypasses the rules)', route: DIRECT };
 const UDP_BLOCKED: Decision = { rule: '(UDP is blocked)', route: { kind: 'block', hops: [] } };
-
-/** Who is connecting to what, and what the rules say about it. */
-export interface Verdict extends Decision {
-  readonly owner: SocketOwner;
-  /** What to dial: the name behind a placeholder, else the address. */
-  readonly host: string;
-  readonly port: number;
-  /** The name that the rules saw. */
-  readonly name: string | null;
-  /** The name is missing or a guess, another could change the route, and the first bytes may tell. */
-  readonly nameIsInDoubt: boolean;
-  readonly isPlaceholder: boolean;
-  /** Whether the profile has direct connections listed, counted and dumped. */
-  readonly handleDirect: boolean;
-  /** A placeholder that stands for no name. It must go nowhere, whatever the rules say. */
-  readonly isUnknownPlaceholder: boolean;
-}
 
 /** Asks which name, which program, and what to do. */
 export class Decider {

@@ -45,6 +45,8 @@ export interface TunnelObserver {
   notice(level: NoticeLevel, text: string): void;
   /** Verbose notices that take work to word are made only while this holds. */
   wantsVerbose?(): boolean;
+  /** Whether anyone would see a question about a loop. Without that, the loop is cut at once. */
+  hasAudience?(): boolean;
   /** Asked once, as a connection opens. */
   tap?(connection: ConnectionRecord): TrafficTap | null;
 }

@@ -2,7 +2,7 @@ import { formatHostPort, type Transport } from '../address.ts';
 import { messageOf } from '../errors.ts';
 import type { IoVector } from '../os/io.ts';
 import { describeRoute, proxyAddress } from '../profile/describe.ts';
-import type { Verdict } from './decider.ts';
+import type { Verdict } from './verdict.ts';
 import type { ConnectionRecord, ConnectionStatus, TrafficTap, TunnelObserver } from './events.ts';
 
 /** For the whole process, since a service starts one tunnel after another. */

@@ -3,17 +3,16 @@ import { codeOf, CulvertError } from '../errors.ts';
 import type { Refusal } from '../netstack/flow.ts';
 import type { Sockets } from '../os/io.ts';
 import type { Dialer } from '../proxy/dialer.ts';
-import type { Decider } from './decider.ts';
 import type { Guards } from './guards/index.ts';
 import type { Ledger } from './ledger.ts';
+import type { RulesInForce } from './rules-in-force.ts';
 
 /** The parts that TCP connections and UDP flows both use. */
 export interface Services {
   readonly sockets: Sockets;
   readonly names: Names;
   readonly dialer: Dialer;
-  /** Replaced when the profile changes. */
-  decider: Decider;
+  readonly rules: RulesInForce;
   readonly guards: Guards;
   readonly ledger: Ledger;
 }

@@ -5,7 +5,7 @@ import type { ConnectionListener, TcpConnection } from '../netstack/tcp-connecti
 import type { IoVector } from '../os/io.ts';
 import { proxyAddress } from '../profile/describe.ts';
 import type { Dial, Upstream } from '../proxy/dialer.ts';
-import type { Verdict } from './decider.ts';
+import type { Verdict } from './verdict.ts';
 import type { ConnectionStatus } from './events.ts';
 import type { Guarded, Watch } from './guards/loops.ts';
 import type { Entry } from './ledger.ts';
@@ -45,7 +45,8 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   proceed(): void {
     if (this.over) return;
     const { verdict } = this;
-    const { decider, dialer, names } = this.services;
+    const { dialer, names } = this.services;
+    const { decider } = this.services.rules;
     this.dial = dialer.dial(verdict.route, verdict, {
       pid: this.entry.record.pid,
       isAlias: (name) => decider.isAlias(verdict, name, names),

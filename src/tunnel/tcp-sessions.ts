@@ -1,7 +1,7 @@
 import { DNS_PORT } from '../address.ts';
 import { openDnsSession } from '../dns/tcp-session.ts';
 import type { TcpConnection } from '../netstack/tcp-connection.ts';
-import type { Verdict } from './decider.ts';
+import type { Verdict } from './verdict.ts';
 import { NameReader } from './first-bytes/name-reader.ts';
 import { Relay, type RelayWatcher } from './relay.ts';
 import type { Services } from './services.ts';
@@ -22,7 +22,7 @@ export class TcpSessions {
 
   take(connection: TcpConnection): void {
     if (connection.destination.port === DNS_PORT) return this.serveDns(connection);
-    const verdict = this.services.decider.decide('tcp', connection, this.services.names);
+    const verdict = this.services.rules.decider.decide('tcp', connection, this.services.names);
     if (verdict.nameIsInDoubt) this.readName(connection, verdict);
     else this.begin(connection, verdict);
   }
@@ -43,14 +43,14 @@ export class TcpSessions {
   private readName(connection: TcpConnection, verdict: Verdict): void {
     const onDone = (name: string | null): void => {
       this.open.delete(reader);
-      this.begin(connection, name === null ? verdict : this.services.decider.withName(verdict, name));
+      this.begin(connection, name === null ? verdict : this.services.rules.decider.withName(verdict, name));
     };
     const reader: NameReader = new NameReader(connection, onDone, () => this.open.delete(reader));
     this.open.add(reader);
   }
 
   private serveDns(connection: TcpConnection): void {
-    const wantsRealAnswer = (): boolean => this.services.decider.wantsRealAnswer('tcp', connection);
+    const wantsRealAnswer = (): boolean => this.services.rules.decider.wantsRealAnswer('tcp', connection);
     const channel = openDnsSession(this.services.names, connection.destination, wantsRealAnswer);
     const watcher: RelayWatcher = { sent: () => {}, received: () => {}, finished: () => this.open.delete(relay) };
     const relay: Relay = new Relay(connection, { channel, early: new Uint8Array(0), via: [] }, watcher);

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { expect } from 'chai';
 import dns from 'dns-packet';
 import { profileForProxies } from '../../src/profile/builtin.ts';
-import { startTunnel } from '../../src/tunnel/tunnel.ts';
+import { startTunnel } from '../../src/daemon/assemble.ts';
 import { waitFor } from '../lab/wait.ts';
 import { ScriptedKernel } from '../pipeline/memory-host.ts';
 import { cleanUpAfterEach, freePort, listen, LOOPBACK, startServer } from '../proxy/loopback.ts';

@@ -1,13 +1,30 @@
-import { mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { formatAddress } from '../../src/address.ts';
 import { PlaceholderFile } from '../../src/dns/placeholder-file.ts';
 import { Placeholders, REUSE_DELAY_MS } from '../../src/dns/placeholders.ts';
+import { changePlaceholderFile, readPlaceholderFile } from '../../src/owner/placeholder-file.ts';
 import { cleanUpAfterEach } from '../proxy/loopback.ts';
 
 const FIXTURE = readFileSync(new URL('../fixtures/placeholders-v1', import.meta.url), 'latin1');
+
+/** The real file, with no thread in between. */
+function storeAt(path) {
+  return {
+    path,
+    takeContent: () => (existsSync(path) ? readPlaceholderFile(path) : Buffer.alloc(0)),
+    change(change, done) {
+      try {
+        changePlaceholderFile(path, change);
+      } catch (error) {
+        return done(error);
+      }
+      done();
+    },
+  };
+}
 
 describe('the placeholder file', () => {
   const later = cleanUpAfterEach();
@@ -19,7 +36,7 @@ describe('the placeholder file', () => {
   });
   function open(range = '0.0.0.0/28') {
     const table = new Placeholders(range, {
-      file: new PlaceholderFile(path, (text) => warnings.push(text)),
+      file: new PlaceholderFile(storeAt(path), (text) => warnings.push(text)),
       now: () => now,
     });
     later(() => table.close());

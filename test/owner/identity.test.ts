@@ -2,7 +2,8 @@ import { chmodSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync }
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { asOwner, culvertFolders, findOwner } from '../../src/owner/identity.ts';
+import { asOwner, findOwner } from '../../src/owner/identity.ts';
+import { culvertFolders } from '../../src/owner/folders.ts';
 
 const USER = 54321;
 const VARIABLES = ['SUDO_UID', 'SUDO_GID', 'CULVERT_HOME', 'HOME', 'XDG_CONFIG_HOME', 'XDG_STATE_HOME'];

@@ -1,7 +1,7 @@
 // A computer whose kernel is the test: the whole tunnel runs on the in-memory device, with real sockets upstream.
 import { loadPlatform } from '../../src/daemon/platform/index.ts';
 import { MemoryTun } from '../../src/tun/memory-tun.ts';
-import { startTunnel } from '../../src/tunnel/tunnel.ts';
+import { startTunnel } from '../../src/daemon/assemble.ts';
 import { waitFor } from '../lab/wait.ts';
 import { completeChecksum, decode, PROTOCOL, tcpPacket, udpPacket } from '../netstack/packets.ts';
 

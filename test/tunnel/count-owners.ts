@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { loadPlatform } from '../../src/daemon/platform/index.ts';
-import { startTunnel } from '../../src/tunnel/tunnel.ts';
+import { startTunnel } from '../../src/daemon/assemble.ts';
 import { profileWith } from '../e2e/profile-file.ts';
 import { waitFor } from '../lab/wait.ts';
 

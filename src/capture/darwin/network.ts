@@ -1,7 +1,7 @@
 import type { Endpoint } from '../../address.ts';
 import { CulvertError } from '../../errors.ts';
 import { packageFile } from '../../package-files.ts';
-import type { CaptureOptions, HostNetwork, Leftovers } from '../../daemon/platform/platform.ts';
+import type { CaptureOptions, HostNetwork, Leftovers } from '../host-network.ts';
 import type { Commands } from '../../os/darwin/commands.ts';
 import { flushCaches, resolverAddressIn, ResolverEntry } from './resolver-entry.ts';
 import { ResolverList } from './resolvers.ts';

@@ -1,6 +1,6 @@
 import { messageOf } from '../../errors.ts';
 import type { Kernel } from '../../os/kernel.ts';
-import type { CaptureOptions, HostNetwork } from '../../daemon/platform/platform.ts';
+import type { CaptureOptions, HostNetwork } from '../host-network.ts';
 import { watchHost } from './host-events.ts';
 import { Keeper } from './keeper.ts';
 import { requireRightToSeePrograms } from '../../programs/linux/proc-rights.ts';

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { CulvertError } from '../../errors.ts';
 import { packageFile } from '../../package-files.ts';
-import type { CaptureOptions, Leftovers } from '../../daemon/platform/platform.ts';
+import type { CaptureOptions, Leftovers } from '../host-network.ts';
 
 const SCRIPT = 'scripts/route-setup.sh';
 const TIME_LIMIT_MS = 20_000;

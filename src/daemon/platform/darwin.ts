@@ -1,6 +1,7 @@
 import { alreadyRunning } from '../../errors.ts';
 import type { Libc } from '../../os/libc.ts';
-import type { Platform, TunHandle } from './platform.ts';
+import type { Platform } from './platform.ts';
+import type { TunHandle } from '../../os/tun.ts';
 import { Bundles } from '../../programs/darwin/bundles.ts';
 import { Commands } from '../../os/darwin/commands.ts';
 import { createDarwinKernel } from '../../os/darwin/kernel.ts';

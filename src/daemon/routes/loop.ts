@@ -1,15 +1,8 @@
 import { CulvertError } from '../../errors.ts';
-import type { Profile } from '../../profile/model.ts';
 import type { Loop } from '../../tunnel/guards/loop-report.ts';
 import type { Route } from '../../control/api.ts';
+import type { LoopReply } from '../../control/frame.ts';
 import type { Session } from '../session.ts';
-
-export interface LoopReply {
-  /** The loop that awaits an answer, or that has just been given one. */
-  readonly loop: Loop | null;
-  /** The rule that `apply` added. */
-  readonly rule?: string;
-}
 
 function pendingLoop({ tunnel }: Session): Loop {
   if (tunnel.loop) return tunnel.loop;
@@ -21,14 +14,10 @@ async function apply(session: Session): Promise<LoopReply> {
   if (loop.app === null) {
     throw new CulvertError('NOT_FOUND', `The program is not known. Add a direct rule for ${loop.target} instead.`);
   }
-  const { addRule, moveRule, ordinaryRules } = await import('../../profile/edits/rules.ts');
   // A program chooses its own name, which must not become a list, a wide mask or another process's id.
   const app = loop.app.replace(/[*;="'“”„/\\\p{C}\p{Zl}\p{Zp}]/gu, '?');
   const rule = { name: `${app} [auto-created]`, apps: app, action: { kind: 'direct' } } as const;
-  await session.editProfile((profile: Profile) => {
-    const added = addRule(profile, rule);
-    return moveRule(added, ordinaryRules(added).length, 'top');
-  });
+  await session.editProfile({ op: 'addRule', rule, to: 'top' });
   session.tunnel.dismissLoop();
   return { loop, rule: rule.name };
 }
@@ -41,7 +30,7 @@ function ignore(session: Session): LoopReply {
 
 async function disable(session: Session): Promise<LoopReply> {
   const { loop } = session.tunnel;
-  await session.editProfile((profile) => ({ ...profile, options: { ...profile.options, loopDetection: false } }));
+  await session.editProfile({ op: 'setOption', key: 'loop-detection', value: false });
   return { loop };
 }
 

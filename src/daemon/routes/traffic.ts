@@ -32,7 +32,11 @@ async function closeConnection(session: Session, input: unknown): Promise<void> 
 }
 
 export const TRAFFIC_ROUTES: readonly Route<Session>[] = [
-  { method: 'GET', path: '/connections', handle: ({ monitor }) => monitor.connections() },
+  {
+    method: 'GET',
+    path: '/connections',
+    handle: ({ monitor, userNames }) => userNames.settled().then(() => monitor.connections()),
+  },
   { method: 'GET', path: '/events', handle: streamFrames },
   {
     method: 'GET',

@@ -2,7 +2,7 @@
 // never offered to whoever has taken a dead server's port.
 
 import { once } from 'node:events';
-import { realpathSync, rmSync, statSync } from 'node:fs';
+import { realpathSync, statSync } from 'node:fs';
 import { createServer, request, type IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { codeOf, CulvertError, messageOf } from '../../errors.ts';
@@ -83,7 +83,6 @@ export async function answerContacts(page: PageServer, stop: AbortController): P
   ];
   const server = createServer((incoming, response) => void serveApi(routes, page, incoming, response));
   const path = prepareControlSocketPath(socketName());
-  rmSync(path, { force: true });
   const umask = process.umask(OWNER_ONLY_UMASK);
   server.listen({ path, signal: stop.signal });
   process.umask(umask);

@@ -5,9 +5,10 @@
 // Passed to the tunnel as they are: GET /api/tunnel/{status,connections,events,loop}, and POST
 // /api/tunnel/{connections/close,statistics/reset,loop/apply,loop/ignore,loop/disable,up,down}.
 
+import type { Edit, NewProxy } from '../../profile/edits/apply.ts';
 import type { ChainChange } from '../../profile/edits/chains.ts';
 import type { ListKind } from '../../profile/edits/input.ts';
-import type { OptionRow, OptionValue } from '../../profile/edits/options.ts';
+import type { OptionRow } from '../../profile/edits/options.ts';
 import type { ProxyChange } from '../../profile/edits/proxies.ts';
 import type { Destination, RuleChange } from '../../profile/edits/rules.ts';
 import type { Action, Chain, Encryption, ProfileOptions, Proxy, Route, Rule } from '../../profile/model.ts';
@@ -15,7 +16,7 @@ import type { Diagnosis } from '../../proxy/diagnose.ts';
 import type { MissReason } from '../../router/router.ts';
 
 export type { ErrorReply } from '../../control/api.ts';
-export type { ChainChange, Destination, ListKind, MissReason, OptionRow, ProxyChange, RuleChange };
+export type { ChainChange, Destination, Edit, ListKind, MissReason, NewProxy, OptionRow, ProxyChange, RuleChange };
 
 /** POST /api/unlock: gives the running tunnel its master password. Replies with the tunnel's status. */
 export interface UnlockRequest {
@@ -87,27 +88,6 @@ export interface ProfileReply extends RevisionReply {
   readonly defaultRule: { readonly name: string; readonly action: Action };
   readonly warnings: readonly string[];
 }
-
-export type NewProxy = Pick<Proxy, 'protocol' | 'host' | 'port'> & ProxyChange;
-
-/** A new proxy or chain is the last of the reply's. */
-export type Edit =
-  | { readonly op: 'addProxy'; readonly proxy: NewProxy }
-  /** Where a password is stored, a change of protocol, host, port or CA needs `login.password` again. */
-  | { readonly op: 'editProxy'; readonly id: number; readonly change: ProxyChange }
-  | { readonly op: 'removeProxy'; readonly id: number; readonly force?: boolean }
-  | { readonly op: 'addChain'; readonly chain: Pick<Chain, 'name' | 'hops'> & ChainChange }
-  | { readonly op: 'editChain'; readonly id: number; readonly change: ChainChange }
-  | { readonly op: 'removeChain'; readonly id: number; readonly force?: boolean }
-  /** Without `to`, it goes in just above Default. */
-  | { readonly op: 'addRule'; readonly rule: Pick<Rule, 'name' | 'action'> & RuleChange; readonly to?: Destination }
-  | { readonly op: 'editRule'; readonly position: number; readonly change: RuleChange }
-  | { readonly op: 'cloneRule'; readonly position: number; readonly change?: RuleChange }
-  | { readonly op: 'moveRule'; readonly position: number; readonly to: Destination }
-  | { readonly op: 'removeRule'; readonly position: number }
-  | { readonly op: 'setDefault'; readonly action: Action }
-  /** `key` is an option row's `key` or `field`. */
-  | { readonly op: 'setOption'; readonly key: string; readonly value: OptionValue };
 
 /** POST /api/profile/edit */
 export interface EditRequest extends ProfileChoice {

@@ -1,7 +1,7 @@
 import { codeOf, CulvertError, messageOf } from '../../errors.ts';
 import { Descriptor } from '../descriptor.ts';
 import type { Kernel } from '../kernel.ts';
-import type { TunHandle } from '../../daemon/platform/platform.ts';
+import type { TunHandle } from '../tun.ts';
 import { SOCK_DGRAM } from '../sockets.ts';
 import { openSocket, SO_RCVBUF } from './kernel.ts';
 

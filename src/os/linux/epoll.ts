@@ -1,9 +1,7 @@
-import { getSystemErrorName } from 'node:util';
 import { watchReadable } from '../event-loop.ts';
 import { READABLE, WRITABLE, type ReadyHandler } from '../io.ts';
 import type { Poller } from '../kernel.ts';
-import type { Libc } from '../libc.ts';
-import { SystemError } from '../system-error.ts';
+import { checked, type Libc } from '../libc.ts';
 
 const EPOLL_CLOEXEC = 0x80000;
 const EPOLL_CTL_ADD = 1;
@@ -15,7 +13,7 @@ const EPOLLERR = 0x8;
 const EPOLLHUP = 0x10;
 
 // struct epoll_event in 32-bit words. Only x86-64 packs it.
-const EVENT_WORDS = process.arch === 'x64' ? 3 : 4;
+export const EVENT_WORDS = process.arch === 'x64' ? 3 : 4;
 const DATA_WORD = EVENT_WORDS - 2;
 const MAX_EVENTS = 128;
 
@@ -109,7 +107,6 @@ export class EpollPoller implements Poller {
   }
 
   private check(result: number): number {
-    if (result < 0) throw new SystemError('epoll', getSystemErrorName(-this.libc.errno()));
-    return result;
+    return checked(this.libc, 'epoll', result);
   }
 }

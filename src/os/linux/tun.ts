@@ -1,7 +1,7 @@
 import { alreadyRunning, codeOf, CulvertError, messageOf } from '../../errors.ts';
 import { Descriptor } from '../descriptor.ts';
 import type { Kernel } from '../kernel.ts';
-import type { TunHandle, TunOptions } from '../../daemon/platform/platform.ts';
+import type { TunHandle, TunOptions } from '../tun.ts';
 import { O_CLOEXEC, O_NONBLOCK } from './kernel.ts';
 
 const DEVICE_NAME = 'culvert0';

@@ -1,11 +1,32 @@
-import { addChain, editChain, removeChain } from './chains.ts';
+import type { Action, Chain, Profile, Proxy, Rule } from '../model.ts';
+import { addChain, editChain, removeChain, type ChainChange } from './chains.ts';
 import { findProxy } from './find.ts';
 import { refuse } from './input.ts';
-import { setOption } from './options.ts';
+import { setOption, type OptionValue } from './options.ts';
 import { addProxy, editProxy, removeProxy, type ProxyChange } from './proxies.ts';
 import * as rules from './rules.ts';
-import type { Profile } from '../model.ts';
-import type { Edit } from '../../dashboard/server/wire.ts';
+import type { Destination, RuleChange } from './rules.ts';
+
+export type NewProxy = Pick<Proxy, 'protocol' | 'host' | 'port'> & ProxyChange;
+
+/** A change as plain data, which can cross a socket or a thread. A new proxy or chain goes last. */
+export type Edit =
+  | { readonly op: 'addProxy'; readonly proxy: NewProxy }
+  /** Where a password is stored, a change of protocol, host, port or CA needs `login.password` again. */
+  | { readonly op: 'editProxy'; readonly id: number; readonly change: ProxyChange }
+  | { readonly op: 'removeProxy'; readonly id: number; readonly force?: boolean }
+  | { readonly op: 'addChain'; readonly chain: Pick<Chain, 'name' | 'hops'> & ChainChange }
+  | { readonly op: 'editChain'; readonly id: number; readonly change: ChainChange }
+  | { readonly op: 'removeChain'; readonly id: number; readonly force?: boolean }
+  /** Without `to`, it goes in just above Default. */
+  | { readonly op: 'addRule'; readonly rule: Pick<Rule, 'name' | 'action'> & RuleChange; readonly to?: Destination }
+  | { readonly op: 'editRule'; readonly position: number; readonly change: RuleChange }
+  | { readonly op: 'cloneRule'; readonly position: number; readonly change?: RuleChange }
+  | { readonly op: 'moveRule'; readonly position: number; readonly to: Destination }
+  | { readonly op: 'removeRule'; readonly position: number }
+  | { readonly op: 'setDefault'; readonly action: Action }
+  /** `key` is an option row's `key` or `field`. */
+  | { readonly op: 'setOption'; readonly key: string; readonly value: OptionValue };
 
 /** The fields that decide who receives a login, and who can read it on the way. */
 const RECIPIENT = ['protocol', 'host', 'port', 'ca'] as const;

@@ -20,6 +20,12 @@ export type KeyringSnapshot = Readonly<Record<string, string | null>>;
 
 const ACCOUNT = 'account';
 
+function cannotKeep(): never {
+  throw new Error('This keyring keeps no key between runs.');
+}
+
+const EMPTY_VAULT: AccountVault & KeyVault = { read: () => null, create: cannotKeep, write: cannotKeep, remove() {} };
+
 function nameOf({ salt }: MasterEncryption): string {
   return `master-${createHash('sha256').update(salt).digest('hex').slice(0, 32)}`;
 }
@@ -37,6 +43,13 @@ export class Keyring {
   constructor(account: AccountVault, remembered: KeyVault) {
     this.account = account;
     this.remembered = remembered;
+  }
+
+  /** One that has only the master keys that it is given, and touches no file. */
+  static inMemory(snapshot: KeyringSnapshot): Keyring {
+    const keys = new Keyring(EMPTY_VAULT, EMPTY_VAULT);
+    keys.adopt(snapshot);
+    return keys;
   }
 
   keyFor(encryption: Encryption | undefined): Buffer | null {

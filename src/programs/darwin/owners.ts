@@ -1,5 +1,5 @@
 import type { Endpoint, Transport } from '../../address.ts';
-import type { ProcessDetails, Program, SocketOwner, SocketOwners } from '../../daemon/platform/platform.ts';
+import type { ProcessDetails, Program, SocketOwner, SocketOwners } from '../program.ts';
 import { describeProgram } from '../program-names.ts';
 import type { Bundles } from './bundles.ts';
 import type { Processes } from './processes.ts';

@@ -1,4 +1,4 @@
-import type { Program } from '../../daemon/platform/platform.ts';
+import type { Program } from '../program.ts';
 import { describeProgram } from '../program-names.ts';
 import type { Procfs } from './procfs.ts';
 

@@ -1,5 +1,5 @@
 import type { Endpoint, Transport } from '../../address.ts';
-import type { ProcessDetails, SocketOwner, SocketOwners } from '../../daemon/platform/platform.ts';
+import type { ProcessDetails, SocketOwner, SocketOwners } from '../program.ts';
 import { KnownProcess } from './known-process.ts';
 import type { Procfs } from './procfs.ts';
 import type { SockDiag, SocketIdentity } from './sock-diag.ts';

@@ -3,7 +3,7 @@ import { isIP } from 'node:net';
 import { connect, type PeerCertificate } from 'node:tls';
 import { codeOf, CulvertError, messageOf } from '../../errors.ts';
 import type { Proxy } from '../../profile/model.ts';
-import type { ByteChannel } from '../dial.ts';
+import type { ByteChannel, ChosenBundle } from '../dial.ts';
 import { printable } from '../handshake.ts';
 import { TlsChannel } from './channel.ts';
 import { trustFor } from './trust.ts';
@@ -17,8 +17,9 @@ export function startTls(
   inner: ByteChannel,
   early: Uint8Array,
   proxy: Proxy,
+  chosenBundle?: ChosenBundle,
 ): { channel: ByteChannel; secured: Promise<void> } {
-  const secureContext = trustFor(proxy);
+  const secureContext = trustFor(proxy, chosenBundle);
   const host = proxy.host.replace(/\.$/, '');
   const channel = new TlsChannel(inner, early, (socket) =>
     connect({

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { createSecureContext, type SecureContext, type SecureContextOptions } from 'node:tls';
-import { CulvertError, messageOf } from '../../errors.ts';
-import { asOwner } from '../../owner/identity.ts';
+import { CulvertError } from '../../errors.ts';
 import type { Proxy } from '../../profile/model.ts';
+import type { ChosenBundle } from '../dial.ts';
 
 /** Where Debian and Arch, Fedora, SUSE, and Alpine and macOS keep the authorities that curl trusts. */
 const SYSTEM_BUNDLES = [
@@ -12,23 +12,29 @@ const SYSTEM_BUNDLES = [
   '/etc/ssl/cert.pem',
 ];
 
-const privateContexts = new WeakMap<Proxy, SecureContext>();
-let systemContext: SecureContext | undefined;
+/** By where their certificates came from. */
+const contexts = new WeakMap<object, SecureContext>();
 
 /** Undefined where there is none, which leaves Node's own list. */
 function readSystemBundle(): string | undefined {
-  const chosen = process.env.CURL_CA_BUNDLE || process.env.SSL_CERT_FILE;
-  for (const path of chosen ? [chosen] : SYSTEM_BUNDLES) {
+  for (const path of SYSTEM_BUNDLES) {
     try {
-      // An empty text would select Node's list.
-      return asOwner(() => readFileSync(path, 'utf8')) || '\n';
-    } catch (error) {
-      if (!chosen) continue;
-      const remedy = 'Correct CURL_CA_BUNDLE or SSL_CERT_FILE.';
-      throw new CulvertError('PROXY_TLS_FAILED', `cannot be verified: ${messageOf(error)}. ${remedy}`);
+      return readFileSync(path, 'utf8');
+    } catch {
+      // It is another distribution's place.
     }
   }
   return undefined;
+}
+
+function certificatesOf(chosen: ChosenBundle | undefined): string | undefined {
+  if (chosen && 'problem' in chosen) {
+    const remedy = 'Correct CURL_CA_BUNDLE or SSL_CERT_FILE.';
+    throw new CulvertError('PROXY_TLS_FAILED', `cannot be verified: ${chosen.problem}. ${remedy}`);
+  }
+  const pem = chosen?.pem ?? readSystemBundle();
+  // An empty text would select Node's list.
+  return pem === '' ? '\n' : pem;
 }
 
 function contextTrusting(ca: string | undefined): SecureContext {
@@ -37,8 +43,8 @@ function contextTrusting(ca: string | undefined): SecureContext {
 }
 
 /** A proxy's own authority takes the place of the system's, as with curl's --proxy-cacert. */
-export function trustFor(proxy: Proxy): SecureContext {
-  if (!proxy.ca) return (systemContext ??= contextTrusting(readSystemBundle()));
-  if (!privateContexts.has(proxy)) privateContexts.set(proxy, contextTrusting(proxy.ca));
-  return privateContexts.get(proxy)!;
+export function trustFor(proxy: Proxy, chosen: ChosenBundle | undefined): SecureContext {
+  const source = proxy.ca ? proxy : (chosen ?? SYSTEM_BUNDLES);
+  if (!contexts.has(source)) contexts.set(source, contextTrusting(proxy.ca || certificatesOf(chosen)));
+  return contexts.get(source)!;
 }

@@ -1,9 +1,9 @@
-import type { Platform } from '../../daemon/platform/platform.ts';
 import type { Profile } from '../../profile/model.ts';
+import type { SocketOwners } from '../../programs/program.ts';
 import type { TunnelObserver } from '../events.ts';
 import { LocalProxies } from './local-proxies.ts';
 import { LoopGuard } from './loops.ts';
-import { UserScope } from './users.ts';
+import type { UserScope } from './users.ts';
 
 /** What stands beside the rules, and lasts across changes of profile. */
 export class Guards {
@@ -15,11 +15,12 @@ export class Guards {
   private readonly observer: TunnelObserver;
   private scope: string | null = null;
 
-  constructor(platform: Platform, ownerUid: number, observer: TunnelObserver) {
+  constructor(users: UserScope, owners: SocketOwners, observer: TunnelObserver) {
+    const localProxies = new LocalProxies(owners, observer);
     this.observer = observer;
-    this.users = new UserScope(ownerUid, platform.firstHumanUid);
-    this.localProxies = new LocalProxies(platform.owners, observer);
-    this.loops = new LoopGuard({ observer, mayBeLocal: (route) => this.localProxies.mayBeLocal(route) });
+    this.users = users;
+    this.localProxies = localProxies;
+    this.loops = new LoopGuard({ observer, mayBeLocal: (route) => localProxies.mayBeLocal(route) });
   }
 
   setProfile(profile: Profile): void {

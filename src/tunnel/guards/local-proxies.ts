@@ -1,7 +1,7 @@
 import { hostname, networkInterfaces } from 'node:os';
 import ipaddr from 'ipaddr.js';
 import { formatAddress, isLoopbackAddress } from '../../address.ts';
-import type { SocketOwner, SocketOwners } from '../../daemon/platform/platform.ts';
+import type { SocketOwner, SocketOwners } from '../../programs/program.ts';
 import type { Profile, Proxy, Route } from '../../profile/model.ts';
 import type { TunnelObserver } from '../events.ts';
 import { LocalProxy } from './local-proxy.ts';

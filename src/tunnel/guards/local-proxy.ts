@@ -1,5 +1,5 @@
 import { formatHostPort, type Endpoint } from '../../address.ts';
-import type { Program, SocketOwner, SocketOwners } from '../../daemon/platform/platform.ts';
+import type { Program, SocketOwner, SocketOwners } from '../../programs/program.ts';
 import type { TunnelObserver } from '../events.ts';
 import { hasSameCommand, headOfFamily, isAboutToListen, isRecognisable, type Process } from './process-family.ts';
 

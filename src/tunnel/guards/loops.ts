@@ -1,7 +1,7 @@
 import { formatHostPort } from '../../address.ts';
 import { CulvertError } from '../../errors.ts';
 import type { Route } from '../../profile/model.ts';
-import type { Verdict } from '../decider.ts';
+import type { Verdict } from '../verdict.ts';
 import type { TunnelObserver } from '../events.ts';
 import { describeLoop, LOOP_CHOICES, type Loop } from './loop-report.ts';
 import { LoopTrial, type Dialable } from './loop-trial.ts';
@@ -35,7 +35,6 @@ export interface LoopGuardOptions {
 
 /** Finds connections that come back through their own proxy, and stops them. */
 export class LoopGuard {
-  hasAudience: () => boolean = () => false;
   /** The last loop, until it is answered. */
   pending: Loop | null = null;
   private readonly options: LoopGuardOptions;
@@ -135,7 +134,7 @@ export class LoopGuard {
     if (this.held) return this.cut(watch.app);
     const pid = verdict.owner.program?.pid ?? null;
     const loop: Loop = { app: watch.app, pid, target: formatHostPort(verdict.host, verdict.port), heldUntil: null };
-    if (!this.hasAudience()) return this.cutUnasked(loop, watch);
+    if (!this.options.observer.hasAudience?.()) return this.cutUnasked(loop, watch);
     this.pending = { ...loop, heldUntil: Date.now() + ANSWER_SECONDS * 1000 };
     this.held = [];
     this.timer = setTimeout(() => this.cutUnasked(loop, watch), ANSWER_SECONDS * 1000);

@@ -1,6 +1,6 @@
 // Tells a proxy's own processes from others that merely run the same executable.
 
-import type { ProcessDetails, SocketOwners } from '../../daemon/platform/platform.ts';
+import type { ProcessDetails, SocketOwners } from '../../programs/program.ts';
 import { describeProgram, isInterpreter } from '../../programs/program-names.ts';
 
 const MAX_GENERATIONS = 8;

@@ -3,7 +3,7 @@ import { CulvertError, messageOf } from '../../errors.ts';
 import { withDestination, type Flow, type FlowKey } from '../../netstack/flow.ts';
 import type { Netstack } from '../../netstack/netstack.ts';
 import type { DatagramPath } from '../../proxy/datagram-path.ts';
-import type { Verdict } from '../decider.ts';
+import type { Verdict } from '../verdict.ts';
 import type { Entry } from '../ledger.ts';
 import { unknownPlaceholder, type Services } from '../services.ts';
 import type { Outlet, OutletMember } from './outlet.ts';

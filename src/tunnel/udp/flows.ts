@@ -32,11 +32,11 @@ export class UdpFlows {
     const { services, stack } = this.context;
     const ends = flowOfKey(key);
     if (ends.destination.port === DNS_PORT) {
-      const wantsRealAnswer = (): boolean => services.decider.wantsRealAnswer('udp', ends);
+      const wantsRealAnswer = (): boolean => services.rules.decider.wantsRealAnswer('udp', ends);
       const asked = { server: ends.destination, transport: 'udp', wantsRealAnswer } as const;
       return services.names.answer(payload, asked, (reply) => stack.sendDatagram(key, reply));
     }
-    const verdict = services.decider.decide('udp', ends, services.names);
+    const verdict = services.rules.decider.decide('udp', ends, services.names);
     if (this.flows.size === MAX_UDP_FLOWS) this.close(this.flows.keys().next().value!);
     const flow = new UdpFlow(this.context, key, ends, verdict);
     this.flows.set(key, flow);
@@ -58,7 +58,7 @@ export class UdpFlows {
 
   /** After a pause, the port may belong to another program, which must not inherit the first one's rule. */
   private hasSameProgram(flow: UdpFlow): boolean {
-    return (this.context.services.decider.ownerOf('udp', flow).program?.pid ?? null) === flow.entry.record.pid;
+    return (this.context.services.rules.decider.ownerOf('udp', flow).program?.pid ?? null) === flow.entry.record.pid;
   }
 
   private sweep(): void {

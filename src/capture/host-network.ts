@@ -1,0 +1,34 @@
+import type { Endpoint } from '../address.ts';
+
+export interface CaptureOptions {
+  readonly device: string;
+  readonly mtu: number;
+  /** The placeholder ranges, as CIDR. */
+  readonly placeholderRanges: readonly string[];
+  /** Blocks whatever would leave outside the tunnel, and outlives the process. Without it, a leftover switch stays. */
+  readonly killSwitch?: boolean;
+  /** Told of traffic that stays outside the tunnel, and of repairs to the host's settings. */
+  readonly warn?: (text: string) => void;
+}
+
+/** What a tunnel, running or killed, has put on the host. */
+export interface Leftovers {
+  readonly routes: boolean;
+  readonly killSwitch: boolean;
+  /** Whether a process holds the device. */
+  readonly deviceInUse: boolean;
+}
+
+/** The host's routes and resolver. */
+export interface HostNetwork {
+  /** Whether the last `capture` set a kill switch, or took one over. */
+  readonly killSwitchOn?: boolean;
+  /** Sends the host's traffic into the device. On failure, nothing stays changed. */
+  capture(options: CaptureOptions): Promise<void>;
+  /** Undoes `capture`, and removes whatever a killed tunnel left. */
+  release(options?: { keepKillSwitch?: boolean }): Promise<void>;
+  /** Changes nothing, and needs no rights. */
+  leftovers(): Promise<Leftovers>;
+  /** The DNS servers that Culvert's own lookups should ask now: never a stub that would ask the tunnel in turn. */
+  resolvers(): Endpoint[];
+}

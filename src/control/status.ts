@@ -1,0 +1,15 @@
+import type { Counters } from '../monitor/view.ts';
+import type { DnsMode } from '../profile/model.ts';
+
+export interface Status extends Counters {
+  readonly running: boolean;
+  /** `locked` runs, but lacks the master password. `paused` is a service whose tunnel is down. */
+  readonly state: 'running' | 'locked' | 'paused' | 'stopped';
+  readonly service: boolean;
+  readonly pid: number | null;
+  readonly profile: string | null;
+  readonly profilePath: string | null;
+  readonly dnsMode: DnsMode | null;
+  readonly killSwitch: boolean;
+  readonly uptimeSeconds: number;
+}

@@ -1,0 +1,88 @@
+import { followDeviceIPv6 } from '../capture/device-addresses.ts';
+import { Names } from '../dns/names.ts';
+import type { PlaceholderStore } from '../dns/placeholder-file.ts';
+import type { CulvertError } from '../errors.ts';
+import { findOwner } from '../owner/identity.ts';
+import type { Profile } from '../profile/model.ts';
+import { Dialer, type ChosenBundle } from '../proxy/dialer.ts';
+import type { TunnelObserver } from '../tunnel/events.ts';
+import { Guards } from '../tunnel/guards/index.ts';
+import { UserScope } from '../tunnel/guards/users.ts';
+import { Ledger } from '../tunnel/ledger.ts';
+import { Link } from '../tunnel/link.ts';
+import { RulesInForce } from '../tunnel/rules-in-force.ts';
+import type { Services } from '../tunnel/services.ts';
+import { TcpSessions } from '../tunnel/tcp-sessions.ts';
+import { Tunnel } from '../tunnel/tunnel.ts';
+import { UdpFlows } from '../tunnel/udp/flows.ts';
+import type { Platform } from './platform/platform.ts';
+
+export interface TunnelOptions {
+  readonly platform: Platform;
+  /** With the command line's overrides already applied. */
+  readonly profile: Profile;
+  readonly observer: TunnelObserver;
+  readonly offload: boolean;
+  readonly killSwitch?: boolean;
+  /** The user whose programs are always handled. If left out, the one who ran sudo, or who started Culvert. */
+  readonly ownerUid?: number;
+  /** IPv4, as CIDR. The profile's or the platform's range if left out. */
+  readonly placeholderRange?: string;
+  /** For one tunnel at a time. Without it, placeholders last as long as the tunnel. */
+  readonly placeholderStore?: PlaceholderStore;
+  readonly chosenBundle?: ChosenBundle;
+  /** The tunnel can carry nothing more, and should be stopped. */
+  readonly onFailure: (error: CulvertError) => void;
+}
+
+/** Each part is given only parts that stand above it here. */
+function assembleServices(options: TunnelOptions): Services {
+  const { platform, profile, observer, placeholderStore, chosenBundle } = options;
+  const { sockets, owners, network, addressOf } = platform;
+  const users = new UserScope(options.ownerUid ?? findOwner().uid, platform.firstHumanUid);
+  const guards = new Guards(users, owners, observer);
+  const rules = new RulesInForce(profile, owners, guards);
+  const names = new Names({
+    sockets,
+    resolvers: () => network.resolvers(),
+    placeholderRange: options.placeholderRange ?? (profile.options.placeholderRange || platform.placeholderRange),
+    placeholderStore,
+    addressOf,
+    hasIPv6: platform.deviceHasIPv6 ?? followDeviceIPv6(),
+    notice: (level, text) => observer.notice(level, text),
+    wantsVerbose: () => observer.wantsVerbose?.() === true,
+  });
+  const dialer = new Dialer({
+    sockets,
+    chosenBundle,
+    resolve: (name) => names.resolve(name),
+    plainHttpEnabled: () => rules.decider.profile.options.httpProxySupport,
+  });
+  return { sockets, guards, rules, names, dialer, ledger: new Ledger(observer) };
+}
+
+/** Makes a tunnel's parts, and resolves once it has captured the traffic. */
+export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
+  const { platform, observer, offload, onFailure } = options;
+  // First, because only one tunnel can have the device, and only that one may write the placeholders.
+  const handle = platform.openTun({ offload });
+  try {
+    const link = new Link(handle, { addressOf: platform.addressOf, observer, onFailure });
+    const services = assembleServices(options);
+    const [tcp, udp] = [new TcpSessions(services), new UdpFlows(services, link.stack)];
+    const tunnel = new Tunnel({
+      link,
+      tcp,
+      udp,
+      services,
+      network: platform.network,
+      owners: platform.owners,
+      observer,
+    });
+    await tunnel.start(options.killSwitch);
+    return tunnel;
+  } catch (error) {
+    handle.io.close();
+    throw error;
+  }
+}

@@ -1,0 +1,64 @@
+// All that crosses between a running tunnel and its owner's things. The steward serves it with the owner's rights
+// alone. The tunnel never waits for an answer, and must do without one: a home folder can hang for hours.
+//
+// The log's lines and the dumps pass beside these, as the frames of monitor/disk/frames.ts, to a process of the owner's
+// that runs only while a log file is wanted. They can fill a disk's queue, and no name should wait behind that.
+
+import type { FileChange } from '../../dns/placeholder-file.ts';
+import type { LogSettings } from '../../monitor/levels.ts';
+import type { Folders } from '../../owner/folders.ts';
+import type { Edit } from '../../profile/edits/apply.ts';
+import type { Encryption } from '../../profile/model.ts';
+import type { KeyringSnapshot } from '../../profile/secrets/keyring.ts';
+import type { ProfileLocation } from '../../profile/store.ts';
+
+export interface ProfileFile {
+  readonly location: ProfileLocation;
+  /** Null for the built-in profile. */
+  readonly bytes: Uint8Array | null;
+}
+
+/** What the tunnel can ask. Requests are begun in order. */
+export interface Requests {
+  /** Comes first. False if this thread cannot be given rights and descriptors of its own. */
+  begin(opening: Opening): boolean;
+  /** Gives the control socket its name in the state folder. */
+  bindControlSocket(): void;
+  /** From now on, tells of each change to the profile since `stamp`. */
+  followProfile(ref: string | undefined, stamp: string): void;
+  readProfile(ref: string | undefined): ProfileFile;
+  editProfile(ref: string | undefined, edit: Edit, keys: KeyringSnapshot): Promise<void>;
+  /** From a key file or the Keychain. */
+  readKey(encryption: Encryption): Uint8Array | null;
+  /** The first call also begins to tell of changes. */
+  readLogSettings(): LogSettings;
+  /** A warning, if the dumps have piled up. */
+  surveyDumps(): string | null;
+  readPlaceholders(): Uint8Array;
+  changePlaceholders(change: FileChange): void;
+  userName(uid: number): string | null;
+  /** Comes last. Removes the control socket's name, and stops watching. */
+  end(): void;
+}
+
+/** What the steward tells unasked: that this has changed. */
+export type Topic = 'profile' | 'logSettings';
+
+export interface Opening {
+  readonly folders: Folders | null;
+  /** The steward's descriptor of the control socket, if there is one. */
+  readonly controlSocket: number | null;
+}
+
+export interface Request {
+  readonly id: number;
+  readonly name: keyof Requests;
+  readonly args: readonly unknown[];
+}
+
+export type Report =
+  | { readonly id: number; readonly result: unknown }
+  | { readonly id: number; readonly error: { readonly code: string | undefined; readonly message: string } }
+  | { readonly changed: Topic };
+
+export const PLACEHOLDERS_FILE = 'placeholders';

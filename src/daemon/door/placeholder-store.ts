@@ -1,0 +1,27 @@
+import { join } from 'node:path';
+import type { PlaceholderStore } from '../../dns/placeholder-file.ts';
+import { messageOf } from '../../errors.ts';
+import type { Door } from './door.ts';
+import { PLACEHOLDERS_FILE } from './messages.ts';
+
+/** Undefined for an owner without a home. */
+export async function openPlaceholderStore(
+  door: Door,
+  warn: (text: string) => void,
+): Promise<PlaceholderStore | undefined> {
+  if (!door.folders) return undefined;
+  const path = join(door.folders.state, PLACEHOLDERS_FILE);
+  let content = await door.ask('readPlaceholders').catch((error: unknown) => {
+    warn(`Cannot read ${path} (${messageOf(error)}); starting without it.`);
+    return new Uint8Array(0);
+  });
+  return {
+    path,
+    takeContent() {
+      const taken = content;
+      content = new Uint8Array(0);
+      return taken;
+    },
+    change: (change, done) => void door.ask('changePlaceholders', change).then(() => done(), done),
+  };
+}

@@ -1,0 +1,131 @@
+import { existsSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { isMainThread } from 'node:worker_threads';
+import { prepareControlSocketPath, TUNNEL_SOCKET } from '../../control/socket-path.ts';
+import type { FileChange } from '../../dns/placeholder-file.ts';
+import { CulvertError } from '../../errors.ts';
+import { surveyDumps } from '../../monitor/dump-survey.ts';
+import { DEFAULT_LOG_SETTINGS, type LogSettings } from '../../monitor/levels.ts';
+import { accountOf, PROCESS_IDS, THREAD_IDS } from '../../os/credentials.ts';
+import { openFolderWatcher, type EntryWatcher } from '../../os/entry-watcher.ts';
+import { loadLibc } from '../../os/libc.ts';
+import { openInotify } from '../../os/linux/inotify.ts';
+import { clearCapabilities, separateThread } from '../../os/linux/lone-thread.ts';
+import { bindUnixSocket } from '../../os/unix-socket.ts';
+import { FileWatch } from '../../owner/file-watch.ts';
+import { culvertFolders, type Folders } from '../../owner/folders.ts';
+import { becomeOwner, findOwner } from '../../owner/identity.ts';
+import { readLogSettings, settingsPath } from '../../owner/log-settings.ts';
+import { changePlaceholderFile, readPlaceholderFile } from '../../owner/placeholder-file.ts';
+import { ownersKeyring, ownersStore } from '../../owner/stores.ts';
+import { oneLine } from '../../profile/describe.ts';
+import type { Edit } from '../../profile/edits/apply.ts';
+import type { Encryption } from '../../profile/model.ts';
+import type { KeyringSnapshot } from '../../profile/secrets/keyring.ts';
+import { isSpecialFile } from '../../profile/store-files.ts';
+import { PLACEHOLDERS_FILE, type Opening, type ProfileFile, type Requests, type Topic } from './messages.ts';
+
+const IS_LINUX = process.platform === 'linux';
+
+/** The far side of the door. As a thread, it is bound by what `separateThread` says. */
+export class Steward implements Requests {
+  private readonly tell: (changed: Topic) => void;
+  private readonly libc = loadLibc();
+  private readonly watches = new Map<Topic, FileWatch>();
+  private opening: Opening = { folders: null, controlSocket: null };
+  private socketPath: string | null = null;
+
+  constructor(tell: (changed: Topic) => void) {
+    this.tell = tell;
+  }
+
+  begin(opening: Opening): boolean {
+    const ids = isMainThread ? PROCESS_IDS : THREAD_IDS;
+    if (!ids || (!isMainThread && !separateThread(this.libc))) return false;
+    becomeOwner(ids);
+    // A tunnel can run as its owner with capabilities, which are not the owner's rights either.
+    if (IS_LINUX && findOwner().uid !== 0) clearCapabilities(this.libc);
+    this.opening = opening;
+    return true;
+  }
+
+  bindControlSocket(): void {
+    const fd = this.opening.controlSocket!;
+    try {
+      const path = prepareControlSocketPath(TUNNEL_SOCKET, this.folders);
+      bindUnixSocket(this.libc, fd, path);
+      this.socketPath = path;
+    } finally {
+      this.libc.close(fd);
+    }
+  }
+
+  followProfile(ref: string | undefined, stamp: string): void {
+    const store = ownersStore(this.folders);
+    if (this.watch('profile', () => store.sourcesOf(ref)) !== stamp) this.tell('profile');
+  }
+
+  readProfile(ref: string | undefined): ProfileFile {
+    const store = ownersStore(this.folders);
+    const location = store.locate(ref);
+    // Reading a pipe would shut this door.
+    if (isSpecialFile(location.path)) {
+      throw new CulvertError('PROFILE_INVALID', `${oneLine(location.path)} is no longer a regular file.`);
+    }
+    return { location, bytes: store.readBytes(location) };
+  }
+
+  async editProfile(ref: string | undefined, edit: Edit, snapshot: KeyringSnapshot): Promise<void> {
+    const { applyEdit } = await import('../../profile/edits/apply.ts');
+    const keys = ownersKeyring(() => this.folders);
+    keys.adopt(snapshot);
+    await ownersStore(this.folders).update(ref, (profile) => applyEdit(profile, edit), keys);
+  }
+
+  readKey(encryption: Encryption): Uint8Array | null {
+    const key = ownersKeyring(() => this.folders).keyFor(encryption);
+    // A small Buffer lies in a pool, which would be sent whole.
+    return key && Uint8Array.from(key);
+  }
+
+  readLogSettings(): LogSettings {
+    const path = settingsPath(this.folders);
+    if (!this.watches.has('logSettings')) this.watch('logSettings', () => [path]);
+    return existsSync(path) ? readLogSettings(path) : DEFAULT_LOG_SETTINGS;
+  }
+
+  surveyDumps(): string | null {
+    return surveyDumps(join(this.folders.logs, 'traffic'));
+  }
+
+  readPlaceholders(): Uint8Array {
+    return readPlaceholderFile(join(this.folders.state, PLACEHOLDERS_FILE));
+  }
+
+  changePlaceholders(change: FileChange): void {
+    changePlaceholderFile(join(this.folders.state, PLACEHOLDERS_FILE), change);
+  }
+
+  userName(uid: number): string | null {
+    return accountOf(uid)?.name ?? null;
+  }
+
+  end(): void {
+    for (const watch of this.watches.values()) watch.close();
+    if (this.socketPath) rmSync(this.socketPath, { force: true });
+  }
+
+  /** Without any, `culvertFolders` throws the reason. */
+  private get folders(): Folders {
+    return this.opening.folders ?? culvertFolders();
+  }
+
+  /** Gives the files' present stamp. */
+  private watch(topic: Topic, paths: () => string[]): string {
+    const openWatcher = (onEvent: () => void): EntryWatcher =>
+      IS_LINUX ? openInotify(this.libc, onEvent) : openFolderWatcher('/Users', onEvent);
+    const watch = new FileWatch(paths, openWatcher, () => this.tell(topic));
+    this.watches.set(topic, watch);
+    return watch.look();
+  }
+}

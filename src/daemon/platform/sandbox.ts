@@ -1,0 +1,52 @@
+import { DNS_PORT } from '../../address.ts';
+import { ResolverFile } from '../../capture/linux/resolvers.ts';
+import { Descriptor } from '../../os/descriptor.ts';
+import { O_CLOEXEC, O_NONBLOCK } from '../../os/linux/kernel.ts';
+import { createSockets } from '../../os/sockets.ts';
+import { LinuxSocketOwners } from '../../programs/linux/owners.ts';
+import { Procfs } from '../../programs/linux/procfs.ts';
+import { SockDiag } from '../../programs/linux/sock-diag.ts';
+import type { SocketOwner } from '../../programs/program.ts';
+import type { Sandbox } from '../../sandbox/outside.ts';
+import type { Platform } from './platform.ts';
+
+/** Not the range of `culvert up`, whose placeholders are real addresses to this tunnel when both run. */
+const PLACEHOLDER_RANGE = '198.18.0.0/15';
+
+class InsideOwners extends LinuxSocketOwners {
+  /** Proxies are dialled outside. A server inside on a proxy's port is not that proxy, and must not be sent direct. */
+  override listener(): SocketOwner {
+    return { uid: null, program: null };
+  }
+}
+
+export function createSandboxPlatform({ kernel, offer, descriptors, capture }: Sandbox): Platform {
+  const { name, mtu, framing, hasIPv6 } = offer;
+  const [tun = -1, diag = -1] = descriptors;
+  const { libc } = kernel;
+  const resolvConf = new ResolverFile('/etc/resolv.conf');
+  return {
+    placeholderRange: PLACEHOLDER_RANGE,
+    // There are no system services inside.
+    firstHumanUid: 0,
+    // Unmarked even for root: to a tunnel of the whole system, this is a program like any other.
+    sockets: createSockets(kernel, {
+      create: (family, type) => kernel.check('socket', libc.socket(family, type | O_NONBLOCK | O_CLOEXEC, 0)),
+      exempt: () => {},
+    }),
+    owners: new InsideOwners(new SockDiag(libc, () => diag), new Procfs(libc, '/proc')),
+    network: {
+      capture: async (options) => capture(options),
+      release: async () => {},
+      leftovers: async () => ({ routes: false, killSwitch: false, deviceInUse: true }),
+      // A stub on the host is outside this tunnel, so it can be asked.
+      resolvers() {
+        const listed = resolvConf.servers();
+        return (listed.length > 0 ? listed : ['127.0.0.1']).map((address) => ({ address, port: DNS_PORT }));
+      },
+    },
+    deviceHasIPv6: () => hasIPv6,
+    openTun: () => ({ name, mtu, framing, io: new Descriptor(kernel, tun) }),
+    addressOf: (memory) => libc.addressOf(memory),
+  };
+}

@@ -1,0 +1,52 @@
+// The life of the tunnel of `culvert run`.
+
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Keyring } from '../profile/secrets/keyring.ts';
+import type { Outside } from '../sandbox/outside.ts';
+import { startTunnel } from './assemble.ts';
+import { Door } from './door/door.ts';
+import { openLogs, type Screen } from './logs.ts';
+import { createSandboxPlatform } from './platform/sandbox.ts';
+import { ProfileFollower } from './profile-follower.ts';
+import { drained } from './run-drain.ts';
+import { overridden, type TunnelSettings } from './settings.ts';
+
+const STDERR = 2;
+/** How long the log goes on after the command's end. */
+const LAST_WORDS_MS = 1000;
+
+/** Resolves when nothing is left to carry. */
+export async function serveSandbox(
+  settings: TunnelSettings,
+  screen: Screen,
+  outside: Outside<unknown>,
+  onFailure: (error: unknown) => void,
+): Promise<void> {
+  const door = await Door.open(settings.folders, null);
+  const logs = await openLogs(door, { screen, levels: settings.logs, isBrief: true });
+  const sandbox = outside.accept();
+  if (!sandbox) return;
+
+  const { observer } = logs;
+  const { source, profile, keys, overrides } = settings;
+  const platform = createSandboxPlatform(sandbox);
+  // Several run at once, so none saves its placeholders.
+  const tunnel = await startTunnel({ ...settings, ownerUid: process.getuid?.(), platform, observer, onFailure });
+  observer.notice('normal', `The command's tunnel is up: ${settings.summary}.`);
+  const follower = source && new ProfileFollower(door, source, profile, Keyring.inMemory(keys));
+  follower?.follow({
+    apply: (loaded) => tunnel.setProfile(overridden(loaded.profile, overrides)),
+    notice: observer.notice,
+  });
+
+  await sandbox.commandEnded();
+  const finished = sandbox.emptied().then(() => drained(tunnel));
+  // If that takes long, standard error is let go, as a caller may wait for it.
+  if (!(await Promise.race([finished.then(() => true), sleep(LAST_WORDS_MS, false)]))) {
+    await logs.closeScreen();
+    outside.releaseStream(STDERR);
+    await finished;
+  }
+  await tunnel.stop();
+  await Promise.all([door.close(), logs.close()]);
+}

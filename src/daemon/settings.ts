@@ -1,0 +1,43 @@
+import type { LogSettings } from '../monitor/levels.ts';
+import type { Folders } from '../owner/folders.ts';
+import type { Profile, ProfileOptions } from '../profile/model.ts';
+import type { KeyringSnapshot } from '../profile/secrets/keyring.ts';
+import type { ProfileLocation } from '../profile/store.ts';
+import type { ChosenBundle } from '../proxy/dial.ts';
+
+/** Where the first profile came from. */
+export interface ProfileSource {
+  /** As `--profile` named it. Without it, the active profile is followed. */
+  readonly ref: string | undefined;
+  readonly location: ProfileLocation;
+  /** Of its files as they were read. Null for a pipe, which cannot be read again. */
+  readonly stamp: string | null;
+}
+
+/** All that a tunnel is started with. It is plain data, so that it can pass through sudo. */
+export interface TunnelSettings {
+  /** With its passwords open where they can be, and `overrides` applied. */
+  readonly profile: Profile;
+  /** Null under `--proxy`. */
+  readonly source: ProfileSource | null;
+  /** They hold over every later profile too. */
+  readonly overrides: Partial<ProfileOptions>;
+  /** So that a master password is asked for once. */
+  readonly keys: KeyringSnapshot;
+  /** What the tunnel will do, in a few words. */
+  readonly summary: string;
+  /** Null for an owner without a home. */
+  readonly folders: Folders | null;
+  /** The levels that hold over the saved ones. */
+  readonly logs: Partial<LogSettings>;
+  readonly chosenBundle: ChosenBundle | undefined;
+  readonly offload: boolean;
+  readonly killSwitch: boolean;
+  readonly placeholderRange: string | undefined;
+  /** A service outlives its tunnel, so that its owner can start it again without root. */
+  readonly isService: boolean;
+}
+
+export function overridden(profile: Profile, overrides: TunnelSettings['overrides']): Profile {
+  return { ...profile, options: { ...profile.options, ...overrides } };
+}

@@ -1,0 +1,40 @@
+import type { Endpoint, Transport } from '../address.ts';
+
+export interface Program {
+  readonly pid: number;
+  /** For people: the script under an interpreter, else the name that it was started under. */
+  readonly name: string;
+  /** Every name that a rule may know it by: file name, the name it was started under, script name, bundle id. */
+  readonly names: readonly string[];
+  /** The full paths of the executable and the script. */
+  readonly paths: readonly string[];
+}
+
+export interface SocketOwner {
+  /** Null when the socket is gone, or is not on this computer. */
+  readonly uid: number | null;
+  /** Null when the process could not be found. */
+  readonly program: Program | null;
+}
+
+export interface ProcessDetails {
+  /** The parent's pid. */
+  readonly parent: number;
+  /** The executable's full path, or '' if it cannot be read. */
+  readonly executable: string;
+  /** The command line, from the command's own name on. */
+  readonly args: readonly string[];
+}
+
+export interface SocketOwners {
+  /** Who holds the socket that sends from `source` to `destination`. Never throws. */
+  find(transport: Transport, source: Endpoint, destination: Endpoint): SocketOwner;
+  /**
+   * Who would accept a TCP connection to this local endpoint: any one of the processes that hold the listening socket.
+   * Both fields are null when nothing listens. Never throws.
+   */
+  listener(endpoint: Endpoint): SocketOwner;
+  /** Null when the process is gone. Never throws. */
+  inspect(pid: number): ProcessDetails | null;
+  close(): void;
+}

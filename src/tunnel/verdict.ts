@@ -1,0 +1,19 @@
+import type { SocketOwner } from '../programs/program.ts';
+import type { Decision } from '../router/router.ts';
+
+/** Who is connecting to what, and what the rules say about it. */
+export interface Verdict extends Decision {
+  readonly owner: SocketOwner;
+  /** What to dial: the name behind a placeholder, else the address. */
+  readonly host: string;
+  readonly port: number;
+  /** The name that the rules saw. */
+  readonly name: string | null;
+  /** The name is missing or a guess, another could change the route, and the first bytes may tell. */
+  readonly nameIsInDoubt: boolean;
+  readonly isPlaceholder: boolean;
+  /** Whether the profile has direct connections listed, counted and dumped. */
+  readonly handleDirect: boolean;
+  /** A placeholder that stands for no name. It must go nowhere, whatever the rules say. */
+  readonly isUnknownPlaceholder: boolean;
+}
