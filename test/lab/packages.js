@@ -27,7 +27,7 @@ export const LAB_TOOLS = {
 };
 
 /** Commands that few tests need. Those name them with `needsTools`, and the others run without. */
-export const OTHER_TOOLS = { chromium: 'chromium', git: 'git', python3: 'python3' };
+export const OTHER_TOOLS = { bindfs: 'bindfs', chromium: 'chromium', git: 'git', python3: 'python3' };
 
 /** Where `npm test` unpacks the packages that the machine lacks. */
 export const UNPACKED = fileURLToPath(new URL('../../node_modules/.cache/debian/root', import.meta.url));
