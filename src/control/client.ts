@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { existsSync, lstatSync } from 'node:fs';
+import { lstatSync, statSync } from 'node:fs';
 import type { IncomingMessage } from 'node:http';
 import { connect, type Socket } from 'node:net';
 import { json } from 'node:stream/consumers';
@@ -24,7 +24,11 @@ function explain(error: unknown, socketPath: string): CulvertError {
 
 /** Root follows no link that the owner may have put in the socket's place. Call it with the owner's rights. */
 function isThere(socketPath: string): boolean {
-  return existsSync(socketPath) && (process.getuid?.() !== 0 || lstatSync(socketPath).isSocket());
+  try {
+    return (process.getuid?.() === 0 ? lstatSync : statSync)(socketPath).isSocket();
+  } catch {
+    return false;
+  }
 }
 
 /** Asks the running tunnel, and gives its response once that has begun well. Rejects with a CulvertError. */
