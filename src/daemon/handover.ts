@@ -7,7 +7,7 @@ interface Handover {
   readonly environment: Record<string, string | undefined>;
 }
 
-const FORWARDED_VARIABLE = /^(CULVERT_(DEBUG|HOME)|NO_COLOR|XDG_(CONFIG|STATE)_HOME)$/;
+const FORWARDED_VARIABLE = /^(CULVERT_\w+|NO_COLOR|XDG_(CONFIG|STATE)_HOME)$/;
 /** Room for the largest profile, with every character escaped. */
 const MAX_LENGTH = 128 * 1024 * 1024;
 
