@@ -48,7 +48,7 @@ async function buildPrograms() {
   writeFileSync(at('dist/package.json'), '{ "type": "commonjs" }\n');
   const entryPoints = {
     culvert: 'src/cli/main.ts',
-    'log-writer': 'src/daemon/door/traffic-log-writer.ts',
+    'traffic-log-writer': 'src/daemon/door/traffic-log-writer.ts',
     steward: 'src/daemon/door/steward-main.ts',
     'run-tunnel': 'src/cli/run-tunnel.ts',
     'run-inside': 'src/sandbox/inside.ts',

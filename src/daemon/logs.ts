@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
 import { messageOf } from '../errors.ts';
-import type { DiskLogs } from '../monitor/disk-logs.ts';
+import type { Disk, DiskLogs } from '../monitor/disk-logs.ts';
 import { levelOf } from '../monitor/describe.ts';
 import { FoldingObserver } from '../monitor/folding.ts';
 import { admitsLevel, DEFAULT_LOG_SETTINGS, type FileLevel, type LogSettings } from '../monitor/levels.ts';
@@ -55,7 +55,7 @@ class OpenLogs implements Logs {
     this.observer = {
       connectionChanged: (connection) => this.folding.connectionChanged(connection),
       notice: (level, text) => this.folding.notice(level, text),
-      tap: (connection) => (this.fileLevel === 'traffic' && this.disk?.dumps.tap(connection)) || null,
+      tap: (connection) => (this.fileLevel === 'traffic' && this.disk?.tap(connection)) || null,
       hasAudience: () => screen.isWatched,
       wantsVerbose: () =>
         this.screen.level === 'verbose' || admitsLevel(this.fileLevel, 'verbose') || also?.wantsVerbose?.() === true,
@@ -122,10 +122,16 @@ class OpenLogs implements Logs {
 
   private async openDisk(): Promise<void> {
     const { DiskLogs } = await import('../monitor/disk-logs.ts');
-    if (this.disk || this.closed) return;
-    const { folders } = this.door;
-    if (!folders) throw new Error('its owner has no home folder. Set CULVERT_HOME to a folder to use.');
-    this.disk = new DiskLogs(packageFile('dist/log-writer.js'), folders.logs, this.notice.bind(this));
+    const { door } = this;
+    if (this.closed) return;
+    if (!door.folders) throw new Error('its owner has no home folder. Set CULVERT_HOME to a folder to use.');
+    const disk: Disk = {
+      folder: door.folders.logs,
+      appendToLog: (lines) => door.ask('appendToLog', lines),
+      dumpWriter: packageFile('dist/traffic-log-writer.js'),
+    };
+    this.disk ??= new DiskLogs(disk, this.notice.bind(this));
+    if (this.fileLevel === 'traffic') this.disk.prepareDumps();
   }
 }
 

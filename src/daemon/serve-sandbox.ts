@@ -48,5 +48,6 @@ export async function serveSandbox(
     await finished;
   }
   await tunnel.stop();
-  await Promise.all([door.close(), logs.close()]);
+  await logs.close();
+  await door.close();
 }

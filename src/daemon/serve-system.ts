@@ -41,7 +41,8 @@ export async function serveSystem(settings: TunnelSettings, screen: Screen, stop
     await ending.requested();
     await closeSession(session, logs, ending.failures);
   }
-  await Promise.all([door.close(), control.close(), logs.close()]);
+  await Promise.all([control.close(), logs.close()]);
+  await door.close();
   return ending.failures;
 }
 

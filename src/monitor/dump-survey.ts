@@ -1,6 +1,9 @@
 import { lstatSync, opendirSync } from 'node:fs';
 import { join } from 'node:path';
 
+/** In the log folder. */
+export const DUMPS_FOLDER = 'traffic';
+
 const MAX_FILES = 1000;
 const MAX_MEGABYTES = 500;
 

@@ -2,8 +2,6 @@ import { Writable } from 'node:stream';
 import { pino, type Logger } from 'pino';
 import type { ConnectionRecord, NoticeLevel } from '../tunnel/events.ts';
 import { describeConnection, isWorthALine, levelOf } from './describe.ts';
-import { ORDER } from './disk/frames.ts';
-import type { DiskLink } from './disk/link.ts';
 import { LineWriter } from './line-writer.ts';
 import { printableJson, printableLine } from './text.ts';
 
@@ -24,12 +22,11 @@ export class FileLog {
   private readonly logger: Logger<NoticeLevel, true>;
   private formatted = '';
 
-  constructor(disk: DiskLink) {
+  /** `append` settles when the lines are written or lost, and never rejects. */
+  constructor(append: (lines: Uint8Array) => Promise<void>) {
+    // One write at a time, of all that has gathered meanwhile.
     const output = new Writable({
-      write(batch: Buffer, _encoding, done) {
-        disk.send(ORDER.log, 0, batch);
-        disk.flush(done);
-      },
+      writev: (chunks, done) => void append(Buffer.concat(chunks.map(({ chunk }) => chunk))).then(() => done()),
     });
     this.lines = new LineWriter(output, (count) =>
       this.format('error', { event: 'notice' }, `${count} lines were left out while the disk was too slow`),
@@ -56,7 +53,8 @@ export class FileLog {
     this.lines.write(this.format(level, { event: 'notice' }, text));
   }
 
-  finish(patienceMs: number): Promise<void> {
+  /** Whether all was written within `patienceMs`. */
+  finish(patienceMs: number): Promise<boolean> {
     return this.lines.finish(patienceMs);
   }
 

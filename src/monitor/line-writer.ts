@@ -42,16 +42,16 @@ export class LineWriter {
     this.batch = '';
   }
 
-  /** Resolves when all is written, or when the reader has had `patienceMs` to take it. */
-  finish(patienceMs: number): Promise<void> {
+  /** Resolves when all is written, or with false when the reader has had `patienceMs` to take it. */
+  finish(patienceMs: number): Promise<boolean> {
     this.flush();
-    if (this.over) return Promise.resolve();
+    if (this.over) return Promise.resolve(true);
     this.over = true;
     return new Promise((resolve) => {
-      const timer = setTimeout(resolve, patienceMs);
+      const timer = setTimeout(resolve, patienceMs, false);
       this.output.write('', () => {
         clearTimeout(timer);
-        resolve();
+        resolve(true);
       });
     });
   }

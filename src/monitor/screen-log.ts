@@ -49,8 +49,8 @@ export class ScreenLog implements TunnelObserver {
     this.writer.flush();
   }
 
-  close(): Promise<void> {
-    return this.writer.finish(CLOSING_PATIENCE_MS);
+  async close(): Promise<void> {
+    await this.writer.finish(CLOSING_PATIENCE_MS);
   }
 
   private shows(level: NoticeLevel): boolean {

@@ -19,8 +19,10 @@ export function dumpPaths(folder: string, part = ''): string[] {
     .map((name) => join(traffic, name));
 }
 
-/** The process that writes this tunnel's files. */
+/** The process that writes this tunnel's dumps. */
 export function writerOf({ pid }: Job): number {
   const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').trim().split(' ');
-  return Number(children.find((child) => readFileSync(`/proc/${child}/cmdline`, 'utf8').includes('log-writer')));
+  return Number(
+    children.find((child) => readFileSync(`/proc/${child}/cmdline`, 'utf8').includes('traffic-log-writer')),
+  );
 }

@@ -63,17 +63,19 @@ export function threadsOf(pid: number): Record<string, string>[] {
   });
 }
 
-/** Expects that no thread of the process has more than the owner's rights, or a way back to root's. */
-export function expectOnlyOwnersRights(pid: number): void {
+/** Expects that the thread has no more than the owner's rights, and no way back to root's. */
+export function expectOwnersThread(thread: Record<string, string>): void {
   const realEffectiveSavedAndFs = Array(4).fill(USER).join(' ');
+  const of = (field: string) => `${field} of thread ${thread.Pid}`;
+  for (const ids of ['Uid', 'Gid']) expect(thread[ids], of(ids)).to.equal(realEffectiveSavedAndFs);
+  expect(thread.Groups!.split(' '), of('Groups')).not.to.include('0');
+  for (const set of ['CapPrm', 'CapEff', 'CapAmb']) expect(thread[set], of(set)).to.match(/^0+$/);
+}
+
+export function expectOnlyOwnersRights(pid: number): void {
   const threads = threadsOf(pid);
   expect(threads).not.to.be.empty;
-  for (const thread of threads) {
-    const of = (field: string) => `${field} of thread ${thread.Pid}`;
-    for (const ids of ['Uid', 'Gid']) expect(thread[ids], of(ids)).to.equal(realEffectiveSavedAndFs);
-    expect(thread.Groups!.split(' '), of('Groups')).not.to.include('0');
-    for (const set of ['CapPrm', 'CapEff', 'CapAmb']) expect(thread[set], of(set)).to.match(/^0+$/);
-  }
+  threads.forEach(expectOwnersThread);
 }
 
 /** A profile that blocks one address, and sends all else direct. */

@@ -1,14 +1,14 @@
 import { once } from 'node:events';
-import { chmodSync, lchownSync, mkdirSync, readdirSync, statSync, symlinkSync } from 'node:fs';
+import { chmodSync, lchownSync, mkdirSync, readdirSync, readlinkSync, statSync, symlinkSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect } from 'chai';
-import { culvertHome, startDnsmasq, startMicrosocks, startSite, visit, waitFor } from '../lab/index.ts';
+import { culvertHome, startDnsmasq, startMicrosocks, startSite, TARGET, visit, waitFor } from '../lab/index.ts';
 import { describeInFreshLabs } from '../lab/mocha.ts';
-import { logEntries, logFolder, writerOf } from './log-helpers.ts';
+import { dumpPaths, logEntries, logFolder, writerOf } from './log-helpers.ts';
 import { PROXY_URL } from './names-helpers.ts';
-import { expectOnlyOwnersRights, makeOwnersFolder, Owner } from './owner-helpers.ts';
+import { expectOnlyOwnersRights, expectOwnersThread, makeOwnersFolder, Owner, threadsOf } from './owner-helpers.ts';
 import { IS_ROOT, USER } from './run-helpers.ts';
 
 describeInFreshLabs("the owner's rights under sudo", (lab) => {
@@ -20,10 +20,23 @@ describeInFreshLabs("the owner's rights under sudo", (lab) => {
 
   beforeEach(() => void (owner = new Owner(lab.pc, makeOwnersFolder(culvertHome(lab.pc)))));
 
-  it('are all that the log writer has, in every thread', async () => {
-    const tunnel = await owner.startTunnel('--log-file normal');
-    await waitFor(() => logEntries(logFolder(lab.pc)).length > 0);
+  it('are all that the writer of dumps has, in every thread', async () => {
+    const tunnel = await owner.startTunnel('--log-file traffic');
+    await startSite(lab.far);
+    await visit(lab.pc, `http://${TARGET.v4}/`);
+    await waitFor(() => dumpPaths(logFolder(lab.pc)).length > 0);
     expectOnlyOwnersRights(writerOf(tunnel));
+  });
+
+  it("are all that the steward's thread has, and it holds neither the device nor the output", async () => {
+    const tunnel = await owner.startTunnel('--log-file normal');
+    const [steward, ...others] = threadsOf(tunnel.pid).filter(({ Uid }) => Uid !== '0 0 0 0');
+    expect(others).to.be.empty;
+    expectOwnersThread(steward);
+    const folder = `/proc/${tunnel.pid}/task/${steward.Pid}/fd`;
+    const held = readdirSync(folder).map((fd) => readlinkSync(join(folder, fd)));
+    expect(held).not.to.include('/dev/net/tun');
+    expect(held).not.to.include(readlinkSync(`/proc/${tunnel.pid}/fd/1`));
   });
 
   describe("on a Node that cannot change its ids, as Debian 13's", () => {
@@ -46,10 +59,11 @@ describeInFreshLabs("the owner's rights under sudo", (lab) => {
     it('serve up, with a stored profile and a log file', async () => {
       const [proxy] = await Promise.all([startMicrosocks(lab.far), startDnsmasq(lab.far), startSite(lab.far)]);
       await owner.output('the owner', `proxy add ${PROXY_URL} --default`);
-      const tunnel = await owner.startTunnel('--dns proxy --log-file normal');
+      const tunnel = await owner.startTunnel('--dns proxy --log-file traffic');
       await visit(lab.pc, 'http://site.test/');
       await proxy.waitForLine('connected to site.test:80');
       await waitFor(() => logEntries(logFolder(lab.pc)).some(({ host }) => host === 'site.test'));
+      await waitFor(() => dumpPaths(logFolder(lab.pc)).length > 0);
       expectOnlyOwnersRights(writerOf(tunnel));
       expect(await owner.status('the owner')).to.include({ running: true, pid: tunnel.pid });
 

@@ -97,7 +97,7 @@ export class Door {
     if (this.pending.size > 0) this.awaitAnswer();
     if ('result' in report) return pending?.resolve(report.result);
     const { code = '', message } = report.error;
-    pending?.reject(isErrorCode(code) ? new CulvertError(code, message) : new Error(message));
+    pending?.reject(isErrorCode(code) ? new CulvertError(code, message) : Object.assign(new Error(message), { code }));
   }
 
   private awaitAnswer(): void {

@@ -1,8 +1,8 @@
 // All that crosses between a running tunnel and its owner's things. The steward serves it with the owner's rights
 // alone. The tunnel never waits for an answer, and must do without one: a home folder can hang for hours.
 //
-// The log's lines and the dumps pass beside these, as the frames of monitor/disk/frames.ts, to a process of the owner's
-// that runs only while a log file is wanted. They can fill a disk's queue, and no name should wait behind that.
+// Only the dumps pass beside it, as the frames of monitor/disk/frames.ts, to a process of the owner's that runs while
+// they are wanted. They come at the speed of the network, and no name should wait behind them.
 
 import type { FileChange } from '../../dns/placeholder-file.ts';
 import type { LogSettings } from '../../monitor/levels.ts';
@@ -32,6 +32,7 @@ export interface Requests {
   readKey(encryption: Encryption): Uint8Array | null;
   /** The first call also begins to tell of changes. */
   readLogSettings(): LogSettings;
+  appendToLog(lines: Uint8Array): void;
   /** A warning, if the dumps have piled up. */
   surveyDumps(): string | null;
   readPlaceholders(): Uint8Array;

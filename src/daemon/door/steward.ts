@@ -1,10 +1,11 @@
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, lstatSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
 import { prepareControlSocketPath, TUNNEL_SOCKET } from '../../control/socket-path.ts';
 import type { FileChange } from '../../dns/placeholder-file.ts';
 import { CulvertError } from '../../errors.ts';
-import { surveyDumps } from '../../monitor/dump-survey.ts';
+import { RotatingFile } from '../../monitor/disk/rotating-file.ts';
+import { DUMPS_FOLDER, surveyDumps } from '../../monitor/dump-survey.ts';
 import { DEFAULT_LOG_SETTINGS, type LogSettings } from '../../monitor/levels.ts';
 import { accountOf, PROCESS_IDS, THREAD_IDS } from '../../os/credentials.ts';
 import { openFolderWatcher, type EntryWatcher } from '../../os/entry-watcher.ts';
@@ -27,13 +28,19 @@ import { PLACEHOLDERS_FILE, type Opening, type ProfileFile, type Requests, type 
 
 const IS_LINUX = process.platform === 'linux';
 
+function identityOf(path: string): string {
+  const stats = lstatSync(path, { throwIfNoEntry: false });
+  return `${stats?.ino} ${stats?.mtimeMs}`;
+}
+
 /** The far side of the door. As a thread, it is bound by what `separateThread` says. */
 export class Steward implements Requests {
   private readonly tell: (changed: Topic) => void;
   private readonly libc = loadLibc();
   private readonly watches = new Map<Topic, FileWatch>();
   private opening: Opening = { folders: null, controlSocket: null };
-  private socketPath: string | null = null;
+  private log: RotatingFile | undefined;
+  private socketFile: { readonly path: string; readonly identity: string } | undefined;
 
   constructor(tell: (changed: Topic) => void) {
     this.tell = tell;
@@ -54,7 +61,7 @@ export class Steward implements Requests {
     try {
       const path = prepareControlSocketPath(TUNNEL_SOCKET, this.folders);
       bindUnixSocket(this.libc, fd, path);
-      this.socketPath = path;
+      this.socketFile = { path, identity: identityOf(path) };
     } finally {
       this.libc.close(fd);
     }
@@ -94,8 +101,12 @@ export class Steward implements Requests {
     return existsSync(path) ? readLogSettings(path) : DEFAULT_LOG_SETTINGS;
   }
 
+  appendToLog(lines: Uint8Array): void {
+    (this.log ??= new RotatingFile(this.folders.logs)).append(lines);
+  }
+
   surveyDumps(): string | null {
-    return surveyDumps(join(this.folders.logs, 'traffic'));
+    return surveyDumps(join(this.folders.logs, DUMPS_FOLDER));
   }
 
   readPlaceholders(): Uint8Array {
@@ -112,7 +123,9 @@ export class Steward implements Requests {
 
   end(): void {
     for (const watch of this.watches.values()) watch.close();
-    if (this.socketPath) rmSync(this.socketPath, { force: true });
+    const { socketFile } = this;
+    // The next tunnel may have put its own there by now.
+    if (socketFile && identityOf(socketFile.path) === socketFile.identity) rmSync(socketFile.path, { force: true });
   }
 
   /** Without any, `culvertFolders` throws the reason. */

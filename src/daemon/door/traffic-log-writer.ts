@@ -1,10 +1,10 @@
-// The process that writes the log file and the dumps, with the owner's rights.
+// The process that writes the dumps, with the owner's rights.
 
-import { serveDisk } from '../../monitor/disk/serve.ts';
+import { serveDumps } from '../../monitor/disk/serve.ts';
 import { becomeOwner } from '../../owner/identity.ts';
 
 // A service manager signals all of a service's processes at once. This one must stay for the tunnel's last words.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
 process.umask(0o077);
 becomeOwner();
-serveDisk(process.argv[2]!);
+serveDumps(process.argv[2]!);

@@ -1,7 +1,7 @@
-// What passes between the tunnel and the process that writes its files. Orders go as frames: a kind, the number of a
+// What passes between the tunnel and the process that writes its dumps. Orders go as frames: a kind, the number of a
 // dump and a length, then that many bytes. Faults come back as lines of JSON.
 
-export const ORDER = { log: 0, beginDump: 1, sent: 2, received: 3, endDump: 4 } as const;
+export const ORDER = { beginDump: 1, sent: 2, received: 3, endDump: 4 } as const;
 export type OrderKind = (typeof ORDER)[keyof typeof ORDER];
 
 export const HEADER_BYTES = 9;
@@ -14,8 +14,7 @@ export interface Order {
 }
 
 export interface DiskFault {
-  /** Null for the log file. */
-  readonly dump: number | null;
+  readonly dump: number;
   readonly reason: string;
 }
 

@@ -13,8 +13,8 @@ export interface DiskListener {
 }
 
 /**
- * The way to the process that writes the log file and the dumps. It is a process of its own so that it can keep the
- * owner's rights, wait for a disk and open files, none of which the tunnel can afford.
+ * The way to the process that writes the dumps. It is a process of its own so that it can keep the owner's rights, and
+ * a disk busy at the speed of the network, with nothing else waiting behind it.
  */
 export class DiskLink {
   private readonly input: Writable | undefined;
@@ -54,12 +54,10 @@ export class DiskLink {
     this.timer ??= setTimeout(() => this.flush(), this.backlog > 0 ? BATCH_MS.lagging : BATCH_MS.keepingUp);
   }
 
-  /** Calls `onTaken` when the batch has left this process. */
-  flush(onTaken?: () => void): void {
+  private flush(): void {
     if (this.timer) clearTimeout(this.timer);
     this.timer = null;
-    if (this.input?.writable) this.input.write(Buffer.from(this.batch.subarray(0, this.filled)), () => onTaken?.());
-    else onTaken?.();
+    if (this.input?.writable) this.input.write(Buffer.from(this.batch.subarray(0, this.filled)));
     this.filled = 0;
   }
 
