@@ -5,7 +5,7 @@ import type { Frame } from '../control/frame.ts';
 import { CulvertError } from '../errors.ts';
 import { formatBytes, formatDuration } from '../monitor/text.ts';
 import type { ConnectionView } from '../monitor/view.ts';
-import { formatTable, printTable, say } from './profile-edits/output.ts';
+import { formatTable, printTable, say } from './output.ts';
 import { describeCounters } from './status.ts';
 import { watchStopSignals } from './stop-signals.ts';
 

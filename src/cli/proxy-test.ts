@@ -9,9 +9,9 @@ import { parseProxyUrl } from '../profile/proxy-url.ts';
 import { diagnoseProxy, type Diagnosis } from '../proxy/diagnose.ts';
 import { parseTarget } from '../router/questions.ts';
 import { openProbeNetwork } from '../daemon/probe-network.ts';
-import type { EditFlags } from './commands/edit-options.ts';
+import type { EditFlags } from './edit-options.ts';
 import { unlockedProfile } from './open-profile.ts';
-import { printJson, printTable, say } from './profile-edits/output.ts';
+import { printJson, printTable, say } from './output.ts';
 import { withPasswordFromEnvironment } from './tunnel-settings.ts';
 
 const CAPTURED =

@@ -7,7 +7,7 @@ import { FOLDER_VARIABLES, folderVariables, MANAGERS, specFor, thisComputersMana
 import { hasTraces, install, readInstalled, uninstall } from '../service/installation.ts';
 import type { ServiceManager } from '../service/manager.ts';
 import { packageFile } from '../package-files.ts';
-import type { InstallFlags } from './commands/service.ts';
+import type { InstallFlags } from './declarations/service.ts';
 import { watchStopSignals } from './stop-signals.ts';
 
 /** Does `work` as root, one at a time. A signal does not cut it short. */

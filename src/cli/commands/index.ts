@@ -1,17 +1,17 @@
 import type { Command } from 'commander';
-import { registerChain } from './chain.ts';
-import { registerCheck } from './check.ts';
-import { registerControl } from './control.ts';
-import { registerDoctor } from './doctor.ts';
-import { registerExplain } from './explain.ts';
-import { registerLoop } from './loop.ts';
+import { registerChain } from '../declarations/chain.ts';
+import { registerCheck } from '../declarations/check.ts';
+import { registerControl } from '../declarations/control.ts';
+import { registerDoctor } from '../declarations/doctor.ts';
+import { registerExplain } from '../declarations/explain.ts';
+import { registerLoop } from '../declarations/loop.ts';
 import { registerProfile } from './profile.ts';
-import { registerProxy } from './proxy.ts';
-import { registerRule } from './rule.ts';
-import { registerService } from './service.ts';
+import { registerProxy } from '../declarations/proxy.ts';
+import { registerRule } from '../declarations/rule.ts';
+import { registerService } from '../declarations/service.ts';
 import { registerRun } from './run.ts';
-import { registerSet } from './set.ts';
-import { registerUi } from './ui.ts';
+import { registerSet } from '../declarations/set.ts';
+import { registerUi } from '../declarations/ui.ts';
 import { registerUp } from './up.ts';
 
 /**

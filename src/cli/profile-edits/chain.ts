@@ -5,10 +5,10 @@ import { refuse } from '../../profile/edits/input.ts';
 import { setDefaultAction } from '../../profile/edits/rules.ts';
 import { describeUsers, isEmptyChain, rulesUsing } from '../../profile/edits/uses.ts';
 import type { Chain, Hop, Profile } from '../../profile/model.ts';
-import type { EditFlags } from '../commands/edit-options.ts';
+import type { EditFlags } from '../edit-options.ts';
 import { readProfile } from '../open-profile.ts';
-import { reportBlockedRules, reportDefault, requireChange, save } from './change.ts';
-import { printJson, printTable, say } from './output.ts';
+import { reportBlockedRules, reportDefault, requireChange, save } from '../change.ts';
+import { printJson, printTable, say } from '../output.ts';
 
 interface ChainFlags extends EditFlags, Pick<ChainChange, 'name' | 'kind' | 'tryDirect' | 'recheck'> {
   readonly default?: boolean;

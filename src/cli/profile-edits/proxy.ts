@@ -7,11 +7,11 @@ import { chainsUsing, describeUsers, rulesUsing } from '../../profile/edits/uses
 import type { Profile, Proxy } from '../../profile/model.ts';
 import { parseProxyUrl } from '../../profile/proxy-url.ts';
 import { readAuthorityFile } from '../../owner/authority-file.ts';
-import type { EditFlags } from '../commands/edit-options.ts';
+import type { EditFlags } from '../edit-options.ts';
 import { readProfile } from '../open-profile.ts';
 import { askSecret, canAsk, confirm } from '../prompt.ts';
-import { asksForChange, reportBlockedRules, reportDefault, requireChange, save } from './change.ts';
-import { printJson, printTable, say } from './output.ts';
+import { asksForChange, reportBlockedRules, reportDefault, requireChange, save } from '../change.ts';
+import { printJson, printTable, say } from '../output.ts';
 
 interface ProxyFlags extends EditFlags, Pick<Proxy, 'label' | 'appearAsBrowser' | 'userAgent'> {
   readonly default?: boolean;

@@ -4,10 +4,10 @@ import { refuse } from '../../profile/edits/input.ts';
 import { addRule, cloneRule, defaultRuleOf, editRule, moveRule, removeRule } from '../../profile/edits/rules.ts';
 import { type Destination, findRuleIndex, ordinaryRules, type RuleChange } from '../../profile/edits/rules.ts';
 import type { Profile } from '../../profile/model.ts';
-import type { EditFlags } from '../commands/edit-options.ts';
+import type { EditFlags } from '../edit-options.ts';
 import { readProfile } from '../open-profile.ts';
-import { requireChange, save } from './change.ts';
-import { describeAction, printJson, printTable, say, summariseList } from './output.ts';
+import { requireChange, save } from '../change.ts';
+import { describeAction, printJson, printTable, say, summariseList } from '../output.ts';
 
 interface RuleFlags extends EditFlags, Pick<RuleChange, 'name' | 'apps' | 'hosts' | 'ports'> {
   readonly action?: string;

@@ -1,11 +1,11 @@
 import { allowedValues, findOption, OPTIONS, type OptionValue, setOption } from '../../profile/edits/options.ts';
 import { splitList } from '../../profile/lists/items.ts';
 import type { Profile } from '../../profile/model.ts';
-import type { EditFlags } from '../commands/edit-options.ts';
+import type { EditFlags } from '../edit-options.ts';
 import { LOG_OPTIONS, readLogSettings, saveLogSetting, type LogOption } from '../../owner/log-settings.ts';
 import { readProfile } from '../open-profile.ts';
-import { save } from './change.ts';
-import { printJson, printTable, say, summariseList } from './output.ts';
+import { save } from '../change.ts';
+import { printJson, printTable, say, summariseList } from '../output.ts';
 
 /** As `set` takes it. */
 function format(value: OptionValue): string {

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import type { ChainKind } from '../../profile/model.ts';
 import type * as Implementation from '../profile-edits/chain.ts';
-import { examples, profileCommand, repeated, wholeNumber } from './edit-options.ts';
+import { examples, profileCommand, repeated, wholeNumber } from '../edit-options.ts';
 
 const load = (): Promise<typeof Implementation> => import('../profile-edits/chain.ts');
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { profileOption } from './options.ts';
+import { profileOption } from '../commands/options.ts';
 
 export function registerDoctor(program: Command): void {
   program

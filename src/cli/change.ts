@@ -1,8 +1,8 @@
-import { quote } from '../../profile/describe.ts';
-import { refuse } from '../../profile/edits/input.ts';
-import type { Profile } from '../../profile/model.ts';
-import type { EditFlags } from '../commands/edit-options.ts';
-import { editProfile } from '../open-profile.ts';
+import { quote } from '../profile/describe.ts';
+import { refuse } from '../profile/edits/input.ts';
+import type { Profile } from '../profile/model.ts';
+import type { EditFlags } from './edit-options.ts';
+import { editProfile } from './open-profile.ts';
 import { describeAction, say } from './output.ts';
 
 export interface Change {

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { CulvertError } from '../../errors.ts';
-import { profileOption } from './options.ts';
+import { profileOption } from '../commands/options.ts';
 
 export function registerCheck(program: Command): void {
   program

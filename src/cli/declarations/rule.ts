@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import type * as Implementation from '../profile-edits/rule.ts';
-import { examples, profileCommand } from './edit-options.ts';
+import { examples, profileCommand } from '../edit-options.ts';
 
 const load = (): Promise<typeof Implementation> => import('../profile-edits/rule.ts');
 

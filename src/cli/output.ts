@@ -1,9 +1,9 @@
-import { printable } from '../../monitor/text.ts';
-import { proxyAddress } from '../../profile/describe.ts';
-import { formatAction } from '../../profile/edits/find.ts';
-import { splitList } from '../../profile/lists/items.ts';
-import type { Action, Profile } from '../../profile/model.ts';
-import { wantsColour } from '../terminal.ts';
+import { printable } from '../monitor/text.ts';
+import { proxyAddress } from '../profile/describe.ts';
+import { formatAction } from '../profile/edits/find.ts';
+import { splitList } from '../profile/lists/items.ts';
+import type { Action, Profile } from '../profile/model.ts';
+import { wantsColour } from './terminal.ts';
 
 const MAX_LIST_WIDTH = 36;
 const WIDE = /[\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}\p{Script=Hangul}\p{Emoji_Presentation}]/gu;

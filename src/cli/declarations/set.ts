@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { examples, profileCommand } from './edit-options.ts';
+import { examples, profileCommand } from '../edit-options.ts';
 
 export function registerSet(program: Command): void {
   profileCommand(program, 'set [key] [value]', "list, show or change a profile's options, and the log levels")

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { profileOption } from './options.ts';
+import { profileOption } from './commands/options.ts';
 
 export interface EditFlags {
   readonly profile?: string;

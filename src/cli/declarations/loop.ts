@@ -1,5 +1,5 @@
 import { Argument, type Command } from 'commander';
-import { examples } from './edit-options.ts';
+import { examples } from '../edit-options.ts';
 
 export function registerLoop(program: Command): void {
   program
