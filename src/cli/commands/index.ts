@@ -5,7 +5,7 @@ import { registerControl } from '../declarations/control.ts';
 import { registerDoctor } from '../declarations/doctor.ts';
 import { registerExplain } from '../declarations/explain.ts';
 import { registerLoop } from '../declarations/loop.ts';
-import { registerProfile } from './profile.ts';
+import { registerProfile } from './profile/index.ts';
 import { registerProxy } from '../declarations/proxy.ts';
 import { registerRule } from '../declarations/rule.ts';
 import { registerService } from '../declarations/service.ts';

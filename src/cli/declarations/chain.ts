@@ -1,9 +1,9 @@
 import { type Command, Option } from 'commander';
 import type { ChainKind } from '../../profile/model.ts';
-import type * as Implementation from '../profile-edits/chain.ts';
+import type * as Implementation from '../commands/chain.ts';
 import { examples, profileCommand, repeated, wholeNumber } from '../edit-options.ts';
 
-const load = (): Promise<typeof Implementation> => import('../profile-edits/chain.ts');
+const load = (): Promise<typeof Implementation> => import('../commands/chain.ts');
 
 const KINDS: ChainKind[] = ['simple', 'redundancy', 'load-balancing'];
 const HOPS = 'the proxies in order, by id, label or HOST:PORT, with commas between';

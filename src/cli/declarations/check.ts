@@ -13,7 +13,7 @@ export function registerCheck(program: Command): void {
       if (file !== undefined && flags.profile !== undefined) {
         throw new CulvertError('USAGE', 'Two profiles were named; give either a file or --profile.');
       }
-      const { check } = await import('../check.ts');
+      const { check } = await import('../commands/check.ts');
       await check(file ?? flags.profile, flags);
     });
 }

@@ -7,5 +7,7 @@ export function registerDoctor(program: Command): void {
     .description('check this computer step by step, and say what to fix')
     .addOption(profileOption())
     .option('--json', 'print one JSON value')
-    .action(async (flags: { profile?: string; json?: boolean }) => (await import('../doctor/doctor.ts')).doctor(flags));
+    .action(async (flags: { profile?: string; json?: boolean }) =>
+      (await import('../commands/doctor/index.ts')).doctor(flags),
+    );
 }

@@ -10,7 +10,10 @@ export function registerExplain(program: Command): void {
     .option('--app <name>', "the program's name or path")
     .option('--json', 'print {rule, action, via} as JSON')
     .action(async (target: string, flags: { profile?: string; app?: string; json?: boolean }) => {
-      const [{ readProfile }, { explain }] = await Promise.all([import('../open-profile.ts'), import('../explain.ts')]);
+      const [{ readProfile }, { explain }] = await Promise.all([
+        import('../open-profile.ts'),
+        import('../commands/explain.ts'),
+      ]);
       explain(await readProfile(flags.profile), target, flags);
     });
 }

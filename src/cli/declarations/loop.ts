@@ -14,5 +14,5 @@ export function registerLoop(program: Command): void {
     )
     .option('--json', 'print the loop as JSON')
     .addHelpText('after', examples('loop', 'loop apply'))
-    .action(async (answer, flags) => (await import('../loop.ts')).answerLoop(answer, flags));
+    .action(async (answer, flags) => (await import('../commands/loop.ts')).answerLoop(answer, flags));
 }

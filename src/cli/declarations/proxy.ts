@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander';
-import type * as Implementation from '../profile-edits/proxy.ts';
+import type * as Implementation from '../commands/proxy/index.ts';
 import { examples, profileCommand, wholeNumber } from '../edit-options.ts';
 
-const load = (): Promise<typeof Implementation> => import('../profile-edits/proxy.ts');
+const load = (): Promise<typeof Implementation> => import('../commands/proxy/index.ts');
 
 const HELP = `
 A URL is SCHEME://[USER[:PASSWORD]@]HOST:PORT. The schemes are socks5, socks4, socks4a,
@@ -57,7 +57,7 @@ export function registerProxy(program: Command): void {
     .option('--target <host:port>', 'what to connect to through it; without this, that step is left out')
     .option('--json', 'print the steps as JSON')
     .addHelpText('after', TEST_HELP)
-    .action(async (reference, flags) => (await import('../proxy-test.ts')).testProxy(reference, flags));
+    .action(async (reference, flags) => (await import('../commands/proxy/test.ts')).testProxy(reference, flags));
 
   profileCommand(proxy, 'remove <proxy>', 'remove a proxy that is not in use')
     .option('--force', 'even if in use: chains lose the hop, and rules left with no proxy block')

@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander';
-import type * as Implementation from '../profile-edits/rule.ts';
+import type * as Implementation from '../commands/rule.ts';
 import { examples, profileCommand } from '../edit-options.ts';
 
-const load = (): Promise<typeof Implementation> => import('../profile-edits/rule.ts');
+const load = (): Promise<typeof Implementation> => import('../commands/rule.ts');
 
 const HELP = `
 Rules are tried from the top, and the first whose lists all match decides. Default stays last.

@@ -28,23 +28,23 @@ export function registerService(program: Command): void {
     .addOption(killSwitch())
     .addOption(afterSudo())
     .addOption(folder)
-    .action(async (flags: InstallFlags) => (await import('../service.ts')).installService(flags));
+    .action(async (flags: InstallFlags) => (await import('../commands/service.ts')).installService(flags));
   service
     .command('uninstall')
     .description('stop the service and remove it; profiles and logs stay')
     .addOption(afterSudo())
-    .action(async (flags: InstallFlags) => (await import('../service.ts')).uninstallService(flags));
+    .action(async (flags: InstallFlags) => (await import('../commands/service.ts')).uninstallService(flags));
   service
     .command('status')
     .description('show whether the service is installed and running')
     .option('--json', 'print JSON')
-    .action(async (flags: { json?: boolean }) => (await import('../service.ts')).showService(flags));
+    .action(async (flags: { json?: boolean }) => (await import('../commands/service.ts')).showService(flags));
   service
     .command('print')
     .description('print the file that install would write')
     .addArgument(new Argument('<manager>').choices(['launchd', 'systemd']))
     .addOption(killSwitch())
     .action(async (manager: 'launchd' | 'systemd', flags: InstallFlags) =>
-      (await import('../service.ts')).printService(manager, flags),
+      (await import('../commands/service.ts')).printService(manager, flags),
     );
 }

@@ -1,5 +1,5 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import type { UiFlags } from '../ui.ts';
+import type { UiFlags } from '../commands/ui.ts';
 
 const DETAILS = `
 The dashboard's server runs in the background, as you, and later calls use it again. It ends by itself
@@ -22,5 +22,5 @@ export function registerUi(program: Command): void {
     .option('--foreground', 'serve from this process, until Ctrl-C')
     .addOption(new Option('--stop', "end the dashboard's server").conflicts(['print', 'port', 'idle', 'foreground']))
     .addHelpText('after', DETAILS)
-    .action(async (flags: UiFlags) => (await import('../ui.ts')).ui(flags));
+    .action(async (flags: UiFlags) => (await import('../commands/ui.ts')).ui(flags));
 }

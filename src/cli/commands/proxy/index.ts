@@ -1,17 +1,17 @@
-import { PROTOCOL_NAMES, proxyAddress, quote } from '../../profile/describe.ts';
-import { findProxy } from '../../profile/edits/find.ts';
-import { given, refuse } from '../../profile/edits/input.ts';
-import { addProxy, editProxy, type ProxyChange, removeProxy } from '../../profile/edits/proxies.ts';
-import { defaultRuleOf, setDefaultAction } from '../../profile/edits/rules.ts';
-import { chainsUsing, describeUsers, rulesUsing } from '../../profile/edits/uses.ts';
-import type { Profile, Proxy } from '../../profile/model.ts';
-import { parseProxyUrl } from '../../profile/proxy-url.ts';
-import { readAuthorityFile } from '../../owner/authority-file.ts';
-import type { EditFlags } from '../edit-options.ts';
-import { readProfile } from '../open-profile.ts';
-import { askSecret, canAsk, confirm } from '../prompt.ts';
-import { asksForChange, reportBlockedRules, reportDefault, requireChange, save } from '../change.ts';
-import { printJson, printTable, say } from '../output.ts';
+import { PROTOCOL_NAMES, proxyAddress, quote } from '../../../profile/describe.ts';
+import { findProxy } from '../../../profile/edits/find.ts';
+import { given, refuse } from '../../../profile/edits/input.ts';
+import { addProxy, editProxy, type ProxyChange, removeProxy } from '../../../profile/edits/proxies.ts';
+import { defaultRuleOf, setDefaultAction } from '../../../profile/edits/rules.ts';
+import { chainsUsing, describeUsers, rulesUsing } from '../../../profile/edits/uses.ts';
+import type { Profile, Proxy } from '../../../profile/model.ts';
+import { parseProxyUrl } from '../../../profile/proxy-url.ts';
+import { readAuthorityFile } from '../../../owner/authority-file.ts';
+import type { EditFlags } from '../../edit-options.ts';
+import { readProfile } from '../../open-profile.ts';
+import { askSecret, canAsk, confirm } from '../../prompt.ts';
+import { asksForChange, reportBlockedRules, reportDefault, requireChange, save } from '../../change.ts';
+import { printJson, printTable, say } from '../../output.ts';
 
 interface ProxyFlags extends EditFlags, Pick<Proxy, 'label' | 'appearAsBrowser' | 'userAgent'> {
   readonly default?: boolean;

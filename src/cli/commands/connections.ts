@@ -1,13 +1,13 @@
 import { createInterface } from 'node:readline';
-import { formatHostPort } from '../address.ts';
-import { askTunnel, callTunnel } from '../control/client.ts';
-import type { Frame } from '../control/frame.ts';
-import { CulvertError } from '../errors.ts';
-import { formatBytes, formatDuration } from '../monitor/text.ts';
-import type { ConnectionView } from '../monitor/view.ts';
-import { formatTable, printTable, say } from './output.ts';
+import { formatHostPort } from '../../address.ts';
+import { askTunnel, callTunnel } from '../../control/client.ts';
+import type { Frame } from '../../control/frame.ts';
+import { CulvertError } from '../../errors.ts';
+import { formatBytes, formatDuration } from '../../monitor/text.ts';
+import type { ConnectionView } from '../../monitor/view.ts';
+import { formatTable, printTable, say } from '../output.ts';
 import { describeCounters } from './status.ts';
-import { watchStopSignals } from './stop-signals.ts';
+import { watchStopSignals } from '../stop-signals.ts';
 
 const HEADING = ['ID', 'PROGRAM', 'TARGET', 'STATUS', 'TIME', 'SENT', 'RECEIVED', 'RULE', 'VIA'];
 // The alternate screen, with no cursor and no wrapping of long lines.

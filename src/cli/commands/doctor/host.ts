@@ -1,7 +1,7 @@
-import { findCommand, outputOf } from '../../os/commands.ts';
+import { findCommand, outputOf } from '../../../os/commands.ts';
 import { failed, fine, warning, type Finding } from './finding.ts';
 import { checkLinux } from './linux.ts';
-import { mayChangeNetwork } from '../privileges.ts';
+import { mayChangeNetwork } from '../../privileges.ts';
 
 function checkRights(): Finding {
   if (mayChangeNetwork()) return fine('rights', 'This process may change the network.');

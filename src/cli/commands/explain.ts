@@ -1,8 +1,8 @@
 import { hostname } from 'node:os';
-import { oneLine, proxyAddress } from '../profile/describe.ts';
-import type { Profile } from '../profile/model.ts';
-import { describeMiss, describeRouteAndHops, parseQuery } from '../router/questions.ts';
-import { type Explanation, type Query, Router } from '../router/router.ts';
+import { oneLine, proxyAddress } from '../../profile/describe.ts';
+import type { Profile } from '../../profile/model.ts';
+import { describeMiss, describeRouteAndHops, parseQuery } from '../../router/questions.ts';
+import { type Explanation, type Query, Router } from '../../router/router.ts';
 
 function describe({ decision, missed }: Explanation, query: Query, app: string | undefined): string[] {
   return [

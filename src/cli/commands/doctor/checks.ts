@@ -1,17 +1,17 @@
-import { formatHostPort } from '../../address.ts';
-import { tunnelStatus } from '../../control/client.ts';
-import { messageOf } from '../../errors.ts';
+import { formatHostPort } from '../../../address.ts';
+import { tunnelStatus } from '../../../control/client.ts';
+import { messageOf } from '../../../errors.ts';
 import { failed, fine, warning, type Finding } from './finding.ts';
 import { checkHost } from './host.ts';
-import type { Platform } from '../../daemon/platform/platform.ts';
-import { proxyAddress, quote } from '../../profile/describe.ts';
-import type { Profile, Proxy } from '../../profile/model.ts';
-import { unlockProfile } from '../../profile/secrets/passwords.ts';
-import { diagnoseProxy } from '../../proxy/diagnose.ts';
-import { findWarnings } from '../../router/findings/index.ts';
-import { routeFinder } from '../../router/routes.ts';
-import { openProbeNetwork, type ProbeNetwork } from '../../daemon/probe-network.ts';
-import { openKeyring, openStore } from '../open-profile.ts';
+import type { Platform } from '../../../daemon/platform/platform.ts';
+import { proxyAddress, quote } from '../../../profile/describe.ts';
+import type { Profile, Proxy } from '../../../profile/model.ts';
+import { unlockProfile } from '../../../profile/secrets/passwords.ts';
+import { diagnoseProxy } from '../../../proxy/diagnose.ts';
+import { findWarnings } from '../../../router/findings/index.ts';
+import { routeFinder } from '../../../router/routes.ts';
+import { openProbeNetwork, type ProbeNetwork } from '../../../daemon/probe-network.ts';
+import { openKeyring, openStore } from '../../open-profile.ts';
 
 async function checkTunnel({ network }: Platform): Promise<Finding> {
   const status = await tunnelStatus();

@@ -1,9 +1,9 @@
 import { Argument, Option, type Command } from 'commander';
-import type { Encryption } from '../../profile/model.ts';
-import type * as Encrypt from '../profile-store/encrypt.ts';
-import type * as Export from '../profile-store/export.ts';
-import type * as Manage from '../profile-store/manage.ts';
-import { profileOption } from './options.ts';
+import type { Encryption } from '../../../profile/model.ts';
+import type * as Encrypt from './encrypt.ts';
+import type * as Export from './export.ts';
+import type * as Manage from './manage.ts';
+import { profileOption } from '../options.ts';
 
 const MODES: Encryption['mode'][] = ['none', 'account', 'master'];
 
@@ -14,8 +14,8 @@ const ENCRYPT_DETAILS = `
 
 CULVERT_MASTER_PASSWORD stands in for the prompt. To change it in a script, set CULVERT_NEW_MASTER_PASSWORD too.`;
 
-const manage = (): Promise<typeof Manage> => import('../profile-store/manage.ts');
-const encrypt = (): Promise<typeof Encrypt> => import('../profile-store/encrypt.ts');
+const manage = (): Promise<typeof Manage> => import('./manage.ts');
+const encrypt = (): Promise<typeof Encrypt> => import('./encrypt.ts');
 
 function registerReading(profile: Command): void {
   profile
@@ -30,7 +30,7 @@ function registerReading(profile: Command): void {
     .addOption(profileOption())
     .option('--json', 'print {name, path, builtin, encryption, options, proxies, chains, rules} as JSON')
     .action(async (ref: string | undefined, flags: { profile?: string; json?: boolean }) => {
-      await (await import('../profile-store/show.ts')).show(ref ?? flags.profile, flags);
+      await (await import('./show.ts')).show(ref ?? flags.profile, flags);
     });
 }
 
@@ -73,7 +73,7 @@ function registerTransfer(profile: Command): void {
     .option('--for-proxifier', "leave out Culvert's own settings, and say what is lost")
     .addOption(new Option('--encrypt <mode>', "how to store the file's passwords; without it, ask").choices(MODES))
     .action(async (ref: string, file: string, flags: Export.ExportFlags) => {
-      await (await import('../profile-store/export.ts')).exportFile(ref, file, flags);
+      await (await import('./export.ts')).exportFile(ref, file, flags);
     });
 }
 

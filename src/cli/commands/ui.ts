@@ -2,15 +2,15 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { resolve } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { CODE_PATH } from '../dashboard/server/access.ts';
-import { answerContacts, contactOf, contactPage, isThisRelease, stopPage } from '../dashboard/server/contact.ts';
-import type { Contact } from '../dashboard/server/contact.ts';
-import { CulvertError } from '../errors.ts';
-import { openBrowser } from '../dashboard/browser.ts';
-import { becomeOwner } from '../owner/identity.ts';
-import { culvertFolders } from '../owner/folders.ts';
-import { makeFolder } from '../profile/store-files.ts';
-import { watchStopSignals } from './stop-signals.ts';
+import { CODE_PATH } from '../../dashboard/server/access.ts';
+import { answerContacts, contactOf, contactPage, isThisRelease, stopPage } from '../../dashboard/server/contact.ts';
+import type { Contact } from '../../dashboard/server/contact.ts';
+import { CulvertError } from '../../errors.ts';
+import { openBrowser } from '../../dashboard/browser.ts';
+import { culvertFolders } from '../../owner/folders.ts';
+import { becomeOwner } from '../../owner/identity.ts';
+import { makeFolder } from '../../profile/store-files.ts';
+import { watchStopSignals } from '../stop-signals.ts';
 
 export interface UiFlags {
   readonly print?: boolean;
@@ -33,9 +33,9 @@ async function present({ port, token, code }: Contact, { print }: UiFlags): Prom
 
 async function serve(flags: UiFlags): Promise<void> {
   const [{ PageServer }, { openKeyring, openStore }, { lockFolder }] = await Promise.all([
-    import('../dashboard/server/server.ts'),
-    import('./open-profile.ts'),
-    import('../os/folder-lock.ts'),
+    import('../../dashboard/server/server.ts'),
+    import('../open-profile.ts'),
+    import('../../os/folder-lock.ts'),
   ]);
   const page = new PageServer(openStore(), openKeyring());
   const stop = watchStopSignals();

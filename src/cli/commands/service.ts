@@ -1,20 +1,20 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { tunnelStatus } from '../control/client.ts';
-import { alreadyRunning, CulvertError } from '../errors.ts';
-import { rerunAsRoot } from './privileges.ts';
-import { FOLDER_VARIABLES, folderVariables, MANAGERS, specFor, thisComputersManager } from '../service/index.ts';
-import { hasTraces, install, readInstalled, uninstall } from '../service/installation.ts';
-import type { ServiceManager } from '../service/manager.ts';
-import { packageFile } from '../package-files.ts';
-import type { InstallFlags } from './declarations/service.ts';
-import { watchStopSignals } from './stop-signals.ts';
+import { tunnelStatus } from '../../control/client.ts';
+import { alreadyRunning, CulvertError } from '../../errors.ts';
+import { rerunAsRoot } from '../privileges.ts';
+import { FOLDER_VARIABLES, folderVariables, MANAGERS, specFor, thisComputersManager } from '../../service/index.ts';
+import { hasTraces, install, readInstalled, uninstall } from '../../service/installation.ts';
+import type { ServiceManager } from '../../service/manager.ts';
+import { packageFile } from '../../package-files.ts';
+import type { InstallFlags } from '../declarations/service.ts';
+import { watchStopSignals } from '../stop-signals.ts';
 
 /** Does `work` as root, one at a time. A signal does not cut it short. */
 async function asRoot(args: string[], flags: InstallFlags, work: () => Promise<void>): Promise<void> {
   const stop = watchStopSignals();
   if (process.geteuid?.() === 0) {
-    const { lockFolder } = await import('../os/folder-lock.ts');
+    const { lockFolder } = await import('../../os/folder-lock.ts');
     const release = await lockFolder(dirname(thisComputersManager().file));
     await work().finally(release);
   } else if (flags.afterSudo) {

@@ -1,7 +1,7 @@
-import { callTunnel } from '../control/client.ts';
-import type { MasterEncryption } from '../profile/model.ts';
-import { obtainMasterKey } from './master-password.ts';
-import { openKeyring } from './open-profile.ts';
+import { callTunnel } from '../../control/client.ts';
+import type { MasterEncryption } from '../../profile/model.ts';
+import { obtainMasterKey } from '../master-password.ts';
+import { openKeyring } from '../open-profile.ts';
 
 /** The key is derived here, so that the tunnel never sees the password and never stalls for scrypt. */
 export async function unlock(): Promise<void> {

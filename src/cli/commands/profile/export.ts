@@ -1,13 +1,13 @@
-import { CulvertError } from '../../errors.ts';
-import { asOwner } from '../../owner/identity.ts';
-import { oneLine, quote } from '../../profile/describe.ts';
-import type { Encryption, Profile } from '../../profile/model.ts';
-import { PpxDocument } from '../../profile/ppx/document.ts';
-import { serializeForProxifier } from '../../profile/ppx/for-proxifier.ts';
-import { lockedProxies } from '../../profile/secrets/passwords.ts';
-import { exists, isSpecialFile, realPath, replaceFile } from '../../profile/store-files.ts';
-import { openKeyring, openStore, withMasterPassword } from '../open-profile.ts';
-import { choose, confirm, tell } from '../prompt.ts';
+import { CulvertError } from '../../../errors.ts';
+import { asOwner } from '../../../owner/identity.ts';
+import { oneLine, quote } from '../../../profile/describe.ts';
+import type { Encryption, Profile } from '../../../profile/model.ts';
+import { PpxDocument } from '../../../profile/ppx/document.ts';
+import { serializeForProxifier } from '../../../profile/ppx/for-proxifier.ts';
+import { lockedProxies } from '../../../profile/secrets/passwords.ts';
+import { exists, isSpecialFile, realPath, replaceFile } from '../../../profile/store-files.ts';
+import { openKeyring, openStore, withMasterPassword } from '../../open-profile.ts';
+import { choose, confirm, tell } from '../../prompt.ts';
 import { prepareEncryption, STORED_AS } from './encrypt.ts';
 
 export interface ExportFlags {

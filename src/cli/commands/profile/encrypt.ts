@@ -1,9 +1,9 @@
-import { CulvertError } from '../../errors.ts';
-import { quote } from '../../profile/describe.ts';
-import type { Encryption, MasterEncryption, Profile } from '../../profile/model.ts';
-import { withEncryption } from '../../profile/secrets/passwords.ts';
-import { askNewMasterPassword, obtainMasterKey, offerToRemember } from '../master-password.ts';
-import { editProfile, openKeyring, openStore, withMasterPassword } from '../open-profile.ts';
+import { CulvertError } from '../../../errors.ts';
+import { quote } from '../../../profile/describe.ts';
+import type { Encryption, MasterEncryption, Profile } from '../../../profile/model.ts';
+import { withEncryption } from '../../../profile/secrets/passwords.ts';
+import { askNewMasterPassword, obtainMasterKey, offerToRemember } from '../../master-password.ts';
+import { editProfile, openKeyring, openStore, withMasterPassword } from '../../open-profile.ts';
 
 export interface EncryptFlags {
   readonly profile?: string;

@@ -1,8 +1,8 @@
-import { CulvertError } from '../errors.ts';
-import { printable } from '../monitor/text.ts';
-import { unlockProfile } from '../profile/secrets/passwords.ts';
-import { findWarnings } from '../router/findings/index.ts';
-import { openKeyring, openStore } from './open-profile.ts';
+import { CulvertError } from '../../errors.ts';
+import { printable } from '../../monitor/text.ts';
+import { unlockProfile } from '../../profile/secrets/passwords.ts';
+import { findWarnings } from '../../router/findings/index.ts';
+import { openKeyring, openStore } from '../open-profile.ts';
 
 interface Report {
   readonly proxies: number;

@@ -1,18 +1,18 @@
-import { STEP_TITLES } from '../monitor/step-titles.ts';
-import { loadPlatform } from '../daemon/platform/index.ts';
-import { PROTOCOL_NAMES } from '../profile/describe.ts';
-import { findProxy } from '../profile/edits/find.ts';
-import { refuse } from '../profile/edits/input.ts';
-import { defaultRuleOf } from '../profile/edits/rules.ts';
-import type { Profile, Proxy } from '../profile/model.ts';
-import { parseProxyUrl } from '../profile/proxy-url.ts';
-import { diagnoseProxy, type Diagnosis } from '../proxy/diagnose.ts';
-import { parseTarget } from '../router/questions.ts';
-import { openProbeNetwork } from '../daemon/probe-network.ts';
-import type { EditFlags } from './edit-options.ts';
-import { unlockedProfile } from './open-profile.ts';
-import { printJson, printTable, say } from './output.ts';
-import { withPasswordFromEnvironment } from './tunnel-settings.ts';
+import { STEP_TITLES } from '../../../monitor/step-titles.ts';
+import { loadPlatform } from '../../../daemon/platform/index.ts';
+import { PROTOCOL_NAMES } from '../../../profile/describe.ts';
+import { findProxy } from '../../../profile/edits/find.ts';
+import { refuse } from '../../../profile/edits/input.ts';
+import { defaultRuleOf } from '../../../profile/edits/rules.ts';
+import type { Profile, Proxy } from '../../../profile/model.ts';
+import { parseProxyUrl } from '../../../profile/proxy-url.ts';
+import { diagnoseProxy, type Diagnosis } from '../../../proxy/diagnose.ts';
+import { parseTarget } from '../../../router/questions.ts';
+import { openProbeNetwork } from '../../../daemon/probe-network.ts';
+import type { EditFlags } from '../../edit-options.ts';
+import { unlockedProfile } from '../../open-profile.ts';
+import { printJson, printTable, say } from '../../output.ts';
+import { withPasswordFromEnvironment } from '../../tunnel-settings.ts';
 
 const CAPTURED =
   'The running tunnel carried this test by its rules, so the proxy may not have been reached directly. ' +

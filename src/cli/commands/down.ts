@@ -1,8 +1,8 @@
-import { callTunnel, tunnelStatus } from '../control/client.ts';
-import type { Status } from '../control/status.ts';
-import { CulvertError } from '../errors.ts';
-import { loadPlatform } from '../daemon/platform/index.ts';
-import { mayChangeNetwork, rerunAsRoot } from './privileges.ts';
+import { callTunnel, tunnelStatus } from '../../control/client.ts';
+import type { Status } from '../../control/status.ts';
+import { CulvertError } from '../../errors.ts';
+import { loadPlatform } from '../../daemon/platform/index.ts';
+import { mayChangeNetwork, rerunAsRoot } from '../privileges.ts';
 
 /** Gives the exit status. Root is asked for only if a killed tunnel has left something. */
 export async function down(stop: AbortSignal): Promise<number> {

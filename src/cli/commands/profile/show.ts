@@ -1,7 +1,7 @@
-import { oneLine, PROTOCOL_NAMES, proxyAddress } from '../../profile/describe.ts';
-import type { Chain, Rule } from '../../profile/model.ts';
-import { shownEncryption, type ShownProxy, withoutPassword } from '../../profile/shown.ts';
-import { openStore } from '../open-profile.ts';
+import { oneLine, PROTOCOL_NAMES, proxyAddress } from '../../../profile/describe.ts';
+import type { Chain, Rule } from '../../../profile/model.ts';
+import { shownEncryption, type ShownProxy, withoutPassword } from '../../../profile/shown.ts';
+import { openStore } from '../../open-profile.ts';
 
 function describeProxy(proxy: ShownProxy): string {
   const login = proxy.username !== undefined && `user ${proxy.username}${proxy.hasPassword ? ', with a password' : ''}`;

@@ -1,8 +1,8 @@
-import { CulvertError } from '../../errors.ts';
-import { oneLine, proxyAddress, quote } from '../../profile/describe.ts';
-import type { ProfileLocation } from '../../profile/store.ts';
-import { openStore, readProfile } from '../open-profile.ts';
-import { confirm, tell } from '../prompt.ts';
+import { CulvertError } from '../../../errors.ts';
+import { oneLine, proxyAddress, quote } from '../../../profile/describe.ts';
+import type { ProfileLocation } from '../../../profile/store.ts';
+import { openStore, readProfile } from '../../open-profile.ts';
+import { confirm, tell } from '../../prompt.ts';
 
 export interface ImportFlags {
   readonly name?: string;

@@ -1,6 +1,6 @@
-import { printable } from '../../monitor/text.ts';
+import { printable } from '../../../monitor/text.ts';
 import type { Finding } from './finding.ts';
-import { loadPlatform } from '../../daemon/platform/index.ts';
+import { loadPlatform } from '../../../daemon/platform/index.ts';
 import { examine } from './checks.ts';
 
 const STATUS_WIDTH = 'warning  '.length;

@@ -1,6 +1,6 @@
-import { tunnelStatus } from '../control/client.ts';
-import type { Status } from '../control/status.ts';
-import { formatBytes, formatDuration, printable } from '../monitor/text.ts';
+import { tunnelStatus } from '../../control/client.ts';
+import type { Status } from '../../control/status.ts';
+import { formatBytes, formatDuration, printable } from '../../monitor/text.ts';
 
 const STOPPED: Status = {
   running: false,

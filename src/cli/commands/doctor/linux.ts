@@ -1,10 +1,10 @@
 import { closeSync, openSync } from 'node:fs';
 import { release } from 'node:os';
-import { codeOf, messageOf } from '../../errors.ts';
-import { findCommand, outputOf } from '../../os/commands.ts';
+import { codeOf, messageOf } from '../../../errors.ts';
+import { findCommand, outputOf } from '../../../os/commands.ts';
 import { failed, fine, warning, type Finding } from './finding.ts';
-import { rootlessProblem } from '../../sandbox/requirements.ts';
-import { CLONE_DEVICE, DEVICE_REMEDY } from '../../os/linux/tun.ts';
+import { rootlessProblem } from '../../../sandbox/requirements.ts';
+import { CLONE_DEVICE, DEVICE_REMEDY } from '../../../os/linux/tun.ts';
 
 function checkDevice(): Finding {
   try {

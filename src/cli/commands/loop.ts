@@ -1,7 +1,7 @@
-import { callTunnel } from '../control/client.ts';
-import type { LoopReply } from '../control/frame.ts';
-import { printable } from '../monitor/text.ts';
-import { describeLoop, LOOP_CHOICES } from '../tunnel/guards/loop-report.ts';
+import { callTunnel } from '../../control/client.ts';
+import type { LoopReply } from '../../control/frame.ts';
+import { printable } from '../../monitor/text.ts';
+import { describeLoop, LOOP_CHOICES } from '../../tunnel/guards/loop-report.ts';
 
 type Answer = 'apply' | 'ignore' | 'disable';
 
