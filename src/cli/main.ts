@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { CulvertError } from '../errors.ts';
 import { packageFile } from '../package-files.ts';
-import { COMMAND_GROUPS } from './commands/index.ts';
+import { registerCommands } from './commands/index.ts';
 import { reportFailure, reportOutputFailure } from './failure.ts';
 import { hidePasswordsFromProcessList } from './passwords.ts';
 
@@ -15,14 +15,14 @@ Examples:
 
 Run "culvert COMMAND --help" for a command's options.`;
 
-function createProgram(): Command {
+async function createProgram(): Promise<Command> {
   const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
   const program = new Command('culvert')
     .description("Sends any program's connections through proxies, by rules on the program, host and port.")
     .version(version)
     .addHelpText('after', EXAMPLES)
     .configureOutput({ outputError: () => {} });
-  for (const register of COMMAND_GROUPS) register(program);
+  await registerCommands(program, process.argv[2]);
   throwInsteadOfExiting(program, program.name());
   return program;
 }
@@ -40,7 +40,7 @@ hidePasswordsFromProcessList();
 process.stdout.on('error', reportOutputFailure);
 process.stderr.on('error', () => {}); // There is nowhere left to report it.
 createProgram()
-  .parseAsync()
+  .then((program) => program.parseAsync())
   .catch((error: unknown) => {
     // Commander has printed the help or the version. Help that was not asked for means that a command was missing.
     if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;

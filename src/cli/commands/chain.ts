@@ -1,13 +1,14 @@
+import { type Command, Option } from 'commander';
 import { quote } from '../../profile/describe.ts';
 import { addChain, CHAIN_SETTINGS, type ChainChange, editChain, removeChain } from '../../profile/edits/chains.ts';
 import { findChain, findProxy } from '../../profile/edits/find.ts';
 import { refuse } from '../../profile/edits/input.ts';
 import { setDefaultAction } from '../../profile/edits/rules.ts';
 import { describeUsers, isEmptyChain, rulesUsing } from '../../profile/edits/uses.ts';
-import type { Chain, Hop, Profile } from '../../profile/model.ts';
-import type { EditFlags } from '../edit-options.ts';
-import { readProfile } from '../open-profile.ts';
+import type { Chain, ChainKind, Hop, Profile } from '../../profile/model.ts';
 import { reportBlockedRules, reportDefault, requireChange, save } from '../change.ts';
+import { type EditFlags, examples, profileCommand, repeated, wholeNumber } from '../edit-options.ts';
+import { readProfile } from '../open-profile.ts';
 import { printJson, printTable, say } from '../output.ts';
 
 interface ChainFlags extends EditFlags, Pick<ChainChange, 'name' | 'kind' | 'tryDirect' | 'recheck'> {
@@ -21,6 +22,19 @@ interface ChainFlags extends EditFlags, Pick<ChainChange, 'name' | 'kind' | 'try
   readonly recheckAfter?: number;
   readonly sameProxy?: boolean;
 }
+
+const KINDS: ChainKind[] = ['simple', 'redundancy', 'load-balancing'];
+const HOPS = 'the proxies in order, by id, label or HOST:PORT, with commas between';
+
+const HELP = `
+A simple chain passes through every hop in turn. Redundancy uses the first that works.
+Load balancing takes each in turn. Name a chain by its id or its name.
+${examples(
+  'chain add Double --hops 100,101 --default',
+  'chain add Spare --hops Office,Home --kind redundancy --timeout 5',
+  'chain edit Double --disable-hop 101',
+  'rule add Mail --ports 993 --action chain:Spare',
+)}`;
 
 function readSettings(flags: ChainFlags): ChainChange {
   const { kind, tryDirect, recheck, timeout, recheckAfter, sameProxy } = flags;
@@ -76,7 +90,7 @@ function asJson(chain: Chain): object {
   return { id, name, kind, hops, ...Object.fromEntries(settings) };
 }
 
-export async function add(name: string, flags: ChainFlags): Promise<void> {
+async function add(name: string, flags: ChainFlags): Promise<void> {
   const { after } = await save(flags, (profile) => {
     const added = addChain(profile, { ...readSettings(flags), name, hops: readHops(profile, flags, []) });
     return flags.default ? setDefaultAction(added, { kind: 'chain', id: added.chains.at(-1)!.id }) : added;
@@ -87,7 +101,7 @@ export async function add(name: string, flags: ChainFlags): Promise<void> {
   if (flags.default) reportDefault(after);
 }
 
-export async function list(flags: EditFlags): Promise<void> {
+async function list(flags: EditFlags): Promise<void> {
   const profile = await readProfile(flags.profile);
   if (flags.json) return printJson(profile.chains.map(asJson));
   if (profile.chains.length === 0) return say('There are no chains. Add one: culvert chain add NAME --hops ID,ID');
@@ -102,7 +116,7 @@ export async function list(flags: EditFlags): Promise<void> {
   printTable(['ID', 'NAME', 'KIND', 'HOPS', 'SETTINGS', 'USED BY'], rows);
 }
 
-export async function edit(reference: string, flags: ChainFlags): Promise<void> {
+async function edit(reference: string, flags: ChainFlags): Promise<void> {
   requireChange(flags, 'chain');
   const changesHops = flags.hops ?? flags.addHop ?? flags.removeHop ?? flags.enableHop ?? flags.disableHop;
   const { before, after } = await save(flags, (profile) => {
@@ -115,9 +129,47 @@ export async function edit(reference: string, flags: ChainFlags): Promise<void> 
   if (flags.default) reportDefault(after);
 }
 
-export async function remove(reference: string, flags: EditFlags & { force?: boolean }): Promise<void> {
+async function remove(reference: string, flags: EditFlags & { force?: boolean }): Promise<void> {
   const change = await save(flags, (profile) => removeChain(profile, reference, flags));
   const { id, name } = findChain(change.before, reference);
   say(`Removed chain ${id} ${quote(name)}.`);
   reportBlockedRules(change);
+}
+
+function addChainOptions(command: Command): Command {
+  return command
+    .addOption(new Option('--kind <kind>', 'how the hops are used; a new chain is simple').choices(KINDS))
+    .option('--default', 'send through it whatever no other rule takes')
+    .option('--disable-hop <proxy>', 'pass over this hop, but keep it', repeated)
+    .option('--timeout <seconds>', 'redundancy: how long to wait for one proxy', wholeNumber)
+    .option('--try-direct', 'redundancy: connect directly when every proxy has failed')
+    .option('--no-try-direct', 'redundancy: fail instead, as a new chain does')
+    .option('--recheck', 'redundancy: try a failed proxy again later, as a new chain does')
+    .option('--no-recheck', 'redundancy: do not')
+    .option('--recheck-after <seconds>', 'redundancy: how much later', wholeNumber)
+    .option('--same-proxy', 'load balancing: a process keeps its first proxy')
+    .option('--no-same-proxy', 'load balancing: pick for each connection, as a new chain does')
+    .addHelpText('after', HELP);
+}
+
+export function registerChain(program: Command): void {
+  const chain = program.command('chain').description("manage a profile's chains of proxies").addHelpText('after', HELP);
+
+  addChainOptions(profileCommand(chain, 'add <name>', 'add a chain').requiredOption('--hops <proxies>', HOPS))
+    .option('--json', 'print the new chain as JSON')
+    .action(add);
+
+  profileCommand(chain, 'list', 'list the chains').option('--json', 'print them as JSON').action(list);
+
+  const editing = profileCommand(chain, 'edit <chain>', 'change a chain; what is not given stays')
+    .option('--name <name>', 'a new name')
+    .option('--hops <proxies>', HOPS)
+    .option('--add-hop <proxy>', 'add a hop at the end', repeated)
+    .option('--remove-hop <proxy>', 'take a hop out', repeated)
+    .option('--enable-hop <proxy>', 'use a disabled hop again', repeated);
+  addChainOptions(editing).action(edit);
+
+  profileCommand(chain, 'remove <chain>', 'remove a chain that is not in use')
+    .option('--force', 'even if in use: the rules that use it then block')
+    .action(remove);
 }

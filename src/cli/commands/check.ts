@@ -1,8 +1,10 @@
+import type { Command } from 'commander';
 import { CulvertError } from '../../errors.ts';
 import { printable } from '../../monitor/text.ts';
 import { unlockProfile } from '../../profile/secrets/passwords.ts';
 import { findWarnings } from '../../router/findings/index.ts';
 import { openKeyring, openStore } from '../open-profile.ts';
+import { profileOption } from './options.ts';
 
 interface Report {
   readonly proxies: number;
@@ -30,7 +32,11 @@ function counted(count: number, one: string, many = `${one}s`): string {
   return `${count} ${count === 1 ? one : many}`;
 }
 
-export async function check(reference: string | undefined, { json }: { json?: boolean }): Promise<void> {
+async function check(file: string | undefined, { profile, json }: { profile?: string; json?: boolean }): Promise<void> {
+  if (file !== undefined && profile !== undefined) {
+    throw new CulvertError('USAGE', 'Two profiles were named; give either a file or --profile.');
+  }
+  const reference = file ?? profile;
   if (json) {
     const report = await examine(reference).catch(reportOfFailure);
     console.log(JSON.stringify(report));
@@ -41,4 +47,14 @@ export async function check(reference: string | undefined, { json }: { json?: bo
   for (const warning of warnings) console.log(`Warning: ${printable(warning)}`);
   const contents = [counted(proxies, 'proxy', 'proxies'), counted(chains, 'chain'), counted(rules, 'rule')];
   console.log(`The profile is valid: ${contents.join(', ')}, ${counted(warnings.length, 'warning')}.`);
+}
+
+export function registerCheck(program: Command): void {
+  program
+    .command('check')
+    .description("report a profile's errors, and what may not work as meant")
+    .argument('[file]', 'a .ppx file; without one, the active profile')
+    .addOption(profileOption())
+    .option('--json', 'print {proxies, chains, rules, errors, warnings} as JSON')
+    .action(check);
 }

@@ -1,4 +1,5 @@
 import { createInterface } from 'node:readline';
+import type { Command } from 'commander';
 import { formatHostPort } from '../../address.ts';
 import { askTunnel, callTunnel } from '../../control/client.ts';
 import type { Frame } from '../../control/frame.ts';
@@ -6,8 +7,8 @@ import { CulvertError } from '../../errors.ts';
 import { formatBytes, formatDuration } from '../../monitor/text.ts';
 import type { ConnectionView } from '../../monitor/view.ts';
 import { formatTable, printTable, say } from '../output.ts';
-import { describeCounters } from './status.ts';
 import { watchStopSignals } from '../stop-signals.ts';
+import { describeCounters } from './status.ts';
 
 const HEADING = ['ID', 'PROGRAM', 'TARGET', 'STATUS', 'TIME', 'SENT', 'RECEIVED', 'RULE', 'VIA'];
 // The alternate screen, with no cursor and no wrapping of long lines.
@@ -67,7 +68,7 @@ async function watch(): Promise<void> {
   if (!stop.signal.aborted) say('The tunnel has stopped.');
 }
 
-export async function showConnections(flags: { json?: boolean; watch?: boolean }): Promise<void> {
+async function showConnections(flags: { json?: boolean; watch?: boolean }): Promise<void> {
   if (flags.json && flags.watch) {
     throw new CulvertError(
       'USAGE',
@@ -79,4 +80,13 @@ export async function showConnections(flags: { json?: boolean; watch?: boolean }
   if (flags.json) console.log(JSON.stringify(connections));
   else if (connections.length === 0) say('No connections yet.');
   else printTable(HEADING, connections.map(rowOf));
+}
+
+export function registerConnections(program: Command): void {
+  program
+    .command('connections')
+    .description('list the open connections, and the last ones to end')
+    .option('--json', 'print one JSON value')
+    .option('--watch', 'keep the table up to date until Ctrl-C')
+    .action(showConnections);
 }

@@ -1,11 +1,13 @@
+import type { Command } from 'commander';
 import { callTunnel, tunnelStatus } from '../../control/client.ts';
+import { loadPlatform } from '../../daemon/platform/index.ts';
 import type { Status } from '../../control/status.ts';
 import { CulvertError } from '../../errors.ts';
-import { loadPlatform } from '../../daemon/platform/index.ts';
 import { mayChangeNetwork, rerunAsRoot } from '../privileges.ts';
+import { watchStopSignals } from '../stop-signals.ts';
 
 /** Gives the exit status. Root is asked for only if a killed tunnel has left something. */
-export async function down(stop: AbortSignal): Promise<number> {
+async function down(stop: AbortSignal): Promise<number> {
   if ((await tunnelStatus())?.running) {
     const { service } = await callTunnel<Status>('POST', '/down');
     console.log(
@@ -28,4 +30,13 @@ export async function down(stop: AbortSignal): Promise<number> {
   await network.release();
   console.log(`Removed what a killed tunnel left${killSwitch ? ', including the kill switch' : ''}.`);
   return 0;
+}
+
+export function registerDown(program: Command): void {
+  program
+    .command('down')
+    .description('stop the running tunnel, and remove whatever a killed one left')
+    .action(async () => {
+      process.exitCode = await down(watchStopSignals().signal);
+    });
 }

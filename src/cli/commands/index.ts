@@ -1,36 +1,42 @@
 import type { Command } from 'commander';
-import { registerChain } from '../declarations/chain.ts';
-import { registerCheck } from '../declarations/check.ts';
-import { registerControl } from '../declarations/control.ts';
-import { registerDoctor } from '../declarations/doctor.ts';
-import { registerExplain } from '../declarations/explain.ts';
-import { registerLoop } from '../declarations/loop.ts';
-import { registerProfile } from './profile/index.ts';
-import { registerProxy } from '../declarations/proxy.ts';
-import { registerRule } from '../declarations/rule.ts';
-import { registerService } from '../declarations/service.ts';
-import { registerRun } from './run.ts';
-import { registerSet } from '../declarations/set.ts';
-import { registerUi } from '../declarations/ui.ts';
-import { registerUp } from './up.ts';
+
+type Register = (program: Command) => void;
 
 /**
- * In the order of the help. Every group is loaded on every start, so its file only declares commands and options,
- * and each action imports its implementation when it runs.
+ * In the order of the help. The help loads them all, so a command imports what is slow to load (koffi, zod, the XML
+ * library, the dashboard's server) only when it runs.
  */
-export const COMMAND_GROUPS: readonly ((program: Command) => void)[] = [
-  registerUp,
-  registerControl,
-  registerUi,
-  registerDoctor,
-  registerRun,
-  registerLoop,
-  registerExplain,
-  registerCheck,
-  registerProfile,
-  registerProxy,
-  registerChain,
-  registerRule,
-  registerSet,
-  registerService,
-];
+const COMMANDS: Readonly<Record<string, () => Promise<Register>>> = {
+  up: async () => (await import('./up.ts')).registerUp,
+  down: async () => (await import('./down.ts')).registerDown,
+  status: async () => (await import('./status.ts')).registerStatus,
+  connections: async () => (await import('./connections.ts')).registerConnections,
+  unlock: async () => (await import('./unlock.ts')).registerUnlock,
+  ui: async () => (await import('./ui.ts')).registerUi,
+  doctor: async () => (await import('./doctor/index.ts')).registerDoctor,
+  run: async () => (await import('./run.ts')).registerRun,
+  loop: async () => (await import('./loop.ts')).registerLoop,
+  explain: async () => (await import('./explain.ts')).registerExplain,
+  check: async () => (await import('./check.ts')).registerCheck,
+  profile: async () => (await import('./profile/index.ts')).registerProfile,
+  proxy: async () => (await import('./proxy/index.ts')).registerProxy,
+  chain: async () => (await import('./chain.ts')).registerChain,
+  rule: async () => (await import('./rule.ts')).registerRule,
+  set: async () => (await import('./set.ts')).registerSet,
+  service: async () => (await import('./service.ts')).registerService,
+};
+
+const VERSION_FLAGS = ['-V', '--version'];
+
+/** A line that does not begin with a command may need them all: for the help, or to suggest one. */
+function namesNeededFor(firstArgument: string): string[] {
+  if (VERSION_FLAGS.includes(firstArgument)) return [];
+  return Object.hasOwn(COMMANDS, firstArgument) ? [firstArgument] : Object.keys(COMMANDS);
+}
+
+export async function registerCommands(program: Command, firstArgument = ''): Promise<void> {
+  for (const name of namesNeededFor(firstArgument)) {
+    const register = await COMMANDS[name]!();
+    register(program);
+  }
+}

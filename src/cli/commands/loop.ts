@@ -1,7 +1,9 @@
+import { Argument, type Command } from 'commander';
 import { callTunnel } from '../../control/client.ts';
 import type { LoopReply } from '../../control/frame.ts';
 import { printable } from '../../monitor/text.ts';
 import { describeLoop, LOOP_CHOICES } from '../../tunnel/guards/loop-report.ts';
+import { examples } from '../edit-options.ts';
 
 type Answer = 'apply' | 'ignore' | 'disable';
 
@@ -15,9 +17,25 @@ function describe(answer: Answer | undefined, { loop, rule }: LoopReply): string
   return [describeLoop(loop), state, LOOP_CHOICES];
 }
 
-export async function answerLoop(answer: Answer | undefined, { json }: { json?: boolean }): Promise<void> {
+async function answerLoop(answer: Answer | undefined, { json }: { json?: boolean }): Promise<void> {
   const reply = await (answer
     ? callTunnel<LoopReply>('POST', `/loop/${answer}`)
     : callTunnel<LoopReply>('GET', '/loop'));
   console.log(json ? JSON.stringify(reply) : describe(answer, reply).map(printable).join('\n'));
+}
+
+export function registerLoop(program: Command): void {
+  program
+    .command('loop')
+    .description('show a detected connection loop, or answer it')
+    .addArgument(
+      new Argument('[answer]', 'send the program direct, change nothing, or turn detection off').choices([
+        'apply',
+        'ignore',
+        'disable',
+      ]),
+    )
+    .option('--json', 'print the loop as JSON')
+    .addHelpText('after', examples('loop', 'loop apply'))
+    .action(answerLoop);
 }

@@ -1,17 +1,28 @@
+import { type Command, Option } from 'commander';
 import { quote } from '../../profile/describe.ts';
 import { formatAction, parseAction } from '../../profile/edits/find.ts';
 import { refuse } from '../../profile/edits/input.ts';
 import { addRule, cloneRule, defaultRuleOf, editRule, moveRule, removeRule } from '../../profile/edits/rules.ts';
 import { type Destination, findRuleIndex, ordinaryRules, type RuleChange } from '../../profile/edits/rules.ts';
 import type { Profile } from '../../profile/model.ts';
-import type { EditFlags } from '../edit-options.ts';
-import { readProfile } from '../open-profile.ts';
 import { requireChange, save } from '../change.ts';
+import { type EditFlags, examples, profileCommand } from '../edit-options.ts';
+import { readProfile } from '../open-profile.ts';
 import { describeAction, printJson, printTable, say, summariseList } from '../output.ts';
 
 interface RuleFlags extends EditFlags, Pick<RuleChange, 'name' | 'apps' | 'hosts' | 'ports'> {
   readonly action?: string;
 }
+
+const HELP = `
+Rules are tried from the top, and the first whose lists all match decides. Default stays last.
+Separate a list's items with semicolons; "any" empties it. Name a rule by its name or position.
+${examples(
+  "rule add Browsers --apps 'firefox; chrom*' --ports '80; 443' --action proxy:100",
+  "rule add Office --hosts '*.corp.example; 10.0.0.0/8' --action direct",
+  'rule move Office top',
+  'rule edit Default --action block',
+)}`;
 
 function readChange(profile: Profile, { name, apps, hosts, ports, action }: RuleFlags): RuleChange {
   return { name, apps, hosts, ports, action: action === undefined ? undefined : parseAction(profile, action) };
@@ -28,7 +39,7 @@ function report(verb: string, profile: Profile, index: number): void {
   if (rule) say(`${verb} rule ${index + 1} ${quote(rule.name)}: ${describeAction(profile, rule.action)}.`);
 }
 
-export async function add(name: string, flags: RuleFlags & { action: string; disabled?: boolean }): Promise<void> {
+async function add(name: string, flags: RuleFlags & { action: string; disabled?: boolean }): Promise<void> {
   const { apps, hosts, ports, disabled } = flags;
   const { before, after } = await save(flags, (profile) =>
     addRule(profile, { name, apps, hosts, ports, enabled: !disabled, action: parseAction(profile, flags.action) }),
@@ -36,7 +47,7 @@ export async function add(name: string, flags: RuleFlags & { action: string; dis
   report('Added', after, ordinaryRules(before).length);
 }
 
-export async function list(flags: EditFlags): Promise<void> {
+async function list(flags: EditFlags): Promise<void> {
   const profile = await readProfile(flags.profile);
   const defaultRule = defaultRuleOf(profile.rules);
   if (flags.json) {
@@ -58,30 +69,80 @@ export async function list(flags: EditFlags): Promise<void> {
   if (!defaultRule) say('There is no Default rule: whatever no rule takes goes direct.');
 }
 
-export async function edit(reference: string, flags: RuleFlags): Promise<void> {
+async function edit(reference: string, flags: RuleFlags): Promise<void> {
   requireChange(flags, 'rule');
   const { before, after } = await save(flags, (profile) => editRule(profile, reference, readChange(profile, flags)));
   report('Changed', after, findRuleIndex(before, reference));
 }
 
-export async function clone(reference: string, flags: RuleFlags): Promise<void> {
+async function clone(reference: string, flags: RuleFlags): Promise<void> {
   const { before, after } = await save(flags, (profile) => cloneRule(profile, reference, readChange(profile, flags)));
   report('Added', after, findRuleIndex(before, reference) + 1);
 }
 
-export async function move(reference: string, to: string, flags: EditFlags): Promise<void> {
+async function move(reference: string, to: string, flags: EditFlags): Promise<void> {
   const destination = readDestination(to);
   const { before, after } = await save(flags, (profile) => moveRule(profile, reference, destination));
   const rule = before.rules[findRuleIndex(before, reference)]!;
   say(`Rule ${quote(rule.name)} is now at position ${after.rules.indexOf(rule) + 1}.`);
 }
 
-export async function setEnabled(reference: string, enabled: boolean, flags: EditFlags): Promise<void> {
+async function setEnabled(reference: string, enabled: boolean, flags: EditFlags): Promise<void> {
   const { before, after } = await save(flags, (profile) => editRule(profile, reference, { enabled }));
   report(enabled ? 'Enabled' : 'Disabled', after, findRuleIndex(before, reference));
 }
 
-export async function remove(reference: string, flags: EditFlags): Promise<void> {
+async function remove(reference: string, flags: EditFlags): Promise<void> {
   const { before } = await save(flags, (profile) => removeRule(profile, reference));
   report('Removed', before, findRuleIndex(before, reference));
+}
+
+/** A flag that is given twice adds to its list. */
+function joined(list: string, earlier?: string): string {
+  return earlier === undefined ? list : `${earlier}; ${list}`;
+}
+
+function actionOption(): Option {
+  return new Option('--action <action>', 'direct, block, proxy:ID or chain:ID; a label or name can stand for the ID');
+}
+
+function addRuleOptions(command: Command, action: Option): Command {
+  return command
+    .option('--apps <list>', 'program names, paths or masks', joined)
+    .option('--hosts <list>', 'names, masks, addresses, ranges or CIDR', joined)
+    .option('--ports <list>', 'ports or ranges', joined)
+    .addOption(action)
+    .addHelpText('after', HELP);
+}
+
+export function registerRule(program: Command): void {
+  const rule = program.command('rule').description("manage a profile's rules").addHelpText('after', HELP);
+
+  addRuleOptions(profileCommand(rule, 'add <name>', 'add a rule above Default'), actionOption().makeOptionMandatory())
+    .option('--disabled', 'add it switched off')
+    .action(add);
+
+  profileCommand(rule, 'list', 'list the rules, from the top')
+    .option('--json', 'print them as JSON, with their lists in full')
+    .action(list);
+
+  addRuleOptions(profileCommand(rule, 'edit <rule>', 'change a rule; what is not given stays'), actionOption())
+    .option('--name <name>', 'a new name')
+    .action(edit);
+
+  addRuleOptions(profileCommand(rule, 'clone <rule>', 'put a copy, with any changes, below a rule'), actionOption())
+    .option('--name <name>', "the copy's name")
+    .action(clone);
+
+  profileCommand(rule, 'move <rule> <to>', 'move a rule to a position, or up, down, top or bottom')
+    .addHelpText('after', examples('rule move Office 1', 'rule move 4 up'))
+    .action(move);
+
+  profileCommand(rule, 'enable <rule>', 'switch a rule on').action((reference: string, flags: EditFlags) =>
+    setEnabled(reference, true, flags),
+  );
+  profileCommand(rule, 'disable <rule>', 'switch a rule off, but keep it').action(
+    (reference: string, flags: EditFlags) => setEnabled(reference, false, flags),
+  );
+  profileCommand(rule, 'remove <rule>', 'remove a rule').action(remove);
 }

@@ -1,14 +1,25 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { Argument, type Command, Option } from 'commander';
 import { tunnelStatus } from '../../control/client.ts';
 import { alreadyRunning, CulvertError } from '../../errors.ts';
-import { rerunAsRoot } from '../privileges.ts';
+import { packageFile } from '../../package-files.ts';
 import { FOLDER_VARIABLES, folderVariables, MANAGERS, specFor, thisComputersManager } from '../../service/index.ts';
 import { hasTraces, install, readInstalled, uninstall } from '../../service/installation.ts';
 import type { ServiceManager } from '../../service/manager.ts';
-import { packageFile } from '../../package-files.ts';
-import type { InstallFlags } from '../declarations/service.ts';
+import { rerunAsRoot } from '../privileges.ts';
 import { watchStopSignals } from '../stop-signals.ts';
+
+interface InstallFlags {
+  readonly killSwitch?: boolean;
+  /** `NAME=PATH` for each of the owner's folder variables, which sudo would drop. */
+  readonly folder?: readonly string[];
+  readonly afterSudo?: boolean;
+}
+
+const DETAILS = `
+The service follows your active profile. Without sudo, "culvert down" pauses it and "culvert up" resumes it.
+It runs a copy of Culvert that only root can change: install again after an upgrade.`;
 
 /** Does `work` as root, one at a time. A signal does not cut it short. */
 async function asRoot(args: string[], flags: InstallFlags, work: () => Promise<void>): Promise<void> {
@@ -32,7 +43,7 @@ function adoptFolders(settings: readonly string[]): void {
   }
 }
 
-export async function installService(flags: InstallFlags): Promise<void> {
+async function installService(flags: InstallFlags): Promise<void> {
   adoptFolders(flags.folder ?? []);
   const manager = thisComputersManager();
   const spec = specFor(manager, flags.killSwitch === true);
@@ -47,7 +58,7 @@ export async function installService(flags: InstallFlags): Promise<void> {
   });
 }
 
-export async function uninstallService(flags: InstallFlags): Promise<void> {
+async function uninstallService(flags: InstallFlags): Promise<void> {
   const manager = thisComputersManager();
   if (!hasTraces(manager)) return console.log('The service is not installed.');
   await asRoot(['uninstall'], flags, async () => {
@@ -60,7 +71,7 @@ function ownerOf(manager: ServiceManager): string {
   return `user ${readInstalled(manager)?.spec.environment.SUDO_UID}`;
 }
 
-export function showService({ json }: { json?: boolean }): void {
+function showService({ json }: { json?: boolean }): void {
   const manager = thisComputersManager();
   const installed = existsSync(manager.file);
   const record = installed ? readInstalled(manager) : null;
@@ -81,6 +92,42 @@ export function showService({ json }: { json?: boolean }): void {
   console.log(`"culvert status" shows the tunnel, and "${manager.logCommand}" its output.`);
 }
 
-export function printService(name: keyof typeof MANAGERS, { killSwitch = false }: InstallFlags): void {
+function printService(name: keyof typeof MANAGERS, { killSwitch = false }: InstallFlags): void {
   process.stdout.write(MANAGERS[name].render(specFor(MANAGERS[name], killSwitch)));
+}
+
+export function registerService(program: Command): void {
+  const service = program
+    .command('service')
+    .description('run the tunnel in the background, from boot')
+    .addHelpText('after', DETAILS);
+  const killSwitch = (): Option => new Option('--kill-switch', 'let nothing out while the tunnel is not running');
+  const afterSudo = (): Option => new Option('--after-sudo', 'set by the culvert that ran sudo').hideHelp();
+  const folder = new Option('--folder <name=path>', 'set by the culvert that ran sudo')
+    .argParser((setting: string, earlier: string[] = []) => [...earlier, setting])
+    .hideHelp();
+
+  service
+    .command('install')
+    .description('install or upgrade the service, and start it')
+    .addOption(killSwitch())
+    .addOption(afterSudo())
+    .addOption(folder)
+    .action(installService);
+  service
+    .command('uninstall')
+    .description('stop the service and remove it; profiles and logs stay')
+    .addOption(afterSudo())
+    .action(uninstallService);
+  service
+    .command('status')
+    .description('show whether the service is installed and running')
+    .option('--json', 'print JSON')
+    .action(showService);
+  service
+    .command('print')
+    .description('print the file that install would write')
+    .addArgument(new Argument('<manager>').choices(['launchd', 'systemd']))
+    .addOption(killSwitch())
+    .action(printService);
 }

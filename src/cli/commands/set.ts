@@ -1,10 +1,11 @@
+import type { Command } from 'commander';
+import { LOG_OPTIONS, readLogSettings, saveLogSetting, type LogOption } from '../../owner/log-settings.ts';
 import { allowedValues, findOption, OPTIONS, type OptionValue, setOption } from '../../profile/edits/options.ts';
 import { splitList } from '../../profile/lists/items.ts';
 import type { Profile } from '../../profile/model.ts';
-import type { EditFlags } from '../edit-options.ts';
-import { LOG_OPTIONS, readLogSettings, saveLogSetting, type LogOption } from '../../owner/log-settings.ts';
-import { readProfile } from '../open-profile.ts';
 import { save } from '../change.ts';
+import { type EditFlags, examples, profileCommand } from '../edit-options.ts';
+import { readProfile } from '../open-profile.ts';
 import { printJson, printTable, say, summariseList } from '../output.ts';
 
 /** As `set` takes it. */
@@ -38,7 +39,7 @@ function setLogOption(option: LogOption, value: string | undefined, flags: EditF
   say(value === undefined ? level : `${option.key} is now ${level}, under every profile.`);
 }
 
-export async function set(key: string | undefined, value: string | undefined, flags: EditFlags): Promise<void> {
+async function set(key: string | undefined, value: string | undefined, flags: EditFlags): Promise<void> {
   if (key === undefined) return list(await readProfile(flags.profile), flags);
   const logOption = LOG_OPTIONS.find((option) => option.key === key);
   if (logOption) return setLogOption(logOption, value, flags);
@@ -50,4 +51,11 @@ export async function set(key: string | undefined, value: string | undefined, fl
   if (flags.json) return printJson(options[row.field]);
   const text = format(options[row.field]);
   say(value === undefined ? text : `${row.key} is now ${summariseList(text) || 'empty'}.`);
+}
+
+export function registerSet(program: Command): void {
+  profileCommand(program, 'set [key] [value]', "list, show or change a profile's options, and the log levels")
+    .option('--json', 'print the options by key, or the one value, as JSON')
+    .addHelpText('after', examples('set', 'set udp', 'set dns proxy', "set dns-exclusions 'localhost; *.corp.example'"))
+    .action(set);
 }

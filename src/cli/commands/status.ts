@@ -1,3 +1,4 @@
+import type { Command } from 'commander';
 import { tunnelStatus } from '../../control/client.ts';
 import type { Status } from '../../control/status.ts';
 import { formatBytes, formatDuration, printable } from '../../monitor/text.ts';
@@ -35,7 +36,15 @@ function describe(status: Status): string[] {
   ];
 }
 
-export async function showStatus({ json }: { json?: boolean }): Promise<void> {
+async function showStatus({ json }: { json?: boolean }): Promise<void> {
   const status = (await tunnelStatus()) ?? STOPPED;
   console.log(json ? JSON.stringify(status) : describe(status).map(printable).join('\n'));
+}
+
+export function registerStatus(program: Command): void {
+  program
+    .command('status')
+    .description('show whether a tunnel is running, and what it has carried')
+    .option('--json', 'print one JSON value')
+    .action(showStatus);
 }

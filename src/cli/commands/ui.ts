@@ -2,17 +2,18 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { resolve } from 'node:path';
 import { text } from 'node:stream/consumers';
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { openBrowser } from '../../dashboard/browser.ts';
 import { CODE_PATH } from '../../dashboard/server/access.ts';
 import { answerContacts, contactOf, contactPage, isThisRelease, stopPage } from '../../dashboard/server/contact.ts';
 import type { Contact } from '../../dashboard/server/contact.ts';
 import { CulvertError } from '../../errors.ts';
-import { openBrowser } from '../../dashboard/browser.ts';
 import { culvertFolders } from '../../owner/folders.ts';
 import { becomeOwner } from '../../owner/identity.ts';
 import { makeFolder } from '../../profile/store-files.ts';
 import { watchStopSignals } from '../stop-signals.ts';
 
-export interface UiFlags {
+interface UiFlags {
   readonly print?: boolean;
   readonly port?: number;
   readonly idle?: number;
@@ -23,6 +24,10 @@ export interface UiFlags {
 const BACKGROUND_IDLE_SECONDS = 600;
 const IDLE_CHECK_MS = 1000;
 const LAST_REPLIES_MS = 500;
+
+const DETAILS = `
+The dashboard's server runs in the background, as you, and later calls use it again. It ends by itself
+ten minutes after the last page has closed. The address holds a secret: whoever has it can change your profiles.`;
 
 async function present({ port, token, code }: Contact, { print }: UiFlags): Promise<void> {
   const page = `http://127.0.0.1:${port}`;
@@ -94,7 +99,7 @@ async function startInBackground({ port, idle = BACKGROUND_IDLE_SECONDS }: UiFla
   );
 }
 
-export async function ui(flags: UiFlags): Promise<void> {
+async function ui(flags: UiFlags): Promise<void> {
   becomeOwner();
   if (flags.stop) return console.log((await stopPage()) ? 'The dashboard has stopped.' : 'No dashboard is running.');
   if (flags.foreground) return serve(flags);
@@ -103,4 +108,24 @@ export async function ui(flags: UiFlags): Promise<void> {
     return present(running, flags);
   if (running) await stopPage();
   await present(await startInBackground(flags), flags);
+}
+
+function wholeNumberUpTo(most: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(`Use a number from 1 to ${most}.`);
+  };
+}
+
+export function registerUi(program: Command): void {
+  program
+    .command('ui')
+    .description('open the dashboard in a browser')
+    .option('--print', 'print its address instead')
+    .option('--port <port>', 'listen on this port of 127.0.0.1; without it, on any free one', wholeNumberUpTo(65_535))
+    .option('--idle <seconds>', 'end a new server after this long with no page open', wholeNumberUpTo(31_536_000))
+    .option('--foreground', 'serve from this process, until Ctrl-C')
+    .addOption(new Option('--stop', "end the dashboard's server").conflicts(['print', 'port', 'idle', 'foreground']))
+    .addHelpText('after', DETAILS)
+    .action(ui);
 }

@@ -1,7 +1,8 @@
-import { printable } from '../../../monitor/text.ts';
-import type { Finding } from './finding.ts';
+import type { Command } from 'commander';
 import { loadPlatform } from '../../../daemon/platform/index.ts';
-import { examine } from './checks.ts';
+import { printable } from '../../../monitor/text.ts';
+import { profileOption } from '../options.ts';
+import type { Finding } from './finding.ts';
 
 const STATUS_WIDTH = 'warning  '.length;
 const CHECK_WIDTH = 'kill switch  '.length;
@@ -11,7 +12,8 @@ function print({ check, status, detail, remedy }: Finding): void {
   if (remedy) console.log(' '.repeat(STATUS_WIDTH + CHECK_WIDTH) + printable(remedy));
 }
 
-export async function doctor({ profile, json }: { profile?: string; json?: boolean }): Promise<void> {
+async function doctor({ profile, json }: { profile?: string; json?: boolean }): Promise<void> {
+  const { examine } = await import('./checks.ts');
   const checks: Finding[] = [];
   for await (const finding of examine(await loadPlatform(), profile)) {
     checks.push(finding);
@@ -20,4 +22,13 @@ export async function doctor({ profile, json }: { profile?: string; json?: boole
   const ok = checks.every(({ status }) => status !== 'failed');
   if (json) console.log(JSON.stringify({ ok, checks }));
   if (!ok) process.exitCode = 1;
+}
+
+export function registerDoctor(program: Command): void {
+  program
+    .command('doctor')
+    .description('check this computer step by step, and say what to fix')
+    .addOption(profileOption())
+    .option('--json', 'print one JSON value')
+    .action(doctor);
 }

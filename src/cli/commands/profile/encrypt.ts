@@ -1,11 +1,13 @@
+import { Argument, type Command } from 'commander';
 import { CulvertError } from '../../../errors.ts';
 import { quote } from '../../../profile/describe.ts';
 import type { Encryption, MasterEncryption, Profile } from '../../../profile/model.ts';
 import { withEncryption } from '../../../profile/secrets/passwords.ts';
 import { askNewMasterPassword, obtainMasterKey, offerToRemember } from '../../master-password.ts';
 import { editProfile, openKeyring, openStore, withMasterPassword } from '../../open-profile.ts';
+import { profileOption } from '../options.ts';
 
-export interface EncryptFlags {
+interface EncryptFlags {
   readonly profile?: string;
   readonly remember?: boolean;
 }
@@ -16,6 +18,15 @@ export const STORED_AS: Readonly<Record<Encryption['mode'], string>> = {
   master: 'encrypted under a master password',
 };
 
+export const ENCRYPTION_MODES: Encryption['mode'][] = ['none', 'account', 'master'];
+
+const ENCRYPT_DETAILS = `
+  none     in clear text
+  account  under a key kept for this user on this computer; new profiles start so
+  master   under a master password, asked for when the passwords are needed
+
+CULVERT_MASTER_PASSWORD stands in for the prompt. To change it in a script, set CULVERT_NEW_MASTER_PASSWORD too.`;
+
 /** Asks for the present master password before a new one, so that nobody types a new one in vain. */
 export async function prepareEncryption(profile: Profile, name: string, mode: Encryption['mode']): Promise<Encryption> {
   const keys = openKeyring();
@@ -23,7 +34,7 @@ export async function prepareEncryption(profile: Profile, name: string, mode: En
   return mode === 'master' ? keys.newMasterPassword(await askNewMasterPassword()) : { mode };
 }
 
-export async function encrypt(mode: Encryption['mode'], flags: EncryptFlags): Promise<void> {
+async function encrypt(mode: Encryption['mode'], flags: EncryptFlags): Promise<void> {
   if (flags.remember && mode !== 'master') {
     throw new CulvertError('USAGE', 'Only a master password can be remembered; leave out --remember.');
   }
@@ -49,15 +60,36 @@ async function masterEncryptionOf(ref: string | undefined): Promise<{ title: str
   throw new CulvertError('USAGE', `${title} has no master password; set one with "culvert profile encrypt master".`);
 }
 
-export async function remember(ref: string | undefined): Promise<void> {
-  const { title, encryption } = await masterEncryptionOf(ref);
+async function remember(flags: { profile?: string }): Promise<void> {
+  const { title, encryption } = await masterEncryptionOf(flags.profile);
   await obtainMasterKey(openKeyring(), encryption, title, 'remember');
   openKeyring().remember(encryption);
   console.log(`The master password of ${title} is remembered on this computer.`);
 }
 
-export async function forget(ref: string | undefined): Promise<void> {
-  const { title, encryption } = await masterEncryptionOf(ref);
+async function forget(flags: { profile?: string }): Promise<void> {
+  const { title, encryption } = await masterEncryptionOf(flags.profile);
   openKeyring().forget(encryption);
   console.log(`The master password of ${title} is not remembered.`);
+}
+
+export function registerEncryption(profile: Command): void {
+  profile
+    .command('encrypt')
+    .description("choose how a profile's passwords are stored")
+    .addArgument(new Argument('<mode>').choices(ENCRYPTION_MODES))
+    .addOption(profileOption())
+    .option('--remember', 'remember the new master password on this computer')
+    .addHelpText('after', ENCRYPT_DETAILS)
+    .action(encrypt);
+  profile
+    .command('remember')
+    .description("remember a profile's master password on this computer")
+    .addOption(profileOption())
+    .action(remember);
+  profile
+    .command('forget')
+    .description('forget a remembered master password')
+    .addOption(profileOption())
+    .action(forget);
 }

@@ -1,16 +1,15 @@
+import { type Command, Option } from 'commander';
 import { CulvertError } from '../../../errors.ts';
 import { asOwner } from '../../../owner/identity.ts';
 import { oneLine, quote } from '../../../profile/describe.ts';
 import type { Encryption, Profile } from '../../../profile/model.ts';
-import { PpxDocument } from '../../../profile/ppx/document.ts';
-import { serializeForProxifier } from '../../../profile/ppx/for-proxifier.ts';
 import { lockedProxies } from '../../../profile/secrets/passwords.ts';
 import { exists, isSpecialFile, realPath, replaceFile } from '../../../profile/store-files.ts';
 import { openKeyring, openStore, withMasterPassword } from '../../open-profile.ts';
 import { choose, confirm, tell } from '../../prompt.ts';
-import { prepareEncryption, STORED_AS } from './encrypt.ts';
+import { ENCRYPTION_MODES, prepareEncryption, STORED_AS } from './encrypt.ts';
 
-export interface ExportFlags {
+interface ExportFlags {
   readonly forProxifier?: boolean;
   readonly encrypt?: Encryption['mode'];
 }
@@ -39,7 +38,7 @@ async function checkDestination(source: string, file: string): Promise<void> {
   if (!(await confirm(`Replace ${file}?`, false, true))) throw new CulvertError('CANCELED', 'Canceled.');
 }
 
-export async function exportFile(ref: string, file: string, flags: ExportFlags): Promise<void> {
+async function exportFile(ref: string, file: string, flags: ExportFlags): Promise<void> {
   if (flags.forProxifier && (flags.encrypt ?? 'none') !== 'none') {
     throw new CulvertError(
       'USAGE',
@@ -53,6 +52,10 @@ export async function exportFile(ref: string, file: string, flags: ExportFlags):
   const mode = await chooseMode(profile, flags);
   const encryption = mode && (await prepareEncryption(profile, location.name, mode));
   const whole = await withMasterPassword(location.name, () => store.export(location, openKeyring(), encryption));
+  const [{ PpxDocument }, { serializeForProxifier }] = await Promise.all([
+    import('../../../profile/ppx/document.ts'),
+    import('../../../profile/ppx/for-proxifier.ts'),
+  ]);
   const { bytes, lost } = flags.forProxifier
     ? serializeForProxifier(PpxDocument.parse(whole, location.path))
     : { bytes: whole, lost: [] };
@@ -66,4 +69,15 @@ export async function exportFile(ref: string, file: string, flags: ExportFlags):
   else if (profile.encryption?.mode === 'account') {
     say('Its passwords open only for this user on this computer; to move them, add --encrypt master.');
   }
+}
+
+export function registerExport(profile: Command): void {
+  profile
+    .command('export <name> <file>')
+    .description('write a profile to a file')
+    .option('--for-proxifier', "leave out Culvert's own settings, and say what is lost")
+    .addOption(
+      new Option('--encrypt <mode>', "how to store the file's passwords; without it, ask").choices(ENCRYPTION_MODES),
+    )
+    .action(exportFile);
 }

@@ -1,7 +1,9 @@
+import type { Command } from 'commander';
 import { oneLine, PROTOCOL_NAMES, proxyAddress } from '../../../profile/describe.ts';
 import type { Chain, Rule } from '../../../profile/model.ts';
 import { shownEncryption, type ShownProxy, withoutPassword } from '../../../profile/shown.ts';
 import { openStore } from '../../open-profile.ts';
+import { profileOption } from '../options.ts';
 
 function describeProxy(proxy: ShownProxy): string {
   const login = proxy.username !== undefined && `user ${proxy.username}${proxy.hasPassword ? ', with a password' : ''}`;
@@ -24,9 +26,17 @@ function section(title: string, lines: readonly string[]): string[] {
   return lines.length === 0 ? [] : ['', title, ...lines.map((line) => `  ${line}`)];
 }
 
-export async function show(ref: string | undefined, flags: { json?: boolean }): Promise<void> {
+function list(flags: { json?: boolean }): void {
+  const profiles = openStore().list();
+  if (flags.json) return console.log(JSON.stringify(profiles));
+  for (const { name, active, builtin } of profiles) {
+    console.log(`${active ? '*' : ' '} ${name}${builtin ? ' (built in)' : ''}`);
+  }
+}
+
+async function show(ref: string | undefined, flags: { profile?: string; json?: boolean }): Promise<void> {
   const store = openStore();
-  const location = store.locate(ref);
+  const location = store.locate(ref ?? flags.profile);
   const profile = await store.read(location);
   const { options, chains, rules } = profile;
   const proxies = profile.proxies.map(withoutPassword);
@@ -40,4 +50,19 @@ export async function show(ref: string | undefined, flags: { json?: boolean }): 
     ...section('Rules', rules.map(describeRule)),
   ];
   console.log(lines.map(oneLine).join('\n'));
+}
+
+export function registerShowing(profile: Command): void {
+  profile
+    .command('list')
+    .description('list the stored profiles')
+    .option('--json', 'print [{name, path, active, builtin}] as JSON')
+    .action(list);
+  profile
+    .command('show')
+    .description('show a profile, without its passwords')
+    .argument('[name|file]', 'without it, the active profile')
+    .addOption(profileOption())
+    .option('--json', 'print {name, path, builtin, encryption, options, proxies, chains, rules} as JSON')
+    .action(show);
 }

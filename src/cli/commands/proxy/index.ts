@@ -1,3 +1,5 @@
+import { type Command, Option } from 'commander';
+import { readAuthorityFile } from '../../../owner/authority-file.ts';
 import { PROTOCOL_NAMES, proxyAddress, quote } from '../../../profile/describe.ts';
 import { findProxy } from '../../../profile/edits/find.ts';
 import { given, refuse } from '../../../profile/edits/input.ts';
@@ -6,12 +8,12 @@ import { defaultRuleOf, setDefaultAction } from '../../../profile/edits/rules.ts
 import { chainsUsing, describeUsers, rulesUsing } from '../../../profile/edits/uses.ts';
 import type { Profile, Proxy } from '../../../profile/model.ts';
 import { parseProxyUrl } from '../../../profile/proxy-url.ts';
-import { readAuthorityFile } from '../../../owner/authority-file.ts';
-import type { EditFlags } from '../../edit-options.ts';
-import { readProfile } from '../../open-profile.ts';
-import { askSecret, canAsk, confirm } from '../../prompt.ts';
 import { asksForChange, reportBlockedRules, reportDefault, requireChange, save } from '../../change.ts';
+import { type EditFlags, examples, profileCommand, wholeNumber } from '../../edit-options.ts';
+import { readProfile } from '../../open-profile.ts';
 import { printJson, printTable, say } from '../../output.ts';
+import { askSecret, canAsk, confirm } from '../../prompt.ts';
+import { registerProxyTest } from './test.ts';
 
 interface ProxyFlags extends EditFlags, Pick<Proxy, 'label' | 'appearAsBrowser' | 'userAgent'> {
   readonly default?: boolean;
@@ -24,6 +26,18 @@ interface ProxyFlags extends EditFlags, Pick<Proxy, 'label' | 'appearAsBrowser' 
   /** A file, or false for --no-ca. */
   readonly ca?: string | false;
 }
+
+const HELP = `
+A URL is SCHEME://[USER[:PASSWORD]@]HOST:PORT. The schemes are socks5, socks4, socks4a,
+http (CONNECT), https (CONNECT inside TLS) and http-plain (no CONNECT).
+To keep a password out of your shell's history, use --ask-password or CULVERT_PROXY_PASSWORD.
+Name a proxy by its id, its label or HOST:PORT.
+${examples(
+  'proxy add socks5://192.0.2.2:1080 --default',
+  'proxy add http://ann@proxy.example:8080 --ask-password --label Office',
+  'proxy edit Office --port 3128',
+  'proxy remove 101',
+)}`;
 
 function title(proxy: Proxy): string {
   return `proxy ${proxy.id}, ${PROTOCOL_NAMES[proxy.protocol]} ${proxyAddress(proxy)}`;
@@ -87,7 +101,7 @@ async function offerAsDefault(proxy: Proxy, flags: ProxyFlags): Promise<void> {
   reportDefault((await save(flags, (profile) => asDefault(profile, proxy.id))).after);
 }
 
-export async function add(text: string, flags: ProxyFlags): Promise<void> {
+async function add(text: string, flags: ProxyFlags): Promise<void> {
   const url = parseProxyUrl(text, 0);
   const fields = { protocol: url.protocol, host: url.host, port: url.port, ...(await readChange(flags, url)) };
   const { after } = await save(flags, (profile) => {
@@ -109,7 +123,7 @@ function describeLogin({ login }: Proxy): string {
   return login.password === '' ? login.username : `${login.username}:***`;
 }
 
-export async function list(flags: EditFlags): Promise<void> {
+async function list(flags: EditFlags): Promise<void> {
   const profile = await readProfile(flags.profile);
   if (flags.json) return printJson(profile.proxies.map((proxy) => asJson(profile, proxy)));
   if (profile.proxies.length === 0) return say('There are no proxies. Add one: culvert proxy add socks5://HOST:PORT');
@@ -124,7 +138,7 @@ export async function list(flags: EditFlags): Promise<void> {
   printTable(['ID', 'LABEL', 'PROTOCOL', 'ADDRESS', 'LOGIN', 'USED BY'], rows);
 }
 
-export async function edit(reference: string, typed: ProxyFlags): Promise<void> {
+async function edit(reference: string, typed: ProxyFlags): Promise<void> {
   const isOnlyPassword = !asksForChange(typed) && Boolean(process.env.CULVERT_PROXY_PASSWORD);
   const flags = isOnlyPassword ? { ...typed, askPassword: true } : typed;
   requireChange(flags, 'proxy');
@@ -137,10 +151,50 @@ export async function edit(reference: string, typed: ProxyFlags): Promise<void> 
   if (flags.default) reportDefault(after);
 }
 
-export async function remove(reference: string, flags: EditFlags & { force?: boolean }): Promise<void> {
+async function remove(reference: string, flags: EditFlags & { force?: boolean }): Promise<void> {
   const change = await save(flags, (profile) => removeProxy(profile, reference, flags));
   const proxy = findProxy(change.before, reference);
   say(`Removed ${title(proxy)}.`);
   for (const { name } of chainsUsing(change.before, proxy.id)) say(`Chain ${quote(name)} lost that hop.`);
   reportBlockedRules(change);
+}
+
+function addProxyOptions(command: Command): Command {
+  return command
+    .option('--default', 'send through it whatever no other rule takes')
+    .option('--label <text>', 'a name for it')
+    .option('--user <name>', 'the user name to log in with')
+    .option('--ask-password', 'ask for the password, unless CULVERT_PROXY_PASSWORD has it')
+    .option('--appear-as-browser', "HTTP proxies: send a web browser's headers")
+    .option('--user-agent <text>', 'HTTP proxies: the User-Agent to send')
+    .option('--ca <file>', "https proxies: trust this certificate authority in place of the system's")
+    .addHelpText('after', HELP);
+}
+
+export function registerProxy(program: Command): void {
+  const proxy = program.command('proxy').description("manage a profile's proxies").addHelpText('after', HELP);
+
+  addProxyOptions(profileCommand(proxy, 'add <url>', 'add a proxy'))
+    .option('--no-default', 'do not offer the first proxy as the default')
+    .option('--json', 'print the new proxy as JSON')
+    .action(add);
+
+  profileCommand(proxy, 'list', 'list the proxies')
+    .option('--json', 'print them as JSON, without passwords')
+    .action(list);
+
+  addProxyOptions(profileCommand(proxy, 'edit <proxy>', 'change a proxy; what is not given stays'))
+    .option('--no-ca', "trust the system's certificate authorities again")
+    .option('--no-appear-as-browser', 'send only the headers that are needed')
+    .addOption(new Option('--url <url>', 'a new protocol, host and port, and login if it has one'))
+    .addOption(new Option('--host <host>', 'a new name or address').conflicts('url'))
+    .addOption(new Option('--port <port>', 'a new port').argParser(wholeNumber).conflicts('url'))
+    .addOption(new Option('--no-login', 'forget the user name and password').conflicts(['user', 'askPassword']))
+    .action(edit);
+
+  registerProxyTest(proxy);
+
+  profileCommand(proxy, 'remove <proxy>', 'remove a proxy that is not in use')
+    .option('--force', 'even if in use: chains lose the hop, and rules left with no proxy block')
+    .action(remove);
 }

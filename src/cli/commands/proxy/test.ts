@@ -1,22 +1,25 @@
-import { STEP_TITLES } from '../../../monitor/step-titles.ts';
+import type { Command } from 'commander';
 import { loadPlatform } from '../../../daemon/platform/index.ts';
+import { STEP_TITLES } from '../../../monitor/step-titles.ts';
 import { PROTOCOL_NAMES } from '../../../profile/describe.ts';
 import { findProxy } from '../../../profile/edits/find.ts';
 import { refuse } from '../../../profile/edits/input.ts';
 import { defaultRuleOf } from '../../../profile/edits/rules.ts';
 import type { Profile, Proxy } from '../../../profile/model.ts';
 import { parseProxyUrl } from '../../../profile/proxy-url.ts';
-import { diagnoseProxy, type Diagnosis } from '../../../proxy/diagnose.ts';
+import type { Diagnosis } from '../../../proxy/diagnose.ts';
 import { parseTarget } from '../../../router/questions.ts';
-import { openProbeNetwork } from '../../../daemon/probe-network.ts';
-import type { EditFlags } from '../../edit-options.ts';
+import { type EditFlags, examples, profileCommand } from '../../edit-options.ts';
 import { unlockedProfile } from '../../open-profile.ts';
 import { printJson, printTable, say } from '../../output.ts';
-import { withPasswordFromEnvironment } from '../../tunnel-settings.ts';
 
 const CAPTURED =
   'The running tunnel carried this test by its rules, so the proxy may not have been reached directly. ' +
   'Run the test with sudo to pass the tunnel.';
+
+const TEST_HELP = `
+With no proxy named, it tests the default one. The exit status is 1 if a step fails.
+${examples('proxy test Office --target example.com:443', 'proxy test socks5://192.0.2.2:1080 --json')}`;
 
 function obviousProxy(profile: Profile): Proxy {
   const action = defaultRuleOf(profile.rules)?.action;
@@ -26,7 +29,10 @@ function obviousProxy(profile: Profile): Proxy {
 }
 
 async function chooseProxy(reference: string | undefined, flags: EditFlags): Promise<Proxy> {
-  if (reference?.includes('://')) return withPasswordFromEnvironment(parseProxyUrl(reference, 1));
+  if (reference?.includes('://')) {
+    const { withPasswordFromEnvironment } = await import('../../tunnel-settings.ts');
+    return withPasswordFromEnvironment(parseProxyUrl(reference, 1));
+  }
   const profile = await unlockedProfile(flags.profile);
   return reference === undefined ? obviousProxy(profile) : findProxy(profile, reference);
 }
@@ -46,12 +52,24 @@ function print({ ok, proxy, protocol, target, steps }: Diagnosis, throughTunnel:
   if (throughTunnel) say(CAPTURED);
 }
 
-export async function testProxy(reference: string | undefined, flags: EditFlags & { target?: string }): Promise<void> {
+async function testProxy(reference: string | undefined, flags: EditFlags & { target?: string }): Promise<void> {
   const target = flags.target === undefined ? null : parseTarget(flags.target);
   const proxy = await chooseProxy(reference, flags);
+  const [{ diagnoseProxy }, { openProbeNetwork }] = await Promise.all([
+    import('../../../proxy/diagnose.ts'),
+    import('../../../daemon/probe-network.ts'),
+  ]);
   const network = openProbeNetwork(await loadPlatform());
   const diagnosis = await diagnoseProxy(network, proxy, target).finally(() => network.close());
   if (flags.json) printJson({ ...diagnosis, throughTunnel: network.wasCaptured() });
   else print(diagnosis, network.wasCaptured());
   if (!diagnosis.ok) process.exitCode = 1;
+}
+
+export function registerProxyTest(proxy: Command): void {
+  profileCommand(proxy, 'test [proxy]', 'test a proxy of the profile, or a URL, step by step')
+    .option('--target <host:port>', 'what to connect to through it; without this, that step is left out')
+    .option('--json', 'print the steps as JSON')
+    .addHelpText('after', TEST_HELP)
+    .action(testProxy);
 }
