@@ -22,7 +22,6 @@ interface UiFlags {
 }
 
 const BACKGROUND_IDLE_SECONDS = 600;
-const IDLE_CHECK_MS = 1000;
 const LAST_REPLIES_MS = 500;
 
 const DETAILS = `
@@ -66,7 +65,7 @@ async function serve(flags: UiFlags): Promise<void> {
   } finally {
     release();
   }
-  setInterval(() => page.idleSeconds >= (flags.idle ?? Infinity) && stop.abort(), IDLE_CHECK_MS).unref();
+  if (flags.idle !== undefined) page.whenIdleFor(flags.idle, () => stop.abort());
   await present(contactOf(page), flags);
 }
 

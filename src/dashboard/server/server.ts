@@ -17,6 +17,8 @@ import { TUNNEL_ROUTES } from './routes/tunnel.ts';
 
 const MAX_CLIENTS = 256;
 const HEADERS_TIMEOUT_MS = 10_000;
+/** Node runs a timer with a longer delay at once. */
+const LONGEST_DELAY_MS = 2 ** 31 - 1;
 
 const ROUTES = [...TUNNEL_ROUTES, ...PROFILES_ROUTES, ...EDIT_ROUTES, ...PASSWORD_ROUTES, ...QUESTION_ROUTES];
 
@@ -39,7 +41,8 @@ export class PageServer {
     this.serve(request, response).catch((error: unknown) => sendError(response, error));
   });
   private openRequests = 0;
-  private lastUsedAt = performance.now();
+  private idleLimit?: { readonly ms: number; readonly onReached: () => void };
+  private idleTimer?: NodeJS.Timeout;
 
   constructor(store: ProfileStore, keys: Keyring) {
     this.context = { store, keys, masterPasswords: new MasterPasswords(keys) };
@@ -51,12 +54,14 @@ export class PageServer {
   }
 
   /** Only those who hold the token count as users. */
-  get idleSeconds(): number {
-    return this.openRequests > 0 ? 0 : (performance.now() - this.lastUsedAt) / 1000;
+  whenIdleFor(seconds: number, onReached: () => void): void {
+    this.idleLimit = { ms: seconds * 1000, onReached };
+    this.noteUse();
   }
 
   noteUse(): void {
-    this.lastUsedAt = performance.now();
+    clearTimeout(this.idleTimer);
+    if (this.idleLimit && this.openRequests === 0) this.startIdleTimer(this.idleLimit.ms, this.idleLimit.onReached);
   }
 
   async listen(port: number): Promise<void> {
@@ -72,6 +77,12 @@ export class PageServer {
     this.http.close().closeAllConnections();
   }
 
+  private startIdleTimer(ms: number, onReached: () => void): void {
+    const delay = Math.min(ms, LONGEST_DELAY_MS);
+    const next = delay < ms ? (): void => this.startIdleTimer(ms - delay, onReached) : onReached;
+    this.idleTimer = setTimeout(next, delay).unref();
+  }
+
   private async serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
     for (const [name, value] of Object.entries(SECURITY_HEADERS)) response.setHeader(name, value);
     checkHost(request);
@@ -83,6 +94,7 @@ export class PageServer {
     if (isAsset) return serveAsset(path, response);
     this.secrets.checkToken(request);
     this.openRequests++;
+    this.noteUse();
     response.once('close', () => {
       this.openRequests--;
       this.noteUse();
