@@ -1,32 +1,50 @@
 import js from '@eslint/js';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
+import { noImportCircles } from './scripts/lint/no-import-circles.js';
 
 // Which folders of src/ each one may import. The files directly in src/ are open to all.
 const MAY_IMPORT = {
   os: [],
-  tun: ['os'],
   netstack: [],
   profile: [],
-  router: ['profile'],
-  dns: ['os', 'router'],
-  proxy: ['os', 'profile'],
-  tunnel: ['os', 'tun', 'netstack', 'profile', 'router', 'dns', 'proxy'],
   monitor: [],
+  tun: ['os'],
+  programs: ['os'],
+  dns: ['os'],
+  router: ['profile'],
+  proxy: ['os', 'profile'],
+  capture: ['os', 'programs'],
+  sandbox: ['os', 'programs', 'capture'],
+  tunnel: ['os', 'tun', 'netstack', 'profile', 'router', 'dns', 'proxy', 'programs', 'capture'],
+  owner: ['os', 'profile', 'monitor'],
+  control: ['owner'],
+  service: ['owner'],
+  daemon: ['os', 'profile', 'monitor', 'programs', 'dns', 'proxy', 'capture', 'sandbox', 'tunnel', 'owner', 'control'],
+  dashboard: ['os', 'profile', 'monitor', 'router', 'proxy', 'control', 'daemon'],
 };
-const MAY_IMPORT_ANY_TYPE = ['monitor'];
+MAY_IMPORT.cli = Object.keys(MAY_IMPORT);
+// These describe what the folders beside them do, so they may name their types.
+const MAY_IMPORT_TYPES = {
+  monitor: ['proxy', 'tunnel'],
+  owner: ['dns', 'proxy'],
+  control: ['profile', 'monitor', 'tunnel'],
+  dashboard: ['tunnel'],
+};
 
 const boundaries = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
-  const forbidden = Object.keys(MAY_IMPORT).filter((other) => other !== folder && !allowed.includes(other));
-  const pattern = {
-    regex: `^(\\.\\./)+(${forbidden.join('|')})/`,
-    allowTypeImports: MAY_IMPORT_ANY_TYPE.includes(folder),
-    message: `src/${folder} may import: ${allowed.join(', ') || 'no other folder'}.`,
-  };
+  const types = MAY_IMPORT_TYPES[folder] ?? [];
+  const forbidden = Object.keys(MAY_IMPORT).filter((other) => ![folder, ...allowed, ...types].includes(other));
+  const importsFrom = (folders) => `^(\\.\\./)+(${folders.join('|')})/`;
+  const message = `src/${folder} may import: ${allowed.join(', ') || 'no other folder'}.`;
+  const patterns = [
+    { regex: importsFrom(forbidden), message },
+    { regex: importsFrom(types), message, allowTypeImports: true },
+  ];
   const paths = folder === 'os' ? [] : [{ name: 'koffi', message: 'System calls belong in src/os.' }];
   return {
     files: [`src/${folder}/**`],
-    rules: { '@typescript-eslint/no-restricted-imports': ['error', { paths, patterns: [pattern] }] },
+    rules: { '@typescript-eslint/no-restricted-imports': ['error', { paths, patterns }] },
   };
 });
 
@@ -44,13 +62,18 @@ export default typescript.config(
   },
   {
     files: ['src/**'],
-    ignores: ['src/{os,daemon/platform,owner,sandbox,service,dashboard,cli}/**'],
+    ignores: ['src/{os,daemon/platform,daemon/door,owner,sandbox,service,dashboard,cli}/**'],
     rules: {
       'no-restricted-properties': [
         'error',
-        { object: 'process', property: 'platform', message: 'Only src/os knows the platform.' },
+        { object: 'process', property: 'platform', message: 'This folder is handed its platform.' },
       ],
     },
+  },
+  {
+    files: ['src/**'],
+    plugins: { local: { rules: { 'no-import-circles': noImportCircles } } },
+    rules: { 'local/no-import-circles': 'error' },
   },
   // AssemblyScript has no `import type`, and its integer literals have 64 bits.
   {
