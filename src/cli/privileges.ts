@@ -2,7 +2,10 @@ import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { constants } from 'node:os';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { CulvertError, codeOf, messageOf } from '../errors.ts';
+import { findCommand } from '../os/commands.ts';
+import { packageFile } from '../package-files.ts';
 
 const CAP_NET_ADMIN = 1n << 12n;
 
@@ -38,16 +41,41 @@ function requireSudoWithoutPassword(): void {
   if (status !== 0) throw rootNeeded('sudo has no terminal to ask on', 'Run this command in a terminal, or as root');
 }
 
+/** Node is named by its full path, because sudo's PATH lacks one that came from nvm. */
+function commandForSudo(args: readonly string[]): string[] {
+  if (!hasTerminal()) requireSudoWithoutPassword();
+  return [process.execPath, ...process.execArgv, process.argv[1]!, ...args];
+}
+
 /**
- * Runs this program again as root with `args`, and gives its exit status. Node is named by its full path, because
- * sudo's PATH lacks one that came from nvm.
+ * Runs this program again as root with `args`, and gives its exit status.
  *
  * Secrets go in `input`, the child's standard input: sudo logs arguments and preserved variables. That input ends
  * on `stop` or when this process dies, which is how the child learns to stop, as a user may not signal root.
  */
-export async function rerunAsRoot(args: readonly string[], input: string, stop: AbortSignal): Promise<number> {
-  if (!hasTerminal()) requireSudoWithoutPassword();
-  const command = [process.execPath, ...process.execArgv, process.argv[1]!, ...args];
+export function rerunAsRoot(args: readonly string[], input: string, stop: AbortSignal): Promise<number> {
+  return waitForSudo(commandForSudo(args), input, stop);
+}
+
+/** As `rerunAsRoot`, for a command that runs all day. Where it can, this process turns into a shell that waits. */
+export async function handOverToRoot(args: readonly string[], input: string, stop: AbortSignal): Promise<number> {
+  const command = commandForSudo(args);
+  const sudo = findCommand('sudo');
+  if (process.platform !== 'linux' || !sudo) return waitForSudo(command, input, stop);
+  const { fillStandardInput, replaceProcess, STANDARD_STREAMS } = await import('../os/linux/exec.ts');
+  const { createLinuxKernel } = await import('../os/linux/kernel.ts');
+  const kernel = createLinuxKernel((await import('../os/libc.ts')).loadLibc());
+  // A signal that Node has caught, and not yet told of, would be lost in the exec.
+  await nextTurn();
+  await nextTurn();
+  if (stop.aborted) return 0;
+  if (fillStandardInput(kernel, Buffer.from(input))) {
+    replaceProcess(kernel, ['/bin/sh', packageFile('scripts/wait-for-sudo.sh'), sudo, ...command], STANDARD_STREAMS);
+  }
+  return waitForSudo(command, input, stop);
+}
+
+async function waitForSudo(command: readonly string[], input: string, stop: AbortSignal): Promise<number> {
   const sudo = spawn('sudo', command, { stdio: ['pipe', 'inherit', 'inherit'] });
   sudo.stdin.on('error', () => {}); // A sudo that refuses reads nothing, and says why itself.
   sudo.stdin.write(input);

@@ -5,7 +5,7 @@ import type { TunnelSettings } from '../daemon/settings.ts';
 import { alreadyRunning, CulvertError } from '../errors.ts';
 import type { TunnelFlags } from './commands/options.ts';
 import { reportFailure } from './failure.ts';
-import { mayChangeNetwork, rerunAsRoot } from './privileges.ts';
+import { mayChangeNetwork, handOverToRoot } from './privileges.ts';
 import { standardScreen } from './terminal.ts';
 import { resolveSettings } from './tunnel-settings.ts';
 
@@ -19,7 +19,7 @@ export async function up(flags: TunnelFlags, stop: AbortController, isBare: bool
   const settings = await resolveSettings(flags);
   if (stop.signal.aborted) return 0;
   if (mayChangeNetwork()) return serve(settings, stop);
-  return rerunAsRoot(['up', '--handover'], encodeHandover(settings), stop.signal);
+  return handOverToRoot(['up', '--handover'], encodeHandover(settings), stop.signal);
 }
 
 export async function upAfterSudo(stop: AbortController): Promise<number> {

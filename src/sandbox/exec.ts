@@ -1,17 +1,8 @@
 import { readdirSync, readlinkSync } from 'node:fs';
-import { constants } from 'node:os';
 import type { Kernel } from '../os/kernel.ts';
-import { O_NONBLOCK } from '../os/linux/kernel.ts';
 import { clearCapabilities } from '../os/linux/lone-thread.ts';
 
-const F_SETFD = 2;
-const F_GETFL = 3;
-const F_SETFL = 4;
-const SIG_DFL = 0;
-const SIG_SETMASK = 2;
-const SIGSET_BYTES = 128;
 const PR_CAPBSET_DROP = 24;
-const STANDARD_STREAMS = [0, 1, 2];
 
 /** The target of a link in /proc, or '' if its process or descriptor is gone. */
 export function procLink(path: string): string {
@@ -61,18 +52,4 @@ export function dropCapabilities(kernel: Kernel): void {
   while (prctl(PR_CAPBSET_DROP, capability, 0, 0, 0) === 0) capability++;
   if (kernel.errorName() !== 'EINVAL') kernel.check('prctl', -1);
   kernel.check('capset', clearCapabilities(kernel.libc));
-}
-
-/** Becomes another program, after undoing what Node did to the process. Returns only on failure, with the errno name. */
-export function replaceProcess(kernel: Kernel, argv: readonly string[], descriptors: readonly number[]): string {
-  const { bind, fcntl } = kernel.libc;
-  const signal = bind<(signal: number, handler: number) => number>('intptr_t signal(int, intptr_t)');
-  const sigprocmask = bind<(how: number, set: Uint8Array, old: null) => number>('int sigprocmask(int, void *, void *)');
-  const execvp = bind<(file: string, argv: (string | null)[]) => number>('int execvp(const char *, const char **)');
-  for (const fd of descriptors) fcntl(fd, F_SETFD, 0);
-  for (const fd of STANDARD_STREAMS) fcntl(fd, F_SETFL, fcntl(fd, F_GETFL, 0) & ~O_NONBLOCK);
-  for (const ignored of [constants.signals.SIGPIPE, constants.signals.SIGXFSZ]) signal(ignored, SIG_DFL);
-  sigprocmask(SIG_SETMASK, new Uint8Array(SIGSET_BYTES), null);
-  execvp(argv[0]!, [...argv, null]);
-  return kernel.errorName();
 }

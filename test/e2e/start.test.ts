@@ -1,4 +1,4 @@
-import { chmodSync, existsSync, readFileSync } from 'node:fs';
+import { chmodSync, existsSync, readFileSync, readlinkSync, realpathSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { expect } from 'chai';
 import { CULVERT, FAR, networkState, runCulvert, startDnsmasq, startMicrosocks } from '../lab/index.ts';
@@ -143,6 +143,33 @@ describeInLab('starting and stopping', (lab) => {
       expect(readFileSync(sudoLog, 'utf8'))
         .to.include(`${CULVERT.join(' ')} up`)
         .and.not.include('s3cret');
+    });
+
+    it('leaves no Node of its own waiting beside the tunnel', async () => {
+      const tunnel = upAsUser(withoutPassword(GRANT), []);
+      await tunnel.waitForLine('tunnel is up');
+      expect(readlinkSync(`/proc/${tunnel.pid}/exe`)).to.equal(realpathSync('/bin/sh'));
+      await tunnel.stop();
+    });
+
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
+      it(`ends a sudo that still asks for the password, on ${signal}`, async () => {
+        const asking = upAsUser(withoutPassword('echo password; exec sleep 30'), []);
+        await asking.waitForLine('password');
+        expect(await asking.stop(signal)).to.include({ status: 0, stderr: '' });
+      });
+    }
+
+    it('hands over a profile that is larger than a pipe', async () => {
+      const rules = Array.from(
+        { length: 2000 },
+        (_, n) =>
+          `<Rule enabled="true"><Name>${n}</Name><Targets>${`${'y'.repeat(60)}.${n}.test;`.repeat(10)}</Targets><Action type="Block"/></Rule>`,
+      );
+      const profile = `<ProxifierProfile version="101"><RuleList>${rules.join('')}</RuleList></ProxifierProfile>`;
+      const tunnel = upAsUser(withoutPassword(GRANT), ['--profile', lab.pc.writeFile('large.ppx', profile)]);
+      await tunnel.waitForLine('tunnel is up');
+      expect(await tunnel.stop()).to.include({ status: 0 });
     });
 
     it('stops the copy under sudo when it is killed', async () => {
