@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { explain } from '../../src/cli/explain.ts';
+import { explain } from '../../src/cli/commands/explain.ts';
 import { errorOf, MAC, parse, WINDOWS } from '../profile/fixtures.ts';
 
 function printed(content, target, options) {
