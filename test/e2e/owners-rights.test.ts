@@ -39,6 +39,16 @@ describeInFreshLabs("the owner's rights under sudo", (lab) => {
     expect(held).not.to.include(readlinkSync(`/proc/${tunnel.pid}/fd/1`));
   });
 
+  it("do not open Node's debugger in the tunnel, by a signal to that thread", async () => {
+    const tunnel = await owner.startTunnel();
+    const steward = threadsOf(tunnel.pid).find(({ Uid }) => Uid !== '0 0 0 0');
+    const asOwner = ['setpriv', `--reuid=${USER}`, `--regid=${USER}`, '--clear-groups'];
+    await lab.pc.output([...asOwner, 'sh', '-c', `kill -USR1 ${steward.Pid}`]);
+    expect(await owner.status('the owner')).to.include({ running: true });
+    expect(await lab.pc.output('ss -Hltn'), 'listening sockets').to.equal('');
+    expect(await tunnel.stop()).to.include({ status: 0, stderr: '' });
+  });
+
   describe("on a Node that cannot change its ids, as Debian 13's", () => {
     const PRELOAD = `
       for (const name of ['seteuid', 'setegid', 'setuid', 'setgid', 'setgroups', 'initgroups']) {

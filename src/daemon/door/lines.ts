@@ -28,6 +28,8 @@ export type OpenLine = (controlSocket: number | null, listener: LineListener) =>
 
 /** Costs a quarter of a process's resident memory. Only Linux can give a thread the owner's rights. */
 export const openThread: OpenLine = (controlSocket, listener) => {
+  // The owner may signal a process through its thread, and on this signal Node would open a debugger as root.
+  process.on('SIGUSR1', () => {});
   const resourceLimits = { maxYoungGenerationSizeMb: YOUNG_HEAP_MIB };
   const worker = new Worker(packageFile(SCRIPT), { stdout: true, stderr: true, execArgv: [], resourceLimits });
   worker.on('message', listener.report).on('error', (error) => listener.ended(messageOf(error)));
