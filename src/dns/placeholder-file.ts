@@ -91,6 +91,11 @@ export class PlaceholderFile {
     this.send(table);
   }
 
+  /** `mayName` holds for this many addresses at most. */
+  get staleCount(): number {
+    return this.stale.size + this.staleUntilReplaced.size;
+  }
+
   mayName(number: number): boolean {
     return this.stale.has(number) || this.staleUntilReplaced.has(number);
   }
@@ -181,7 +186,7 @@ export class PlaceholderFile {
 
   /** A file that cannot be brought up to date is removed if it could lead an address to the wrong name. */
   private doWithout(table: Table): void {
-    if (this.stale.size + this.staleUntilReplaced.size > 0) this.store.change({ kind: 'remove' }, () => {});
+    if (this.staleCount > 0) this.store.change({ kind: 'remove' }, () => {});
     this.stale.clear();
     this.staleUntilReplaced.clear();
     this.settledTurn = table.turn;

@@ -116,7 +116,10 @@ export class Placeholders implements Table {
 
   /** Half of the free addresses at most, so that the next run has some. */
   reserve(leastTurn: number): Reservation & { readonly free: number } {
-    const wanted = Math.min(MAX_NAMES, this.size >> 2, (this.size - this.byNumber.size) >> 1);
+    const resting = this.resting && this.now() < this.resting.until ? this.resting.count : 0;
+    // These overlap, so at least this many can be found. Wanting more would reserve the whole range.
+    const surelyFree = this.size - this.byNumber.size - resting - (this.file?.staleCount ?? 0);
+    const wanted = Math.min(MAX_NAMES, this.size >> 2, surelyFree >> 1);
     let [count, free] = [0, 0];
     while (count < this.size && (free < wanted || this.turn + count < leastTurn)) {
       const number = this.numberAt(this.turn + ++count);

@@ -66,6 +66,27 @@ describe('the placeholder file', () => {
     expect(statSync(path).size).to.be.below(40_000);
   });
 
+  it('leaves addresses for the next run of a crowded range, however often runs are killed', () => {
+    const first = open('0.0.0.0/24');
+    for (let index = 0; index < 200; index++) issue(first, `n${index}.test`);
+    for (let run = 0; run < 4; run++) {
+      const table = open('0.0.0.0/24');
+      for (let index = 0; index < 8; index++) {
+        expect(table.issue(`n${index}.run${run}.test`, 4), `name ${index} of run ${run}`).not.to.equal(null);
+      }
+    }
+  });
+
+  it('does not go round a full range for each new name', () => {
+    const table = open('0.0.0.0/22');
+    const size = 1022;
+    for (let index = 0; index < 2 * size; index++) {
+      now += REUSE_DELAY_MS;
+      issue(table, `n${index}.test`);
+    }
+    expect(table.turn, 'addresses passed').to.be.below(10 * size);
+  });
+
   it('is left alone when newer, and done without when it cannot be written', () => {
     writeFileSync(path, 'culvert-placeholders 2\n');
     issue(open(), 'a.test');
