@@ -28,7 +28,7 @@ MAY_IMPORT.cli = Object.keys(MAY_IMPORT);
 const MAY_IMPORT_TYPES = {
   monitor: ['proxy', 'tunnel'],
   owner: ['dns', 'proxy'],
-  control: ['profile', 'monitor', 'tunnel'],
+  control: ['profile', 'monitor', 'capture', 'tunnel'],
   dashboard: ['tunnel'],
 };
 

@@ -1,11 +1,16 @@
 # shellcheck shell=bash
-# The kill switch, sourced by route-setup.sh on Linux: one nftables table, which outlives the tunnel.
+# The nftables tables that outlive the tunnel, sourced by route-setup.sh on Linux: the kill switch, and the guard.
 
 FIREWALL='inet culvert'
 # Listing nftables takes root. This rule, which does nothing, shows the switch to everyone.
 SIGN='priority 4699 protocol 119 nop'
 INBOUND=118 # the conntrack label of a TCP connection whose SYN came from outside
 MAX_LISTENERS=4096
+GUARD='inet culvert-guard'
+# As in src/capture/linux/gate/tags.ts.
+DIRECT_LABEL=119
+CAPTURED_LABEL=120
+VOUCHED=0x10000000
 
 has_nft() {
   [[ -x $(command -v nft) ]]
@@ -37,6 +42,17 @@ bridges() {
   done
 }
 
+# Prints the switch's rules for capture by connection. A direct TCP connection may outlive the tunnel. All else that is
+# direct needs a living one, which judges the port's next user.
+judged_rules() {
+  [[ $mode == connections ]] || return 0
+  cat <<END
+    meta mark & $CAPTURED != 0 accept comment "captured"
+    meta mark & $VOUCHED != 0 accept comment "direct by the rules"
+    ct label $DIRECT_LABEL tcp flags & (syn | ack) != syn accept comment "direct TCP by the rules"
+END
+}
+
 # Prints the table. $1 lists the TCP ports that have a listener. Each rule's comment says what it is for.
 firewall_table() {
   local mark bridge
@@ -51,6 +67,7 @@ table $FIREWALL {
     meta mark $MARK accept comment "Culvert's own sockets"
     oifname { "lo", "$device" } accept comment "loopback and the tunnel"
 $(for mark in $vpn_marks; do echo "    meta mark $mark accept comment \"the VPN with mark $mark\""; done)
+$(judged_rules)
     ct status dnat fib daddr type local accept comment "redirected to this computer"
     ct direction reply ct label $INBOUND accept comment "inbound TCP"
     tcp sport { ${1}0 } tcp flags & (syn | ack) != syn accept comment "inbound TCP from before the switch"
@@ -66,6 +83,7 @@ $(for mark in $vpn_marks; do echo "    meta mark $mark accept comment \"the VPN 
     type filter hook forward priority 200
     iifname "$device" accept comment "from the tunnel"
     oifname "$device" accept comment "into the tunnel"
+$(judged_rules)
     ct status dnat accept comment "published ports"
 $(for bridge in $(bridges); do echo "    iifname \"$bridge\" oifname \"$bridge\" accept comment \"within $bridge\""; done)
     reject with icmpx type admin-prohibited comment "other forwarded traffic"
@@ -74,10 +92,45 @@ $(for bridge in $(bridges); do echo "    iifname \"$bridge\" oifname \"$bridge\"
 END
 }
 
-# Runs the commands $1 as one transaction, after removing the table. So a switch is replaced without a gap.
-replace_firewall() {
+# Prints the guard. Culvert's own tables mark every packet of a captured flow. Once they have vanished with it, such a
+# packet would go straight to its target.
+guard_table() {
+  local mark hook
+  cat <<END
+table $GUARD {
+  chain unmarked {
+$(for mark in $vpn_marks; do echo "    meta mark $mark accept comment \"the VPN with mark $mark\""; done)
+    meta mark $MARK accept comment "Culvert's own sockets"
+    iifname "$device" accept comment "from the tunnel"
+    fib daddr type local accept comment "the refusals below"
+    meta l4proto tcp reject with tcp reset comment "captured TCP"
+    reject comment "the rest"
+  }
+$(for hook in output forward; do echo "  chain $hook {
+    type filter hook $hook priority 195
+    ct label $CAPTURED_LABEL meta mark & $CAPTURED == 0 goto unmarked comment \"$hook\"
+  }"; done)
+}
+END
+}
+
+guard_is_intact() {
+  [[ $(firewall_outline "$(nft list table "$GUARD" 2>&1)" "${1:-}") == "$(firewall_outline "$(guard_table)" "${1:-}")" ]]
+}
+
+raise_guard() {
+  replace_table "$GUARD" "$(guard_table)"
+}
+
+lower_guard() {
+  ! has_nft || nft delete table "$GUARD" 2>/dev/null
+  return 0
+}
+
+# Runs the commands $2 as one transaction, after removing the table $1. So a table is replaced without a gap.
+replace_table() {
   local output
-  output=$(nft -f - 2>&1 <<<"add table $FIREWALL"$'\n'"delete table $FIREWALL"$'\n'"$1") && return
+  output=$(nft -f - 2>&1 <<<"add table $1"$'\n'"delete table $1"$'\n'"$2") && return
   problem=${output%%$'\n'*}
   problem=${problem#*Error: }
   return 1
@@ -97,14 +150,14 @@ kill_switch_is_intact() {
 
 # The sign comes first and goes last, so the switch is never on without it.
 raise_kill_switch() {
-  { has_sign || apply 4 "rule add $SIGN"; } && replace_firewall "$(firewall_table "$(tcp_listener_ports)")"
+  { has_sign || apply 4 "rule add $SIGN"; } && replace_table "$FIREWALL" "$(firewall_table "$(tcp_listener_ports)")"
 }
 
 lower_kill_switch() {
   if kill_switch_is_on; then
     problem='the `nft` command is missing'
     # Where the kernel lacks nftables, only the sign can be there.
-    has_nft && { replace_firewall '' || [[ $problem == *'not supported'* ]]; } || return
+    has_nft && { replace_table "$FIREWALL" '' || [[ $problem == *'not supported'* ]]; } || return
   fi
   ! has_sign || apply 4 "rule delete $SIGN"
 }

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Sends this computer's new TCP and UDP connections into Culvert's TUN device, or stops doing so.
 #
-#   route-setup.sh up [--device NAME] [--mtu BYTES] [--placeholders CIDR]... [--kill-switch]
+#   route-setup.sh up [--device NAME] [--mtu BYTES] [--placeholders CIDR]... [--kill-switch] [--capture MODE]
 #   route-setup.sh repair (the options of up)
 #   route-setup.sh down [--device NAME] [--keep-kill-switch]
 #   route-setup.sh status [--device NAME]
@@ -27,6 +27,13 @@ LAST=4690    # the priority of our last rule: a jump to it means "route as usual
 ADDRESS4=192.0.0.8
 # From a unique local source, getaddrinfo puts IPv4 first (RFC 6724, rule 5), as a host without an IPv6 route needs.
 ADDRESS6=fd63:756c:7665::1
+# For capture by connection, as in src/capture/linux/gate: the bit that marks a captured packet, the TOS of the stack's
+# packets, and what stands in for a loopback target.
+CAPTURED=0x80000000
+DEVICE_TOS=0x1c
+STAND_IN4=192.0.0.16
+STAND_IN6=fd63:756c:7665::2
+LAST_RESORT=32800 # the first priority of our rules behind the main and default tables
 # DHCP, NetBIOS, DHCPv6, SSDP and mDNS. Strict rp_filter checks a broadcast as if the reply were a new connection.
 DISCOVERY_PORTS='67-68 137-138 546-547 1900 5353'
 MAX_SERVER_PORTS=256
@@ -37,6 +44,7 @@ UDP=17
 device=culvert0
 mtu=32000
 placeholders=
+mode=routes
 kill_switch=
 keep_kill_switch=
 # Where the rules stand, if other rules have pushed them forward. See `survey`.
@@ -53,7 +61,7 @@ fail() {
 }
 
 usage() {
-  fail "${1:+$1 }Usage: route-setup.sh up|repair|down|status [--device NAME] [--mtu BYTES] [--placeholders CIDR]... [--kill-switch] [--keep-kill-switch]" 2
+  fail "${1:+$1 }Usage: route-setup.sh up|repair|down|status [--device NAME] [--mtu BYTES] [--placeholders CIDR]... [--kill-switch] [--capture routes|connections] [--keep-kill-switch]" 2
 }
 
 rule() {
@@ -79,6 +87,7 @@ survey() {
     [[ -n ${BASH_REMATCH[3]} && -z ${BASH_REMATCH[4]} && "$vpn_marks " != *" ${BASH_REMATCH[3]} "* ]] &&
       vpn_marks="$vpn_marks ${BASH_REMATCH[3]}"
   done <<<"$rules"
+  for line in $vpn_marks; do echo "vpn $line"; done
   ((lowest > LAST)) && return
   # Ahead of the local table, they would capture loopback.
   if ((lowest - 10 > local_lookup)); then
@@ -108,7 +117,7 @@ udp_server_ports() {
 # Prints the commands for IP version $1. The kernel tries rules by rising priority. Each exemption is added before the
 # rules that it guards, so the list is safe wherever it is cut short.
 capture_commands() {
-  local address unbound local_ranges range port transport mark
+  local address unbound local_ranges range mark
   if [[ $1 == 4 ]]; then
     address=$ADDRESS4 unbound='from 0.0.0.0/32 iif lo' local_ranges='169.254.0.0/16 224.0.0.0/4 255.255.255.255/32'
     echo "address replace $address/32 dev $device"
@@ -130,6 +139,11 @@ capture_commands() {
   done
   # A captured connection has the device's address as its source. This keeps it in, and satisfies rp_filter.
   rule 4620 from $address iif lo lookup $TABLE
+  "rules_by_$mode" "$1"
+}
+
+rules_by_routes() {
+  local range port transport
   # Any other source marks a connection that came in, or was open before. IPv6 cannot match "no source" directly.
   if [[ $1 == 6 ]]; then
     for range in ::/1 8000::/1; do rule 4630 from $range goto $LAST; done
@@ -143,6 +157,32 @@ capture_commands() {
   for transport in $TCP $UDP; do rule 4670 "$unbound" ipproto $transport lookup $TABLE; done
 }
 
+# The tables in src/capture/linux/gate mark what is to be captured.
+rules_by_connections() {
+  local stand_in=STAND_IN$1 range transport mark resort="rule add protocol $PROTOCOL priority"
+  rule 4630 iif "$device" goto $LAST
+  rule 4640 fwmark $CAPTURED/$CAPTURED lookup $TABLE
+  rule 4650 to "${!stand_in}" lookup $TABLE
+  # A check of the reverse path asks, as root, how a packet with the same TOS would go back.
+  rule 4660 tos $DEVICE_TOS iif lo uidrange 0-0 lookup $TABLE
+
+  # Without any route, `connect` would fail before a rule could send it to a proxy.
+  echo "$resort $((LAST_RESORT + 20)) nop"
+  for mark in $MARK $vpn_marks; do echo "$resort $LAST_RESORT fwmark $mark goto $((LAST_RESORT + 20))"; done
+  for range in $local_ranges; do echo "$resort $LAST_RESORT to $range goto $((LAST_RESORT + 20))"; done
+  for transport in $TCP $UDP; do echo "$resort $((LAST_RESORT + 10)) $unbound ipproto $transport lookup $TABLE"; done
+}
+
+# The stack's packets are for real addresses: they must pass rp_filter and IPsec's policies. A container may refuse these.
+tune_device() {
+  local setting
+  for setting in ipv4/rp_filter=2 ipv4/route_localnet=1 ipv4/disable_xfrm=1 ipv{4,6}/disable_policy=1; do
+    local name=${setting#*/}
+    { echo "${setting#*=}" >"/proc/sys/net/${setting%/*}/conf/$device/${name%=*}"; } 2>/dev/null
+  done
+  return 0
+}
+
 own_rules() {
   local line
   while read -r line; do
@@ -152,12 +192,12 @@ own_rules() {
 }
 
 # Prints the commands that remove our rules of IP version $1, in the reverse of the order that added them. Those with a
-# priority from $2 to $3 are spared.
+# priority from $2 to $3 are spared, and the last resort with them.
 removal_commands() {
   local line priority command commands='' last=''
   while read -r line; do
     priority=${line%%:*}
-    [[ -z $line ]] || ((priority >= ${2:-1} && priority <= ${3:-0})) && continue
+    [[ -z $line ]] || ((priority >= ${2:-1} && priority <= ${3:-0} || $# > 1 && priority >= LAST_RESORT)) && continue
     command="rule delete protocol $PROTOCOL priority $priority"$'\n'
     if [[ $line == *' nop '* ]]; then last=$last$command; else commands=$command$commands; fi
   done <<<"$(own_rules "$1")"
@@ -191,6 +231,7 @@ enable_ipv6() {
 
 all_server_ports() {
   local port
+  [[ $mode == routes ]] || return 0
   echo "$DISCOVERY_PORTS"
   for port in $(udp_server_ports); do
     [[ " $DISCOVERY_PORTS " == *" $port "* ]] || echo "$port"
@@ -213,6 +254,7 @@ capture() {
   local versions version server_ports
   server_ports=$(all_server_ports)
   choose_versions || return
+  if [[ $mode == connections ]]; then tune_device && raise_guard || return; elif [[ -n $has_old_rules ]]; then lower_guard; fi
   for version in $versions; do reinstall "$version" || return; done
 }
 
@@ -242,6 +284,10 @@ repair() {
     if kill_switch_is_intact '"(within|the VPN) '; then echo 'updated kill switch'; else echo 'repaired kill switch'; fi
     raise_kill_switch || return
   fi
+  if [[ $mode == connections ]] && ! guard_is_intact; then
+    guard_is_intact '"the VPN ' || echo 'repaired guard'
+    raise_guard || return
+  fi
   choose_versions || return
   for version in $versions; do
     is_intact "$version" && continue
@@ -270,6 +316,7 @@ status() {
 
 release() {
   local status=0
+  lower_guard
   apply 4 "$(removal_commands 4)" || status=1
   apply 6 "$(removal_commands 6)" || status=1
   # Taking the device down removes its routes. If it vanishes meanwhile, so much the better.
@@ -297,6 +344,7 @@ while (($# > 0)); do
     --keep-kill-switch) keep_kill_switch=on && shift && continue ;;
     --device) [[ $value =~ ^[a-zA-Z][a-zA-Z0-9_-]{0,14}$ ]] && device=$value ;;
     --mtu) [[ $value =~ ^[1-9][0-9]{3,4}$ ]] && ((value >= 1280 && value <= 65535)) && mtu=$value ;;
+    --capture) [[ $value =~ ^(routes|connections)$ ]] && mode=$value ;;
     --placeholders) [[ $value =~ $cidr ]] && placeholders="$placeholders $value" ;;
     *) usage ;;
   esac || usage "The value of $1 is not valid."

@@ -1,4 +1,8 @@
 import type { Endpoint } from '../address.ts';
+import type { Gate, Judge, Reach } from './gate.ts';
+
+/** `connections` shows Culvert each flow's first packet. `routes` sends it every packet. */
+export type CaptureMode = 'connections' | 'routes';
 
 export interface CaptureOptions {
   readonly device: string;
@@ -7,6 +11,13 @@ export interface CaptureOptions {
   readonly placeholderRanges: readonly string[];
   /** Blocks whatever would leave outside the tunnel, and outlives the process. Without it, a leftover switch stays. */
   readonly killSwitch?: boolean;
+  /** Without it, capture is by routes. */
+  readonly byConnection?: {
+    /** If not, capture falls back to routes where it must. */
+    readonly isRequired: boolean;
+    readonly reach: Reach;
+    readonly judge: Judge;
+  };
   /** Told of traffic that stays outside the tunnel, and of repairs to the host's settings. */
   readonly warn?: (text: string) => void;
 }
@@ -23,6 +34,8 @@ export interface Leftovers {
 export interface HostNetwork {
   /** Whether the last `capture` set a kill switch, or took one over. */
   readonly killSwitchOn?: boolean;
+  /** There while traffic is captured by connection. */
+  readonly gate?: Gate;
   /** Sends the host's traffic into the device. On failure, nothing stays changed. */
   capture(options: CaptureOptions): Promise<void>;
   /** Undoes `capture`, and removes whatever a killed tunnel left. */

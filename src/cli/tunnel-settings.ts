@@ -75,6 +75,7 @@ export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSetting
     chosenBundle: readChosenBundle(),
     offload,
     killSwitch: flags.killSwitch === true,
+    capture: flags.capture,
     placeholderRange,
     isService: flags.service === true,
   };

@@ -1,3 +1,4 @@
+import type { CaptureMode } from '../capture/host-network.ts';
 import type { Counters } from '../monitor/view.ts';
 import type { DnsMode } from '../profile/model.ts';
 
@@ -11,5 +12,7 @@ export interface Status extends Counters {
   readonly profilePath: string | null;
   readonly dnsMode: DnsMode | null;
   readonly killSwitch: boolean;
+  /** Null while no tunnel runs. */
+  readonly capture: CaptureMode | null;
   readonly uptimeSeconds: number;
 }

@@ -5,7 +5,9 @@ import type { CulvertError } from '../errors.ts';
 import { findOwner } from '../owner/identity.ts';
 import type { Profile } from '../profile/model.ts';
 import { Dialer, type ChosenBundle } from '../proxy/dialer.ts';
+import { Arrivals } from '../tunnel/arrivals.ts';
 import type { TunnelObserver } from '../tunnel/events.ts';
+import { FirstPackets } from '../tunnel/first-packets.ts';
 import { Guards } from '../tunnel/guards/index.ts';
 import { UserScope } from '../tunnel/guards/users.ts';
 import { Ledger } from '../tunnel/ledger.ts';
@@ -13,17 +15,16 @@ import { Link } from '../tunnel/link.ts';
 import { RulesInForce } from '../tunnel/rules-in-force.ts';
 import type { Services } from '../tunnel/services.ts';
 import { TcpSessions } from '../tunnel/tcp-sessions.ts';
-import { Tunnel } from '../tunnel/tunnel.ts';
+import { Tunnel, type StartOptions } from '../tunnel/tunnel.ts';
 import { UdpFlows } from '../tunnel/udp/flows.ts';
 import type { Platform } from './platform/platform.ts';
 
-export interface TunnelOptions {
+export interface TunnelOptions extends StartOptions {
   readonly platform: Platform;
   /** With the command line's overrides already applied. */
   readonly profile: Profile;
   readonly observer: TunnelObserver;
   readonly offload: boolean;
-  readonly killSwitch?: boolean;
   /** The user whose programs are always handled. If left out, the one who ran sudo, or who started Culvert. */
   readonly ownerUid?: number;
   /** IPv4, as CIDR. The profile's or the platform's range if left out. */
@@ -58,7 +59,8 @@ function assembleServices(options: TunnelOptions): Services {
     resolve: (name) => names.resolve(name),
     plainHttpEnabled: () => rules.decider.profile.options.httpProxySupport,
   });
-  return { sockets, guards, rules, names, dialer, ledger: new Ledger(observer) };
+  const arrivals = new Arrivals(rules, names, network);
+  return { sockets, guards, rules, names, dialer, arrivals, ledger: new Ledger(observer) };
 }
 
 /** Makes a tunnel's parts, and resolves once it has captured the traffic. */
@@ -74,12 +76,13 @@ export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
       link,
       tcp,
       udp,
+      judge: new FirstPackets(services, udp, observer),
       services,
       network: platform.network,
       owners: platform.owners,
       observer,
     });
-    await tunnel.start(options.killSwitch);
+    await tunnel.start(options);
     return tunnel;
   } catch (error) {
     handle.io.close();

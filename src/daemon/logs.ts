@@ -55,6 +55,7 @@ class OpenLogs implements Logs {
     this.observer = {
       connectionChanged: (connection) => this.folding.connectionChanged(connection),
       notice: (level, text) => this.folding.notice(level, text),
+      wantsDumps: () => this.fileLevel === 'traffic' && this.disk !== null,
       tap: (connection) => (this.fileLevel === 'traffic' && this.disk?.tap(connection)) || null,
       hasAudience: () => screen.isWatched,
       wantsVerbose: () =>

@@ -80,6 +80,12 @@ export class Session {
     return this.current?.loop ?? null;
   }
 
+  /** Comes before a look at the monitor. */
+  refresh(): this {
+    this.current?.refresh();
+    return this;
+  }
+
   status(): Status {
     const running = this.current !== null;
     return {
@@ -91,6 +97,7 @@ export class Session {
       profilePath: this.location?.path ?? null,
       dnsMode: this.profile.options.dnsMode,
       killSwitch: running && this.parts.platform.network.killSwitchOn === true,
+      capture: this.current?.capture ?? null,
       uptimeSeconds: running ? Math.floor((Date.now() - this.startedAt) / 1000) : 0,
       ...this.monitor.counters(),
     };

@@ -1,3 +1,4 @@
+import type { CaptureMode } from '../capture/host-network.ts';
 import type { LogSettings } from '../monitor/levels.ts';
 import type { Folders } from '../owner/folders.ts';
 import type { Profile, ProfileOptions } from '../profile/model.ts';
@@ -33,6 +34,8 @@ export interface TunnelSettings {
   readonly chosenBundle: ChosenBundle | undefined;
   readonly offload: boolean;
   readonly killSwitch: boolean;
+  /** The best that works, if left out. */
+  readonly capture: CaptureMode | undefined;
   readonly placeholderRange: string | undefined;
   /** A service outlives its tunnel, so that its owner can start it again without root. */
   readonly isService: boolean;

@@ -39,6 +39,7 @@ export class Monitor {
       notice: (level, text) => logs.notice(level, text),
       wantsVerbose: () => this.watchers.size > 0 || logs.wantsVerbose?.() === true,
       hasAudience: () => this.watchers.size > 0 || logs.hasAudience?.() === true,
+      wantsDumps: () => logs.wantsDumps?.() === true,
       tap: (connection) => logs.tap?.(connection) ?? null,
     };
   }

@@ -16,6 +16,8 @@ const OPTIONS: ProfileOptions = {
   loopDetection: true,
   processServices: true,
   processOtherUsers: true,
+  proxyLoopback: false,
+  proxyForwarded: false,
 };
 
 function standardRules(defaultAction: Action): Rule[] {

@@ -45,6 +45,9 @@ export interface ProfileOptions {
   readonly loopDetection: boolean;
   readonly processServices: boolean;
   readonly processOtherUsers: boolean;
+  readonly proxyLoopback: boolean;
+  /** The rules apply to what containers and virtual machines send through this computer. */
+  readonly proxyForwarded: boolean;
 }
 
 /** Named as the schemes of proxy URLs: `http` is CONNECT, `https` is CONNECT inside TLS. */

@@ -34,9 +34,8 @@ export class Decider {
     return this.owners.find(transport, source, destination);
   }
 
-  decide(transport: Transport, flow: Flow, names: Names): Verdict {
+  decide(transport: Transport, flow: Flow, names: Names, owner = this.ownerOf(transport, flow)): Verdict {
     const { address, port } = flow.destination;
-    const owner = this.ownerOf(transport, flow);
     const isPlaceholder = names.isPlaceholder(address);
     // Of an address's several names, the one looked up last is the likeliest.
     const known = isPlaceholder ? [] : names.namesOf(address);

@@ -47,6 +47,8 @@ export interface TunnelObserver {
   wantsVerbose?(): boolean;
   /** Whether anyone would see a question about a loop. Without that, the loop is cut at once. */
   hasAudience?(): boolean;
+  /** While it holds, direct connections go through the stack, so that they can be tapped. */
+  wantsDumps?(): boolean;
   /** Asked once, as a connection opens. */
   tap?(connection: ConnectionRecord): TrafficTap | null;
 }

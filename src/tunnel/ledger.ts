@@ -43,11 +43,18 @@ export class Ledger {
     const isShown = handleDirect || route.kind !== 'direct';
     const entry = new Entry(record, isShown ? this.observer : null, this.entries, cancel);
     if (isShown) entry.announce();
-    else if (this.observer.wantsVerbose?.()) {
-      const target = formatHostPort(record.host, port);
-      this.observer.notice('verbose', `${record.app ?? 'unidentified program'} ${target} goes direct, rule ${rule}`);
-    }
+    else this.mention(verdict);
     return entry;
+  }
+
+  /** All that is told of a direct connection which is not shown. */
+  mention({ owner, name, host, port, rule }: Verdict): void {
+    if (!this.observer.wantsVerbose?.()) return;
+    const target = formatHostPort(name ?? host, port);
+    this.observer.notice(
+      'verbose',
+      `${owner.program?.name ?? 'unidentified program'} ${target} goes direct, rule ${rule}`,
+    );
   }
 
   unfinished(): ConnectionRecord[] {
@@ -96,9 +103,10 @@ export class Entry {
     this.tell((observer) => observer.connectionChanged(this.record));
   }
 
-  open(): void {
+  /** There is nothing to tap where the kernel carries the bytes. */
+  open({ isTapped = true } = {}): void {
     this.setStatus('open', null);
-    this.tell((observer) => (this.tap = observer.tap?.(this.record) ?? null));
+    if (isTapped) this.tell((observer) => (this.tap = observer.tap?.(this.record) ?? null));
   }
 
   countSent(bytes: Bytes, length: number): void {

@@ -1,11 +1,13 @@
 import type { Names } from '../dns/names.ts';
 import { codeOf, CulvertError } from '../errors.ts';
 import type { Refusal } from '../netstack/flow.ts';
-import type { Sockets } from '../os/io.ts';
+import type { DatagramSocket, Sockets } from '../os/io.ts';
 import type { Dialer } from '../proxy/dialer.ts';
+import type { Arrivals } from './arrivals.ts';
 import type { Guards } from './guards/index.ts';
 import type { Ledger } from './ledger.ts';
 import type { RulesInForce } from './rules-in-force.ts';
+import type { Verdict } from './verdict.ts';
 
 /** The parts that TCP connections and UDP flows both use. */
 export interface Services {
@@ -13,6 +15,7 @@ export interface Services {
   readonly names: Names;
   readonly dialer: Dialer;
   readonly rules: RulesInForce;
+  readonly arrivals: Arrivals;
   readonly guards: Guards;
   readonly ledger: Ledger;
 }
@@ -32,4 +35,18 @@ const UNREACHABLE = new Set<string | undefined>([
 /** How the program learns of a failure: as "no route to host" or as "connection refused". */
 export function refusalFor(error: unknown): Refusal {
   return UNREACHABLE.has(codeOf(error)) ? 'host' : 'port';
+}
+
+/** Whether the verdict is direct, to an address that this computer has no route to. Nothing is sent to find that out. */
+export function leadsNowhere({ route, isPlaceholder, host, port }: Verdict, sockets: Sockets): boolean {
+  if (route.kind !== 'direct' || isPlaceholder) return false;
+  let socket: DatagramSocket | undefined;
+  try {
+    (socket = sockets.openDatagram(host)).connect({ address: host, port });
+    return false;
+  } catch (error) {
+    return codeOf(error) === 'ENETUNREACH';
+  } finally {
+    socket?.close();
+  }
 }

@@ -10,7 +10,7 @@ import type { ConnectionStatus } from './events.ts';
 import type { Guarded, Watch } from './guards/loops.ts';
 import type { Entry } from './ledger.ts';
 import { Relay, type RelayOutcome, type RelayWatcher } from './relay.ts';
-import { refusalFor, unknownPlaceholder, type Services } from './services.ts';
+import { leadsNowhere, refusalFor, unknownPlaceholder, type Services } from './services.ts';
 
 export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   readonly verdict: Verdict;
@@ -110,7 +110,7 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   }
 
   private refuse(error: unknown): void {
-    this.connection.refuse(refusalFor(error));
+    this.connection.refuse(leadsNowhere(this.verdict, this.services.sockets) ? 'network' : refusalFor(error));
     this.conclude('failed', messageOf(error));
   }
 

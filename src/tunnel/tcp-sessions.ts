@@ -1,10 +1,10 @@
-import { DNS_PORT } from '../address.ts';
+import { DNS_PORT, isIPv6Address } from '../address.ts';
 import { openDnsSession } from '../dns/tcp-session.ts';
 import type { TcpConnection } from '../netstack/tcp-connection.ts';
 import type { Verdict } from './verdict.ts';
 import { NameReader } from './first-bytes/name-reader.ts';
 import { Relay, type RelayWatcher } from './relay.ts';
-import type { Services } from './services.ts';
+import { leadsNowhere, type Services } from './services.ts';
 import { TcpSession } from './tcp-session.ts';
 
 interface Abortable {
@@ -22,8 +22,10 @@ export class TcpSessions {
 
   take(connection: TcpConnection): void {
     if (connection.destination.port === DNS_PORT) return this.serveDns(connection);
-    const verdict = this.services.rules.decider.decide('tcp', connection, this.services.names);
-    if (verdict.nameIsInDoubt) this.readName(connection, verdict);
+    const { verdict } = this.services.arrivals.take('tcp', connection);
+    // A program falls back from IPv6 only if its `connect` fails, and then has its name read over IPv4.
+    const mustFail = (): boolean => isIPv6Address(verdict.host) && leadsNowhere(verdict, this.services.sockets);
+    if (verdict.nameIsInDoubt && !mustFail()) this.readName(connection, verdict);
     else this.begin(connection, verdict);
   }
 

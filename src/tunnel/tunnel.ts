@@ -1,6 +1,8 @@
-// link → TCP sessions and UDP flows, which ask the services for the name, the program and the rule.
+// gate or link → TCP sessions and UDP flows, which ask the services for the name, the program and the rule.
 
-import type { HostNetwork } from '../capture/host-network.ts';
+import type { Judge, Reach } from '../capture/gate.ts';
+import type { CaptureMode, HostNetwork } from '../capture/host-network.ts';
+import { messageOf } from '../errors.ts';
 import type { StackCounters } from '../netstack/netstack.ts';
 import type { Profile } from '../profile/model.ts';
 import type { SocketOwners } from '../programs/program.ts';
@@ -16,16 +18,24 @@ export interface TunnelParts {
   readonly link: Link;
   readonly tcp: TcpSessions;
   readonly udp: UdpFlows;
+  readonly judge: Judge;
   readonly services: Services;
   readonly network: HostNetwork;
   readonly owners: SocketOwners;
   readonly observer: TunnelObserver;
 }
 
+export interface StartOptions {
+  readonly killSwitch?: boolean;
+  /** The best that works, if left out. */
+  readonly capture?: CaptureMode;
+}
+
 /** Starts, steers and stops its parts, in the right order. */
 export class Tunnel {
   private readonly parts: TunnelParts;
   private readonly services: Services;
+  private unreached = '';
 
   constructor(parts: TunnelParts) {
     this.parts = parts;
@@ -33,15 +43,17 @@ export class Tunnel {
   }
 
   /** On failure, the parts are closed. */
-  async start(killSwitch = false): Promise<void> {
-    const { link, tcp, udp, network, observer } = this.parts;
+  async start({ killSwitch = false, capture }: StartOptions): Promise<void> {
+    const { link, tcp, udp, judge, network, observer } = this.parts;
     const warn = (text: string): void => observer.notice('error', text);
     const { name: device, mtu } = link.device;
     this.shareRules();
     link.start({ tcp, udp });
     try {
       const { placeholderRanges } = this.services.names;
-      await network.capture({ device, mtu, placeholderRanges, killSwitch, warn });
+      const byConnection = capture === 'routes' ? undefined : { isRequired: !!capture, reach: this.reach, judge };
+      await network.capture({ device, mtu, placeholderRanges, killSwitch, byConnection, warn });
+      this.shareReach();
     } catch (error) {
       this.endTraffic();
       this.closeDevice();
@@ -53,6 +65,16 @@ export class Tunnel {
   setProfile(profile: Profile): void {
     this.services.rules.setProfile(profile);
     this.shareRules();
+    this.shareReach();
+  }
+
+  get capture(): CaptureMode {
+    return this.parts.network.gate ? 'connections' : 'routes';
+  }
+
+  /** Brings the records of the connections that the kernel carries up to date. */
+  refresh(): void {
+    this.parts.network.gate?.refresh();
   }
 
   /** The last loop found, until it is dismissed. */
@@ -83,7 +105,7 @@ export class Tunnel {
     return this.parts.link.stack.counters();
   }
 
-  /** Resets the open connections and restores the host's network. */
+  /** Resets the stack's connections and restores the host's network. */
   async stop(options?: { keepKillSwitch?: boolean }): Promise<void> {
     this.endTraffic();
     try {
@@ -98,6 +120,24 @@ export class Tunnel {
     const { rules, guards, names, dialer } = this.services;
     guards.setProfile(rules.decider.profile);
     names.setPolicy(namePolicy(rules.decider, dialer));
+  }
+
+  private get reach(): Reach {
+    const { proxyLoopback, proxyForwarded } = this.services.rules.decider.profile.options;
+    return { loopback: proxyLoopback, forwarded: proxyForwarded };
+  }
+
+  private shareReach(): void {
+    const { reach, parts } = this;
+    const wanted = [reach.loopback && 'proxy-loopback', reach.forwarded && 'proxy-forwarded']
+      .filter(Boolean)
+      .join(' and ');
+    const complain = (cause: string): void =>
+      parts.observer.notice('error', `There is no effect of ${wanted}: ${cause}.`);
+    if (parts.network.gate) parts.network.gate.setReach(reach).catch((error: unknown) => complain(messageOf(error)));
+    else if (wanted && wanted !== this.unreached)
+      complain('only "culvert up" on Linux, capturing by connection, can do that');
+    this.unreached = wanted;
   }
 
   private endTraffic(): void {

@@ -23,7 +23,17 @@ export class DarwinNetwork implements HostNetwork {
     this.upstreams = new ResolverList(commands, () => routes.networkStamp());
   }
 
-  async capture({ device, mtu, placeholderRanges, killSwitch, warn = () => {} }: CaptureOptions): Promise<void> {
+  async capture({
+    device,
+    mtu,
+    placeholderRanges,
+    killSwitch,
+    byConnection,
+    warn = () => {},
+  }: CaptureOptions): Promise<void> {
+    if (byConnection?.isRequired) {
+      throw new CulvertError('NOT_SUPPORTED', 'Capture by connection needs Linux. Start Culvert without --capture.');
+    }
     if (killSwitch) {
       throw new CulvertError('NOT_SUPPORTED', 'The kill switch needs Linux. Start Culvert without --kill-switch.');
     }

@@ -1,21 +1,31 @@
-import { messageOf } from '../../errors.ts';
-import type { Kernel } from '../../os/kernel.ts';
+import { CulvertError, messageOf } from '../../errors.ts';
+import { findCommand } from '../../os/commands.ts';
 import type { CaptureOptions, HostNetwork } from '../host-network.ts';
+import { LinuxGate, type GateParts } from './gate/gate.ts';
+import { endCapturedFlows } from './gate/old-flows.ts';
 import { watchHost } from './host-events.ts';
 import { Keeper } from './keeper.ts';
 import { requireRightToSeePrograms } from '../../programs/linux/proc-rights.ts';
 import { createResolverList } from './resolvers.ts';
-import { captureRoutes, findLeftovers, releaseRoutes, repairRoutes } from './routes.ts';
+import { captureRoutes, findLeftovers, releaseRoutes, repairRoutes, type RouteOptions } from './routes.ts';
 import { attachStubs, flushStubs, linkServerIn } from './stub-resolver.ts';
 
 const INHERITED = 'The kill switch of an earlier tunnel is still on. It stays on until this tunnel is stopped.';
+
+const COST_OF_ROUTES =
+  'Direct connections pass through Culvert and end with it, and sockets bound to an address or interface escape the rules.';
+
+function findings(report: readonly string[], word: string): string[] {
+  return report.filter((line) => line.startsWith(`${word} `)).map((line) => line.slice(word.length + 1));
+}
+
+const vpnMarksIn = (report: readonly string[]): number[] => findings(report, 'vpn').map(Number);
 
 /** Returns the reader of the script's reports. It tells the user of them, and gives whether anything was repaired. */
 function createReporter(warn: (text: string) => void): (report: string[]) => boolean {
   let knownRival: string | undefined;
   return (report) => {
-    const found = (word: string): string[] =>
-      report.filter((line) => line.startsWith(`${word} `)).map((line) => line.slice(word.length + 1));
+    const found = (word: string): string[] => findings(report, word);
     const [rival] = found('outranked');
     if (rival && rival !== knownRival) {
       warn(`The routing rule with priority ${rival} takes traffic past the tunnel. Give it a priority above 4700.`);
@@ -27,25 +37,64 @@ function createReporter(warn: (text: string) => void): (report: string[]) => boo
   };
 }
 
-export function createLinuxNetwork(kernel: Kernel): HostNetwork {
+export function createLinuxNetwork(parts: GateParts): HostNetwork {
+  const { kernel, diag } = parts;
   let killSwitchOn = false;
+  let gate: LinuxGate | undefined;
   let linkServer: string | undefined;
   let stopKeeping: (() => Promise<void>) | undefined;
+
+  /** Gives what was set up, and the script's report. */
+  async function setUp(options: RouteOptions): Promise<[RouteOptions, string[]]> {
+    const report = await captureRoutes(options);
+    const inherited = report.includes('inherited kill switch');
+    killSwitchOn ||= options.killSwitch || inherited;
+    return [{ ...options, killSwitch: killSwitchOn }, report];
+  }
+
+  async function setUpBest(options: CaptureOptions): Promise<[RouteOptions, string[]]> {
+    const { device, byConnection, warn } = options;
+    if (!byConnection) return setUp({ ...options, mode: 'routes' });
+    let earlier: string[] | undefined;
+    try {
+      if (!findCommand('nft')) throw new Error('the "nft" command is missing');
+      const [wanted, report] = await setUp({ ...options, mode: 'connections' });
+      earlier = report;
+      const exemptMarks = vpnMarksIn(report);
+      gate = await LinuxGate.open(parts, { ...byConnection, device, withKillSwitch: killSwitchOn, exemptMarks });
+      return [wanted, report];
+    } catch (error) {
+      const obstacle = `Capture by connection does not work here: ${messageOf(error).replace(/\.$/, '')}.`;
+      const inherited = earlier?.includes('inherited kill switch');
+      try {
+        if (byConnection.isRequired) throw new CulvertError('NOT_SUPPORTED', `${obstacle} Run "culvert doctor".`);
+        const [wanted, report] = await setUp({ ...options, mode: 'routes' });
+        warn?.(`${obstacle} Routes are used instead. ${COST_OF_ROUTES} "culvert doctor" says what is needed.`);
+        return [wanted, earlier ?? report];
+      } catch (failure) {
+        if (earlier) await releaseRoutes({ keepKillSwitch: inherited });
+        throw failure;
+      }
+    }
+  }
 
   async function capture(options: CaptureOptions): Promise<void> {
     requireRightToSeePrograms();
     const warn = (text: string): void => options.warn?.(text);
     const tell = createReporter(warn);
-    const report = await captureRoutes(options);
-    const inherited = report.includes('inherited kill switch');
-    if (inherited && !options.killSwitch) warn(INHERITED);
+    killSwitchOn = false;
+    endCapturedFlows(kernel, diag);
+    const [wanted, report] = await setUpBest(options);
+    if (report.includes('inherited kill switch') && !options.killSwitch) warn(INHERITED);
     tell(report);
 
-    killSwitchOn = options.killSwitch || inherited;
-    const wanted = { ...options, killSwitch: killSwitchOn };
-    const keeper = new Keeper(async () => tell(await repairRoutes(wanted)), warn);
+    const keeper = new Keeper(async () => {
+      const repairs = await repairRoutes(wanted);
+      gate?.tables.exempt(vpnMarksIn(repairs));
+      return tell(repairs);
+    }, warn);
     try {
-      const unwatch = watchHost(kernel, wanted.killSwitch, () => keeper.check());
+      const unwatch = watchHost(kernel, killSwitchOn || gate !== undefined, () => keeper.check());
       stopKeeping = () => (unwatch(), keeper.stop());
       // For what changed before the watch began.
       keeper.check();
@@ -60,9 +109,16 @@ export function createLinuxNetwork(kernel: Kernel): HostNetwork {
     capture,
     async release(options) {
       await stopKeeping?.();
+      const closing = gate;
+      gate = undefined;
+      await closing?.close();
+      endCapturedFlows(kernel, diag);
       await releaseRoutes(options).finally(flushStubs);
     },
     leftovers: findLeftovers,
+    get gate() {
+      return gate;
+    },
     get killSwitchOn() {
       return killSwitchOn;
     },

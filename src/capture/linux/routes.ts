@@ -1,24 +1,37 @@
 import { spawn } from 'node:child_process';
 import { CulvertError } from '../../errors.ts';
 import { packageFile } from '../../package-files.ts';
-import type { CaptureOptions, Leftovers } from '../host-network.ts';
+import type { CaptureMode, CaptureOptions, Leftovers } from '../host-network.ts';
 
 const SCRIPT = 'scripts/route-setup.sh';
 const TIME_LIMIT_MS = 20_000;
 
-function optionsOf({ device, mtu, placeholderRanges, killSwitch }: CaptureOptions): string[] {
+export interface RouteOptions extends CaptureOptions {
+  readonly mode: CaptureMode;
+}
+
+function optionsOf({ device, mtu, placeholderRanges, killSwitch, mode }: RouteOptions): string[] {
   const ranges = placeholderRanges.flatMap((range) => ['--placeholders', range]);
-  return ['--device', device, '--mtu', String(mtu), ...ranges, ...(killSwitch ? ['--kill-switch'] : [])];
+  return [
+    '--device',
+    device,
+    '--mtu',
+    String(mtu),
+    '--capture',
+    mode,
+    ...ranges,
+    ...(killSwitch ? ['--kill-switch'] : []),
+  ];
 }
 
 /** Gives the script's report, a line for each finding. */
-export function captureRoutes(options: CaptureOptions): Promise<string[]> {
+export function captureRoutes(options: RouteOptions): Promise<string[]> {
   // How far a killed script came is unknown, and a switch must not be opened on a guess.
   return runScript(['up', ...optionsOf(options)], () => releaseRoutes({ keepKillSwitch: true }));
 }
 
 /** Gives the script's report, which names what had to be put back. */
-export function repairRoutes(options: CaptureOptions): Promise<string[]> {
+export function repairRoutes(options: RouteOptions): Promise<string[]> {
   return runScript(['repair', ...optionsOf(options)]);
 }
 

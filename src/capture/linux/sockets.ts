@@ -2,10 +2,9 @@ import type { Sockets } from '../../os/io.ts';
 import type { Kernel } from '../../os/kernel.ts';
 import { createSockets } from '../../os/sockets.ts';
 import { O_CLOEXEC, O_NONBLOCK } from '../../os/linux/kernel.ts';
+import { OWN_TRAFFIC_MARK } from './gate/tags.ts';
 
 const SO_MARK = 36;
-/** scripts/route-setup.sh lets packets with this mark past the tunnel. */
-const OWN_TRAFFIC_MARK = 0x6376;
 
 export function createLinuxSockets(kernel: Kernel): Sockets {
   let mayMark = true;

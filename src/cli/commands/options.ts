@@ -1,4 +1,5 @@
 import { Option, type Command } from 'commander';
+import type { CaptureMode } from '../../capture/host-network.ts';
 import { FILE_LEVELS, SCREEN_LEVELS, type FileLevel } from '../../monitor/levels.ts';
 import type { DnsMode, UdpMode } from '../../profile/model.ts';
 import type { NoticeLevel } from '../../tunnel/events.ts';
@@ -16,8 +17,9 @@ export interface TunnelFlags {
   readonly logFile?: FileLevel;
   readonly placeholderRange?: string;
   readonly offload: boolean;
-  /** Of `up` only, like `service`. */
+  /** Of `up` only, like the two below. */
   readonly killSwitch?: boolean;
+  readonly capture?: CaptureMode;
   readonly service?: boolean;
 }
 
@@ -26,6 +28,11 @@ const UDP_MODES: UdpMode[] = ['rules', 'bypass', 'block-443', 'block'];
 
 export function profileOption(): Option {
   return new Option('--profile <name|file>', 'a stored profile, or a .ppx file; without it, the active profile');
+}
+
+export function captureOption(): Option {
+  const modes: CaptureMode[] = ['connections', 'routes'];
+  return new Option('--capture <mode>', 'how traffic reaches Culvert; connections where that works').choices(modes);
 }
 
 export function addTunnelOptions(command: Command): Command {

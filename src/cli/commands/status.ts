@@ -12,6 +12,7 @@ const STOPPED: Status = {
   profilePath: null,
   dnsMode: null,
   killSwitch: false,
+  capture: null,
   uptimeSeconds: 0,
   active: 0,
   failed: 0,
@@ -25,12 +26,14 @@ export function describeCounters({ active, failed, total, bytesSent, bytesReceiv
 }
 
 function describe(status: Status): string[] {
-  const { state, service, profile, dnsMode, killSwitch, uptimeSeconds } = status;
+  const { state, service, profile, dnsMode, killSwitch, capture, uptimeSeconds } = status;
   if (state === 'stopped') return ['No tunnel is running.'];
   if (state === 'paused') return ['The service is paused. "culvert up" resumes it.'];
   return [
     `The ${service ? 'service' : 'tunnel'} has been up for ${formatDuration(uptimeSeconds * 1000)}.`,
     `Profile: ${profile ?? 'none (--proxy)'}. DNS: ${dnsMode}. Kill switch: ${killSwitch ? 'on' : 'off'}.`,
+    // A service of an earlier release does not say.
+    `Capture: by ${capture === 'connections' ? 'connection' : 'routes'}.`,
     describeCounters(status),
     ...(state === 'locked' ? ['It waits for its master password: run "culvert unlock".'] : []),
   ];

@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
 import { watchStopSignals } from '../stop-signals.ts';
-import { addTunnelOptions, type TunnelFlags } from './options.ts';
+import { addTunnelOptions, captureOption, type TunnelFlags } from './options.ts';
 
 const DETAILS = `
 Proxy URLs read as in curl: socks5://HOST:PORT, http://USER:PASSWORD@HOST:PORT.
@@ -11,6 +11,7 @@ export function registerUp(program: Command): void {
   addTunnelOptions(program.command('up'))
     .description('tunnel the whole system until Ctrl-C')
     .option('--kill-switch', 'let nothing leave outside the rules, even if Culvert is killed, until "culvert down"')
+    .addOption(captureOption())
     .addOption(new Option('--service', 'run as the background service').hideHelp())
     .addOption(new Option('--handover', 'take the options from the culvert that ran sudo').hideHelp())
     .addHelpText('after', DETAILS)

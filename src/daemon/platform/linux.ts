@@ -11,12 +11,14 @@ import { firstHumanUid } from '../../programs/linux/users.ts';
 
 export function createLinuxPlatform(libc: Libc): Platform {
   const kernel = createLinuxKernel(libc);
+  const diag = new SockDiag(libc, () => openSockDiag(libc));
+  const owners = new LinuxSocketOwners(diag, new Procfs(libc, '/proc'));
   return {
     placeholderRange: '0.0.0.0/8',
     firstHumanUid: firstHumanUid(),
     sockets: createLinuxSockets(kernel),
-    owners: new LinuxSocketOwners(new SockDiag(libc, () => openSockDiag(libc)), new Procfs(libc, '/proc')),
-    network: createLinuxNetwork(kernel),
+    owners,
+    network: createLinuxNetwork({ kernel, diag, owners }),
     openTun: (options) => openLinuxTun(kernel, options),
     addressOf: (memory) => libc.addressOf(memory),
   };

@@ -2,7 +2,7 @@ import { validated, type Route } from '../../control/api.ts';
 import type { Session } from '../session.ts';
 
 export const LIFECYCLE_ROUTES: readonly Route<Session>[] = [
-  { method: 'GET', path: '/status', handle: (session) => session.status() },
+  { method: 'GET', path: '/status', handle: (session) => session.refresh().status() },
   { method: 'POST', path: '/up', handle: (session) => session.start().then(() => session.status()) },
   { method: 'POST', path: '/down', handle: (session) => session.down().then(() => session.status()) },
   { method: 'GET', path: '/lock', handle: (session) => ({ encryption: session.lock }) },

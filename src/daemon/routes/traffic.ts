@@ -12,6 +12,7 @@ function streamFrames(session: Session, _input: unknown, response: ServerRespons
   const cursor = new Cursor();
   const send = (): void => {
     if (response.writableLength > 0 || response.writableEnded) return;
+    session.refresh();
     const frame: Frame = { ...session.monitor.activitySince(cursor), status: session.status(), loop: session.loop };
     response.write(`${JSON.stringify(frame)}\n`);
   };
@@ -35,7 +36,7 @@ export const TRAFFIC_ROUTES: readonly Route<Session>[] = [
   {
     method: 'GET',
     path: '/connections',
-    handle: ({ monitor, userNames }) => userNames.settled().then(() => monitor.connections()),
+    handle: (session) => session.userNames.settled().then(() => session.refresh().monitor.connections()),
   },
   { method: 'GET', path: '/events', handle: streamFrames },
   {
@@ -44,5 +45,5 @@ export const TRAFFIC_ROUTES: readonly Route<Session>[] = [
     handle: ({ tunnel }) => ({ ...tunnel.counters(), unidentified: tunnel.unidentified }),
   },
   { method: 'POST', path: '/connections/close', handle: closeConnection },
-  { method: 'POST', path: '/statistics/reset', handle: ({ monitor }) => monitor.resetStatistics() },
+  { method: 'POST', path: '/statistics/reset', handle: (session) => session.refresh().monitor.resetStatistics() },
 ];

@@ -97,6 +97,18 @@ export const OPTIONS: readonly OptionRow[] = [
     type: 'switch',
     description: "Apply the rules to other users' programs",
   },
+  {
+    key: 'proxy-loopback',
+    field: 'proxyLoopback',
+    type: 'switch',
+    description: 'Apply the rules to loopback targets too (Linux)',
+  },
+  {
+    key: 'proxy-forwarded',
+    field: 'proxyForwarded',
+    type: 'switch',
+    description: 'Apply the rules to containers and virtual machines (Linux)',
+  },
 ];
 
 export function findOption(key: string): OptionRow {

@@ -15,7 +15,12 @@ const SWITCHES = [
   ['processServices', 'ProcessServices', true],
   ['processOtherUsers', 'ProcessOtherUsers', true],
 ] as const;
-type Switches = Record<(typeof SWITCHES)[number][0], boolean>;
+/** In Culvert's own element, where one that is off is left out. */
+const OWN_SWITCHES = [
+  ['proxyLoopback', 'ProxyLoopback'],
+  ['proxyForwarded', 'ProxyForwarded'],
+] as const;
+type Switches = Record<(typeof SWITCHES | typeof OWN_SWITCHES)[number][0], boolean>;
 
 const UDP_MODES: Words<UdpMode> = { mode_bypass: 'bypass', mode_block_443: 'block-443', mode_block_all: 'block' };
 const OWN_UDP_MODES: Words<UdpMode> = { rules: 'rules' };
@@ -68,6 +73,7 @@ export function readOptions(options: XmlElement, own: XmlElement): ProfileOption
   const resolve = options.child('Resolve');
   const exclusions = resolve?.child('ExclusionList');
   const switches = SWITCHES.map(([key, name, usual]) => [key, readBoolean(options.child(name), 'enabled', usual)]);
+  const ownSwitches = OWN_SWITCHES.map(([key, name]) => [key, readBoolean(own.child(name), 'enabled', false)]);
   return {
     dnsMode: readDnsMode(resolve),
     dnsExclusions: readExclusions(exclusions),
@@ -77,7 +83,7 @@ export function readOptions(options: XmlElement, own: XmlElement): ProfileOption
     dnsResolver: readOwnText(own.child('DnsResolver'), parseResolver, RESOLVER_FORM),
     placeholderRange: readOwnText(own.child('PlaceholderRange'), isUsableRange, RANGE_FORM),
     udpMode: readUdpMode(options, own),
-    ...(Object.fromEntries(switches) as Switches),
+    ...(Object.fromEntries([...switches, ...ownSwitches]) as Switches),
   };
 }
 
@@ -125,4 +131,8 @@ export function writeOptions(options: XmlElement, own: XmlElement, next: Profile
   if (next.placeholderRange !== old.placeholderRange) writeOwnText(own, 'PlaceholderRange', next.placeholderRange);
   if (next.udpMode !== old.udpMode) writeUdpMode(options, own, next.udpMode);
   for (const [key, name] of SWITCHES) if (next[key] !== old[key]) writeSwitch(options, name, next[key]);
+  for (const [key, name] of OWN_SWITCHES.filter(([key]) => next[key] !== old[key])) {
+    if (next[key]) writeSwitch(own, name, true);
+    else own.replaceChildren(name, []);
+  }
 }

@@ -28,11 +28,15 @@ export class LinuxSocketOwners implements SocketOwners {
 
   find(transport: Transport, source: Endpoint, destination: Endpoint): SocketOwner {
     const socket = this.diag.find(transport, source, destination);
-    if (!socket) return NOBODY;
+    return socket ? this.ownerOf(socket, () => this.diag.find(transport, source, destination)) : NOBODY;
+  }
+
+  /** For a socket that has been looked up already. */
+  ownerOf(socket: SocketIdentity, lookAgain: () => SocketIdentity | null): SocketOwner {
     // For a closed socket the kernel may report user 0 in place of the one that it has forgotten.
     if (socket.inode === 0) return { uid: socket.uid || null, program: null };
 
-    const isOpen = (): boolean => this.diag.find(transport, source, destination)?.inode === socket.inode;
+    const isOpen = (): boolean => lookAgain()?.inode === socket.inode;
     const holder = this.search.find(socket, this.recent, isOpen);
     if (!holder) return { uid: socket.uid, program: null };
     const known = this.promote(holder.pid, socket.uid);

@@ -3,6 +3,7 @@ import { CulvertError, messageOf } from '../../errors.ts';
 import { withDestination, type Flow, type FlowKey } from '../../netstack/flow.ts';
 import type { Netstack } from '../../netstack/netstack.ts';
 import type { DatagramPath } from '../../proxy/datagram-path.ts';
+import type { Arrival } from '../arrivals.ts';
 import type { Verdict } from '../verdict.ts';
 import type { Entry } from '../ledger.ts';
 import { unknownPlaceholder, type Services } from '../services.ts';
@@ -23,6 +24,8 @@ export interface FlowContext {
 export class UdpFlow implements OutletMember, Flow {
   readonly source: Endpoint;
   readonly destination: Endpoint;
+  /** At the gate. */
+  readonly name: string;
   readonly entry: Entry;
   /** Sweeps since its last datagram, or since it failed. */
   idleSweeps = 0;
@@ -37,10 +40,11 @@ export class UdpFlow implements OutletMember, Flow {
   private waitingBytes = 0;
   private over = false;
 
-  constructor(context: FlowContext, key: FlowKey, ends: Flow, verdict: Verdict) {
+  constructor(context: FlowContext, key: FlowKey, ends: Flow, { name, verdict }: Arrival) {
     const { ledger, names } = context.services;
     this.context = context;
     this.key = key;
+    this.name = name;
     this.source = ends.source;
     this.destination = ends.destination;
     this.verdict = verdict;

@@ -1,6 +1,7 @@
 import { DNS_PORT } from '../../address.ts';
 import { flowOfKey, type FlowKey } from '../../netstack/flow.ts';
 import type { Netstack } from '../../netstack/netstack.ts';
+import type { SocketOwner } from '../../programs/program.ts';
 import type { Services } from '../services.ts';
 import { UdpFlow, type FlowContext } from './flow.ts';
 import { Outlets } from './outlets.ts';
@@ -18,6 +19,7 @@ export class UdpFlows {
   private readonly context: FlowContext;
   /** The longest quiet come first, to within a sweep. */
   private readonly flows = new Map<FlowKey, UdpFlow>();
+  private readonly keysByName = new Map<string, FlowKey>();
   private sweeper: NodeJS.Timeout | null = null;
 
   constructor(services: Services, stack: Netstack) {
@@ -36,16 +38,26 @@ export class UdpFlows {
       const asked = { server: ends.destination, transport: 'udp', wantsRealAnswer } as const;
       return services.names.answer(payload, asked, (reply) => stack.sendDatagram(key, reply));
     }
-    const verdict = services.rules.decider.decide('udp', ends, services.names);
+    const arrival = services.arrivals.take('udp', ends);
     if (this.flows.size === MAX_UDP_FLOWS) this.close(this.flows.keys().next().value!);
-    const flow = new UdpFlow(this.context, key, ends, verdict);
+    const flow = new UdpFlow(this.context, key, ends, arrival);
     this.flows.set(key, flow);
+    this.keysByName.set(arrival.name, key);
     this.sweeper ??= setInterval(() => this.sweep(), SWEEP_MS);
     flow.start(payload);
   }
 
+  /** The gate has seen another socket with a flow's ends. Another program must not inherit the first one's rule. */
+  handOver(name: string, { program, uid }: SocketOwner): void {
+    const key = this.keysByName.get(name);
+    const record = key && this.flows.get(key)?.entry.record;
+    if (record && (record.pid !== (program?.pid ?? null) || record.uid !== uid)) this.close(key);
+  }
+
   close(key: FlowKey): void {
-    this.flows.get(key)?.close();
+    const flow = this.flows.get(key);
+    flow?.close();
+    if (flow && this.keysByName.get(flow.name) === key) this.keysByName.delete(flow.name);
     this.flows.delete(key);
     if (this.flows.size > 0 || !this.sweeper) return;
     clearInterval(this.sweeper);

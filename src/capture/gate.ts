@@ -1,0 +1,63 @@
+// All that capture by connection adds to capture by routes. The kernel holds each new flow's first packet at the gate.
+
+import type { Endpoint, Transport } from '../address.ts';
+import type { SocketOwner } from '../programs/program.ts';
+
+/** The source is the program. */
+export interface Ends {
+  readonly transport: Transport;
+  readonly source: Endpoint;
+  readonly destination: Endpoint;
+}
+
+export function nameOf({ transport, source, destination }: Ends): string {
+  return `${transport} ${source.address} ${source.port} ${destination.address} ${destination.port}`;
+}
+
+export interface FirstPacket extends Ends {
+  /** As `nameOf` gives it. */
+  readonly name: string;
+  /** Its route leads into the device, as to a placeholder, so only the stack can carry it. */
+  readonly hasNoOtherWay: boolean;
+  /** Its socket takes packets from one real interface alone, so the stack cannot answer it. */
+  readonly isBoundToInterface: boolean;
+  owner(): SocketOwner;
+}
+
+/** Hears how a flow fares that the kernel carries. */
+export interface FlowWatcher {
+  opened(): void;
+  /** The totals so far. */
+  carried(sent: number, received: number): void;
+  ended(status: 'closed' | 'failed' | 'canceled', reason: string | null): void;
+}
+
+export type Way = 'kernel' | 'stack' | 'refused';
+
+export interface Ruling {
+  readonly way: Way;
+  /** Whether `afterwards` will give a watcher. */
+  readonly isWatched?: boolean;
+  /** Called once the packet has gone its way, so that no log delays it. `cut` ends a flow of the kernel's. */
+  readonly afterwards?: (cut: () => void) => FlowWatcher | null;
+}
+
+export interface Judge {
+  judge(packet: FirstPacket): Ruling;
+  /** Judging threw. That flow is refused; the others go on. */
+  failed(error: unknown): void;
+}
+
+/** What is judged besides this computer's traffic to other hosts. */
+export interface Reach {
+  readonly loopback: boolean;
+  readonly forwarded: boolean;
+}
+
+export interface Gate {
+  setReach(reach: Reach): Promise<void>;
+  /** The ends that the program gave a flow which NAT has changed on its way to the device. Null if nothing has. */
+  originalOf(ends: Ends): Ends | null;
+  /** Brings the watchers up to date. */
+  refresh(): void;
+}

@@ -1,0 +1,177 @@
+// tables → queue → the judge's ruling → back to the kernel, which labels the flow. known-flows.ts follows it from there.
+
+import { DNS_PORT, isLoopbackAddress } from '../../../address.ts';
+import type { Kernel } from '../../../os/kernel.ts';
+import { findUplinks, interfaceIndex } from '../../../os/linux/interfaces.ts';
+import type { LinuxSocketOwners } from '../../../programs/linux/owners.ts';
+import type { FoundSocket, SockDiag } from '../../../programs/linux/sock-diag.ts';
+import {
+  nameOf,
+  type Ends,
+  type FirstPacket,
+  type Gate,
+  type Judge,
+  type Reach,
+  type Ruling,
+  type Way,
+} from '../../gate.ts';
+import type { Sighting } from './known-flow.ts';
+import { KnownFlows } from './known-flows.ts';
+import { takeOldVerdictsBack } from './old-flows.ts';
+import { PacketQueue, type Queued } from './queue.ts';
+import { TableSet } from './table-set.ts';
+import { Tracker } from './tracker.ts';
+
+const UPLINKS_RECHECK_MS = 1000;
+
+export interface GateParts {
+  readonly kernel: Kernel;
+  readonly diag: SockDiag;
+  readonly owners: LinuxSocketOwners;
+}
+
+export interface GateOptions {
+  readonly device: string;
+  readonly withKillSwitch: boolean;
+  readonly exemptMarks: readonly number[];
+  readonly reach: Reach;
+  readonly judge: Judge;
+}
+
+export class LinuxGate implements Gate {
+  readonly tables: TableSet;
+  private readonly parts: GateParts;
+  private readonly judge: Judge;
+  private readonly deviceIndex: number;
+  private readonly queue: PacketQueue;
+  private readonly tracker: Tracker;
+  private readonly flows: KnownFlows;
+  private reach: Reach;
+  private uplinks = { indexes: [] as number[], foundAt: -Infinity };
+  /** What waits until the packets in hand have gone their way. */
+  private readonly afterwards: (() => void)[] = [];
+
+  private constructor(parts: GateParts, options: GateOptions) {
+    const { kernel, diag } = parts;
+    this.parts = parts;
+    this.judge = options.judge;
+    this.reach = options.reach;
+    this.deviceIndex = interfaceIndex(kernel.libc, options.device);
+    this.queue = new PacketQueue(kernel);
+    this.tracker = new Tracker(kernel);
+    this.flows = new KnownFlows(kernel, diag, this.tracker);
+    this.tables = new TableSet(kernel, options);
+    this.queue.start((packets) => this.take(packets));
+  }
+
+  /** On failure, nothing stays changed. */
+  static async open(parts: GateParts, options: GateOptions): Promise<LinuxGate> {
+    const gate = new LinuxGate(parts, options);
+    try {
+      await gate.setReach(options.reach);
+      takeOldVerdictsBack(gate.tracker);
+      return gate;
+    } catch (error) {
+      await gate.close();
+      throw error;
+    }
+  }
+
+  setReach(reach: Reach): Promise<void> {
+    this.reach = reach;
+    return this.tables.cover(reach);
+  }
+
+  originalOf(ends: Ends): Ends | null {
+    const reply = { transport: ends.transport, source: ends.destination, destination: ends.source };
+    const entry = this.tracker.find(reply);
+    // Where the stack spoke first, the entry's own direction is the reply's.
+    const original = entry?.ends;
+    return original && ![nameOf(ends), nameOf(reply)].includes(nameOf(original)) ? original : null;
+  }
+
+  refresh(): void {
+    this.flows.refresh();
+  }
+
+  async close(): Promise<void> {
+    await this.tables.settle();
+    this.flows.close();
+    this.tables.close();
+    this.queue.close();
+    this.tracker.close();
+  }
+
+  private take(packets: readonly Queued[]): void {
+    for (const packet of packets) {
+      let way: Way = 'refused';
+      try {
+        if (packet.ends) way = this.wayOf(packet, packet.ends);
+      } catch (error) {
+        this.judge.failed(error);
+      }
+      this.queue.rule(packet, way);
+    }
+    this.queue.release();
+    for (const step of this.afterwards.splice(0)) step();
+  }
+
+  private wayOf(packet: Queued, ends: Ends): Way {
+    const { transport, source, destination } = ends;
+    const { inInterface, outInterface: device, uid } = packet;
+    const isQuery = destination.port === DNS_PORT;
+    if (transport === 'udp' && !isQuery) this.flows.expect(transport);
+    const lookUp = (): FoundSocket | null =>
+      inInterface === 0 ? this.parts.diag.find(transport, source, destination, device) : null;
+    const socket = lookUp();
+    const sighting: Sighting = { ends, name: nameOf(ends), cookie: socket?.cookie ?? null, uid, device };
+    const known = this.flows.find(sighting);
+    if (known) {
+      this.afterwards.push(() => known.passed());
+      return known.way;
+    }
+
+    const hasNoOtherWay = device === this.deviceIndex;
+    const first: FirstPacket = {
+      transport,
+      source,
+      destination,
+      name: sighting.name,
+      hasNoOtherWay,
+      isBoundToInterface: !hasNoOtherWay && socket?.isBoundToInterface === true,
+      owner: () => {
+        const owner = socket && this.parts.owners.ownerOf(socket, lookUp);
+        return owner && owner.uid !== null ? owner : { uid, program: null };
+      },
+    };
+    const ruling: Ruling = this.isInReach(packet, ends) ? this.judge.judge(first) : { way: 'kernel' };
+    this.follow(sighting, ruling, isQuery);
+    return ruling.way;
+  }
+
+  private follow(sighting: Sighting, { way, isWatched, afterwards }: Ruling, isQuery: boolean): void {
+    // Whoever next asks from a query's port is answered by the stack too.
+    const outlivesSocket = sighting.ends.transport === 'udp' && (way === 'kernel' || (way === 'stack' && !isQuery));
+    const flow = isWatched || outlivesSocket ? this.flows.add(sighting, way) : null;
+    if (!flow && !afterwards) return;
+    this.afterwards.push(() => {
+      const watcher = afterwards?.(() => flow?.cut()) ?? null;
+      if (flow) flow.watcher = watcher;
+      flow?.passed();
+    });
+  }
+
+  /** A table stays when its option is turned off, for the flows that it has captured. */
+  private isInReach({ inInterface }: Queued, { destination }: Ends): boolean {
+    if (inInterface === 0) return this.reach.loopback || !isLoopbackAddress(destination.address);
+    return this.reach.forwarded && !this.isUplink(inInterface);
+  }
+
+  /** What comes from outside for a guest is an inbound connection. */
+  private isUplink(index: number): boolean {
+    if (performance.now() - this.uplinks.foundAt > UPLINKS_RECHECK_MS) {
+      this.uplinks = { indexes: findUplinks(this.parts.kernel.libc), foundAt: performance.now() };
+    }
+    return this.uplinks.indexes.includes(index);
+  }
+}

@@ -1,0 +1,29 @@
+import { DNS_PORT } from '../../../address.ts';
+import type { Kernel } from '../../../os/kernel.ts';
+import type { SockDiag } from '../../../programs/linux/sock-diag.ts';
+import { Tracker } from './tracker.ts';
+
+/** For a new tunnel: nobody has watched these ports since their flows were judged. */
+export function takeOldVerdictsBack(tracker: Tracker): void {
+  for (const ends of tracker.labelled('direct')) if (ends.transport === 'udp') tracker.setLabel(ends, 'direct', false);
+}
+
+/**
+ * Fails the connected sockets that a stack has served. They have real addresses, so without the guard their next bytes
+ * would go straight to the target.
+ */
+export function endCapturedFlows(kernel: Kernel, diag: SockDiag): void {
+  let tracker: Tracker;
+  try {
+    tracker = new Tracker(kernel);
+  } catch {
+    return; // A kernel without netfilter has captured nothing by connection.
+  }
+  for (const ends of tracker.labelled('captured')) {
+    const { transport, source, destination } = ends;
+    const socket = destination.port === DNS_PORT ? null : diag.find(transport, source, destination);
+    if (socket && (transport === 'tcp' || socket.isConnected)) diag.destroy(transport, source, destination);
+    if (transport === 'udp') tracker.remove(ends);
+  }
+  tracker.close();
+}

@@ -1,0 +1,137 @@
+// The netfilter queue: linux/netfilter/nfnetlink_queue.h
+
+import { formatAddress, type Transport } from '../../../address.ts';
+import { codeOf } from '../../../errors.ts';
+import { READABLE } from '../../../os/io.ts';
+import type { Kernel } from '../../../os/kernel.ts';
+import * as netlink from '../../../os/linux/netlink.ts';
+import type { Ends, Way } from '../../gate.ts';
+import { MARK, QUEUE } from './tags.ts';
+
+const MESSAGE = { packet: 0x300, verdict: 0x301, configure: 0x302 };
+const CONFIG = { command: 1, copying: 2, maxLength: 3, mask: 4, flags: 5 };
+const ATTRIBUTE = { packet: 1, verdict: 2, mark: 3, inInterface: 5, outInterface: 6, payload: 10, uid: 16 };
+const HEADER = netlink.netfilterHeader(0, QUEUE);
+const BIND = [1, 0, 0, 0];
+const COPY_PACKET = 2;
+/** Leave offloaded packets whole, and tell the sender's user. */
+const FLAGS = 4 | 8;
+const NF_ACCEPT = 1;
+
+const COPIED_BYTES = 512;
+/** Past either, the kernel drops the packet. TCP tries again. */
+const MAX_WAITING = 16_384;
+const BUFFER_BYTES = 16 << 20;
+const PACKETS_AT_ONCE = 64;
+const VERDICT_BYTES = 40;
+
+const TRANSPORTS: Readonly<Record<number, Transport>> = { 6: 'tcp', 17: 'udp' };
+/** Hop-by-hop options, routing, and destination options. The tracker has put fragments together. */
+const IPV6_EXTENSIONS = [0, 43, 60];
+
+export interface Queued {
+  readonly id: number;
+  readonly mark: number;
+  /** Null if its headers are longer than what the kernel copies. */
+  readonly ends: Ends | null;
+  /** Indexes. The first is 0 for a packet of this computer's, the second for a forwarded one. */
+  readonly inInterface: number;
+  readonly outInterface: number;
+  /** Null for the kernel's own packets. */
+  readonly uid: number | null;
+}
+
+function readEnds(packet: Buffer): Ends | null {
+  const isIPv4 = packet[0]! >> 4 === 4;
+  let protocol = packet[isIPv4 ? 9 : 6]!;
+  let ports = isIPv4 ? (packet[0]! & 15) * 4 : 40;
+  while (!isIPv4 && IPV6_EXTENSIONS.includes(protocol) && ports + 2 <= packet.length) {
+    protocol = packet[ports]!;
+    ports += (packet[ports + 1]! + 1) * 8;
+  }
+  const transport = TRANSPORTS[protocol];
+  if (!transport || ports + 4 > packet.length) return null;
+  const [from, to, end] = isIPv4 ? [12, 16, 20] : [8, 24, 40];
+  return {
+    transport,
+    source: { address: formatAddress(packet.subarray(from, to)), port: packet.readUInt16BE(ports) },
+    destination: { address: formatAddress(packet.subarray(to, end)), port: packet.readUInt16BE(ports + 2) },
+  };
+}
+
+function readQueued(message: Buffer): Queued {
+  const attributes = netlink.attributesOf(message, netlink.NETFILTER_HEADER_BYTES);
+  const payload = attributes.bytes(ATTRIBUTE.payload);
+  return {
+    id: message.readUInt32BE(attributes.find(ATTRIBUTE.packet)),
+    mark: attributes.number(ATTRIBUTE.mark) ?? 0,
+    ends: payload ? readEnds(payload) : null,
+    inInterface: attributes.number(ATTRIBUTE.inInterface) ?? 0,
+    outInterface: attributes.number(ATTRIBUTE.outInterface) ?? 0,
+    uid: attributes.number(ATTRIBUTE.uid) ?? null,
+  };
+}
+
+export class PacketQueue {
+  private readonly socket: netlink.NetlinkSocket;
+  private readonly verdicts = new netlink.MessageWriter(PACKETS_AT_ONCE * VERDICT_BYTES);
+
+  constructor(kernel: Kernel) {
+    this.socket = netlink.NetlinkSocket.open(kernel, netlink.NETLINK_NETFILTER);
+    const request = new netlink.MessageWriter()
+      .message(MESSAGE.configure, netlink.NLM_F_ACK, HEADER)
+      .bytes(CONFIG.command, BIND)
+      .bytes(CONFIG.copying, [0, 0, COPIED_BYTES >> 8, COPIED_BYTES & 0xff, COPY_PACKET])
+      .uint32BE(CONFIG.maxLength, MAX_WAITING)
+      .uint32BE(CONFIG.mask, FLAGS)
+      .uint32BE(CONFIG.flags, FLAGS);
+    try {
+      this.socket.enlarge(BUFFER_BYTES);
+      this.socket.demand(request.take());
+    } catch (error) {
+      this.socket.close();
+      throw error;
+    }
+  }
+
+  /** `take` must `rule` on each packet, and then `release` them. */
+  start(take: (packets: Queued[]) => void): void {
+    this.socket.watch(READABLE, () => {
+      const packets = this.receiveBatch();
+      if (packets.length > 0) take(packets);
+    });
+  }
+
+  rule({ id, mark }: Queued, way: Way): void {
+    this.verdicts.message(MESSAGE.verdict, 0, HEADER).uint32BE(ATTRIBUTE.verdict, NF_ACCEPT, id);
+    const others = mark & ~(MARK.captured | MARK.refused);
+    this.verdicts.uint32BE(
+      ATTRIBUTE.mark,
+      others | (way === 'stack' ? MARK.captured : way === 'refused' ? MARK.refused : 0),
+    );
+  }
+
+  /** The packets have passed the tracker when it returns. */
+  release(): void {
+    this.socket.write(this.verdicts.take());
+  }
+
+  close(): void {
+    this.socket.close();
+  }
+
+  private receiveBatch(): Queued[] {
+    const packets: Queued[] = [];
+    try {
+      while (packets.length < PACKETS_AT_ONCE) {
+        const message = this.socket.receive();
+        if (!message) break;
+        // The others complain of a verdict on a packet that a firewall's reload has dropped meanwhile.
+        if (netlink.typeOf(message) === MESSAGE.packet) packets.push(readQueued(message));
+      }
+    } catch (error) {
+      if (codeOf(error) !== 'ENOBUFS') throw error;
+    }
+    return packets;
+  }
+}

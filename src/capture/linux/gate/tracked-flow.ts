@@ -1,0 +1,98 @@
+import { isIPv6Address } from '../../../address.ts';
+import type { Way } from '../../gate.ts';
+import { KnownFlow, type FlowContext, type Sighting } from './known-flow.ts';
+import type { TrackerEntry } from './tracker.ts';
+
+/** For TCP, with the timestamps that Linux sends. A SYN has 8 bytes more. */
+const HEADER_BYTES = { udp: 8, tcp: 32 };
+const SYN_EXTRA_BYTES = 8;
+/** A busy flow without a socket, as of VXLAN, keeps its verdict between looks after this many packets. */
+const PACKETS_BEFORE_TRUST = 16;
+const PACKETS_BETWEEN_CHECKS = 64;
+
+type Totals = readonly [sent: number, received: number];
+
+/** A UDP flow, or a forwarded connection: counted by the tracker. */
+export class TrackedFlow extends KnownFlow {
+  /** What the port's earlier users have left in the tracker's counters. */
+  private readonly earlier: Totals;
+  private packetsQueued = 0;
+
+  constructor(context: FlowContext, sighting: Sighting, way: Way) {
+    super(context, sighting, way);
+    const entry = way === 'kernel' && sighting.ends.transport === 'udp' && context.tracker.find(sighting.ends);
+    this.earlier = entry ? this.totalsOf(entry) : [0, 0];
+  }
+
+  override passed(): void {
+    if (this.sighting.ends.transport === 'tcp') return;
+    this.open();
+    if (++this.packetsQueued < PACKETS_BEFORE_TRUST && this.hasLostItsSocket) this.takeVerdictBack();
+    if (this.packetsQueued % PACKETS_BETWEEN_CHECKS === 0) this.renewOldEntry();
+  }
+
+  look(): void {
+    const entry = this.context.tracker.find(this.sighting.ends);
+    if (entry) {
+      const [[sent, received], isAssured, isClosed] = [this.totalsOf(entry), entry.isAssured, entry.isClosed];
+      if (isAssured) this.open();
+      if (this.isOpen) this.watcher?.carried(sent - this.earlier[0], received - this.earlier[1]);
+      if (this.hasLostItsSocket) return this.finish('closed', null);
+      if (!isClosed) return;
+    }
+    if (this.isOpen) this.end('closed', null);
+    else this.failToConnect(false);
+  }
+
+  socketClosed(message: Buffer | null): void {
+    const { ends, device, cookie } = this.sighting;
+    const { transport, source, destination } = ends;
+    if (message || this.context.diag.find(transport, source, destination, device)?.cookie !== cookie)
+      this.abandon(null);
+  }
+
+  cut(): void {
+    this.look();
+    if (this.sighting.ends.transport === 'tcp') this.cutThroughStack();
+    this.finish('canceled', null);
+  }
+
+  override abandon(reason: string | null): void {
+    this.look();
+    this.finish('closed', reason);
+  }
+
+  /** A program has sent a datagram and closed its socket at once. Nothing will tell when its port is used again. */
+  private get hasLostItsSocket(): boolean {
+    const { ends, cookie, uid } = this.sighting;
+    return ends.transport === 'udp' && cookie === null && uid !== null;
+  }
+
+  private finish(status: 'closed' | 'canceled', reason: string | null): void {
+    if (this.sighting.ends.transport === 'udp') this.takeVerdictBack();
+    this.end(status, reason);
+  }
+
+  /** A direct flow's entry stays, or a late reply would make the port's next user look like a server that answers. */
+  private takeVerdictBack(): void {
+    const { tracker } = this.context;
+    if (this.way === 'kernel') tracker.setLabel(this.sighting.ends, 'direct', false);
+    else tracker.remove(this.sighting.ends);
+  }
+
+  /** An entry from before the tunnel has no room for labels, so each of its packets is queued. */
+  private renewOldEntry(): void {
+    const entry = this.context.tracker.find(this.sighting.ends);
+    if (entry && !entry.has('direct') && !entry.has('captured')) this.context.tracker.remove(this.sighting.ends);
+  }
+
+  private totalsOf(entry: TrackerEntry): Totals {
+    const { transport, source } = this.sighting.ends;
+    const overhead = HEADER_BYTES[transport] + (isIPv6Address(source.address) ? 40 : 20);
+    const payload = (direction: 'sent' | 'received'): number => {
+      const { packets, bytes } = entry.count(direction);
+      return bytes - packets * overhead - (transport === 'tcp' ? SYN_EXTRA_BYTES : 0);
+    };
+    return [payload('sent'), payload('received')];
+  }
+}
