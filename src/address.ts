@@ -4,6 +4,8 @@ import ipaddr from 'ipaddr.js';
 export interface Endpoint {
   readonly address: string;
   readonly port: number;
+  /** On Linux, the index of the only interface by which it may be reached. */
+  readonly device?: number;
 }
 
 /** `host` is a name or an IP address without brackets. */

@@ -21,7 +21,16 @@ export interface FirstPacket extends Ends {
   readonly hasNoOtherWay: boolean;
   /** Its socket takes packets from one real interface alone, so the stack cannot answer it. */
   readonly isBoundToInterface: boolean;
+  /** There if it is bound so, and is a datagram to the DNS port. */
+  readonly boundQuery: BoundQuery | null;
   owner(): SocketOwner;
+}
+
+export interface BoundQuery {
+  readonly payload: Buffer;
+  /** With the interface. */
+  readonly server: Endpoint;
+  reply(message: Uint8Array): void;
 }
 
 /** Hears how a flow fares that the kernel carries. */
@@ -32,7 +41,8 @@ export interface FlowWatcher {
   ended(status: 'closed' | 'failed' | 'canceled', reason: string | null): void;
 }
 
-export type Way = 'kernel' | 'stack' | 'refused';
+/** A `taken` packet goes no further, and its sender is told nothing. */
+export type Way = 'kernel' | 'stack' | 'refused' | 'taken';
 
 export interface Ruling {
   readonly way: Way;

@@ -1,4 +1,4 @@
-import type { Endpoint } from '../address.ts';
+import { isLoopbackAddress, type Endpoint } from '../address.ts';
 import { DnsClient } from '../dns/client.ts';
 import { HostFiles } from '../dns/host-files.ts';
 import { probeFor } from '../dns/resolver-watch.ts';
@@ -25,7 +25,10 @@ export function openProbeNetwork(platform: Platform): ProbeNetwork {
   const sockets: Sockets = {
     connect(to) {
       const socket = platform.sockets.connect(to);
-      captured ||= [DEVICE_IPV4, DEVICE_IPV6].includes(socket.localEndpoint().address);
+      const { address } = socket.localEndpoint();
+      const leavesComputer = address !== to.address && !isLoopbackAddress(to.address);
+      captured ||= [DEVICE_IPV4, DEVICE_IPV6].includes(address);
+      captured ||= leavesComputer && platform.sockets.areUnderTunnel?.() === true;
       return socket;
     },
     openDatagram: (toward) => platform.sockets.openDatagram(toward),

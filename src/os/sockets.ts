@@ -11,6 +11,7 @@ export const SOCK_DGRAM = 2;
 export const IPPROTO_TCP = 6;
 const TCP_NODELAY = 1;
 const SHUT_WR = 1;
+const LINUX_SO_BINDTOIFINDEX = 62;
 /**
  * Descriptors that connections may not take. Finding a program, the log and the control socket need a few, and a program
  * that could not be found for want of one would slip past its rule.
@@ -36,7 +37,9 @@ class Socket extends Descriptor {
   }
 
   connect(peer: Endpoint): void {
-    const address = encodeSockaddr(this.kernel.abi, peer);
+    const { abi } = this.kernel;
+    if (peer.device) this.kernel.setOption(this.fd, abi.SOL_SOCKET, LINUX_SO_BINDTOIFINDEX, peer.device);
+    const address = encodeSockaddr(abi, peer);
     if (this.kernel.libc.connect(this.fd, address, address.length) === 0) return;
     const name = this.kernel.errorName();
     if (name !== 'EINPROGRESS') throw new SystemError('connect', name);

@@ -1,7 +1,7 @@
 import { isAbsolute, join, resolve } from 'node:path';
 import { findOwner } from '../owner/identity.ts';
 import { launchd } from './launchd.ts';
-import { SYSTEM_PATH, type ServiceManager, type ServiceSpec } from './manager.ts';
+import { SYSTEM_PATH, type ServiceChoices, type ServiceManager, type ServiceSpec } from './manager.ts';
 import { serviceNode } from './root-copy.ts';
 import { systemd } from './systemd.ts';
 
@@ -20,12 +20,13 @@ export function folderVariables(): Record<string, string> {
   return Object.fromEntries(chosen.filter(([, path]) => isAbsolute(path)));
 }
 
-export function specFor({ folder }: ServiceManager, killSwitch: boolean): ServiceSpec {
+export function specFor({ folder }: ServiceManager, { killSwitch = false, capture }: ServiceChoices): ServiceSpec {
   const { uid, gid } = findOwner();
   return {
     node: serviceNode(folder),
     script: join(folder, 'dist/culvert.js'),
     killSwitch,
+    capture,
     environment: { PATH: SYSTEM_PATH, SUDO_UID: String(uid), SUDO_GID: String(gid), ...folderVariables() },
   };
 }

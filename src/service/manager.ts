@@ -1,8 +1,15 @@
 import { spawnSync } from 'node:child_process';
+import type { CaptureMode } from '../capture/host-network.ts';
 import { CulvertError } from '../errors.ts';
 
+/** The flags that the service gives to `up`. */
+export interface ServiceChoices {
+  readonly killSwitch?: boolean;
+  readonly capture?: CaptureMode;
+}
+
 /** What the service runs, as root. */
-export interface ServiceSpec {
+export interface ServiceSpec extends ServiceChoices {
   readonly node: string;
   readonly script: string;
   readonly killSwitch: boolean;
@@ -45,8 +52,12 @@ export const STOP_SECONDS = 30;
 
 const CALL_LIMIT_MS = 120_000;
 
-export function upArguments({ node, script, killSwitch }: ServiceSpec): string[] {
-  return [node, script, 'up', '--service', ...(killSwitch ? ['--kill-switch'] : [])];
+export function flagsFor({ killSwitch, capture }: ServiceChoices): string[] {
+  return [...(killSwitch ? ['--kill-switch'] : []), ...(capture ? [`--capture=${capture}`] : [])];
+}
+
+export function upArguments(spec: ServiceSpec): string[] {
+  return [spec.node, spec.script, 'up', '--service', ...flagsFor(spec)];
 }
 
 /** Neither file format can carry these. */

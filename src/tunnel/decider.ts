@@ -80,10 +80,10 @@ export class Decider {
    * Whether a DNS query comes from a local proxy that goes direct. Other programs that go direct get placeholders,
    * since one of them may be a cache that answers everyone.
    */
-  wantsRealAnswer(transport: Transport, flow: Flow): boolean {
+  wantsRealAnswer(transport: Transport, flow: Flow, knownOwner?: SocketOwner): boolean {
     const { localProxies } = this.guards;
     if (localProxies.isEmpty) return false;
-    const owner = this.ownerOf(transport, flow);
+    const owner = knownOwner ?? this.ownerOf(transport, flow);
     const { route } = this.router.decide({ program: owner.program, name: null, address: null, port: 0 });
     return route.kind === 'direct' ? localProxies.includes(owner) : localProxies.leadsBackTo(owner, route);
   }

@@ -1,5 +1,6 @@
 import { DNS_PORT, formatHostPort } from '../address.ts';
 import type { FirstPacket, FlowWatcher, Judge, Ruling } from '../capture/gate.ts';
+import { isQuery } from '../dns/message.ts';
 import { messageOf } from '../errors.ts';
 import type { TunnelObserver } from './events.ts';
 import type { Entry } from './ledger.ts';
@@ -83,9 +84,16 @@ export class FirstPackets implements Judge {
     return { way: 'refused', afterwards: record };
   }
 
-  /** The stack's answer would not reach it. It may go its own way only while every name is resolved locally. */
+  /** The stack's answer would not reach it. Over TCP, it may go its own way only while every name is resolved locally. */
   private judgeBoundQuery(packet: FirstPacket): Ruling {
-    if (this.services.names.modeInForce === 'local') return { way: 'kernel' };
+    const { boundQuery: query } = packet;
+    const { names, rules } = this.services;
+    if (query && isQuery(query.payload)) {
+      const wantsRealAnswer = (): boolean => rules.decider.wantsRealAnswer('udp', packet, packet.owner());
+      names.answer(query.payload, { server: query.server, transport: 'udp', wantsRealAnswer }, query.reply);
+      return { way: 'taken' };
+    }
+    if (names.modeInForce === 'local') return { way: 'kernel' };
     const asker = packet.owner().program?.name ?? 'unidentified program';
     const cause = 'it is bound to a network interface, and names are resolved through the proxy';
     this.observer.notice('error', `A DNS query of ${asker} to ${packet.destination.address} is refused: ${cause}.`);

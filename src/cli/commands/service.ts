@@ -6,12 +6,12 @@ import { alreadyRunning, CulvertError } from '../../errors.ts';
 import { packageFile } from '../../package-files.ts';
 import { FOLDER_VARIABLES, folderVariables, MANAGERS, specFor, thisComputersManager } from '../../service/index.ts';
 import { hasTraces, install, readInstalled, uninstall } from '../../service/installation.ts';
-import type { ServiceManager } from '../../service/manager.ts';
+import { flagsFor, type ServiceChoices, type ServiceManager } from '../../service/manager.ts';
 import { rerunAsRoot } from '../privileges.ts';
 import { watchStopSignals } from '../stop-signals.ts';
+import { captureOption } from './options.ts';
 
-interface InstallFlags {
-  readonly killSwitch?: boolean;
+interface InstallFlags extends ServiceChoices {
   /** `NAME=PATH` for each of the owner's folder variables, which sudo would drop. */
   readonly folder?: readonly string[];
   readonly afterSudo?: boolean;
@@ -46,12 +46,12 @@ function adoptFolders(settings: readonly string[]): void {
 async function installService(flags: InstallFlags): Promise<void> {
   adoptFolders(flags.folder ?? []);
   const manager = thisComputersManager();
-  const spec = specFor(manager, flags.killSwitch === true);
+  const spec = specFor(manager, flags);
   manager.render(spec); // Refuses bad input before root is asked for.
   manager.requirePresent();
   if ((await tunnelStatus())?.service === false) throw alreadyRunning();
   const folders = Object.entries(folderVariables()).map(([name, path]) => `--folder=${name}=${path}`);
-  await asRoot(['install', ...(spec.killSwitch ? ['--kill-switch'] : []), ...folders], flags, async () => {
+  await asRoot(['install', ...flagsFor(spec), ...folders], flags, async () => {
     await install(manager, spec, packageFile('.'));
     console.log(`The service is running, and starts at boot. It follows the active profile of ${ownerOf(manager)}.`);
     console.log('"culvert status" shows it, "culvert down" pauses it and "culvert up" resumes it.');
@@ -92,8 +92,8 @@ function showService({ json }: { json?: boolean }): void {
   console.log(`"culvert status" shows the tunnel, and "${manager.logCommand}" its output.`);
 }
 
-function printService(name: keyof typeof MANAGERS, { killSwitch = false }: InstallFlags): void {
-  process.stdout.write(MANAGERS[name].render(specFor(MANAGERS[name], killSwitch)));
+function printService(name: keyof typeof MANAGERS, flags: InstallFlags): void {
+  process.stdout.write(MANAGERS[name].render(specFor(MANAGERS[name], flags)));
 }
 
 export function registerService(program: Command): void {
@@ -111,6 +111,7 @@ export function registerService(program: Command): void {
     .command('install')
     .description('install or upgrade the service, and start it')
     .addOption(killSwitch())
+    .addOption(captureOption())
     .addOption(afterSudo())
     .addOption(folder)
     .action(installService);
@@ -129,5 +130,6 @@ export function registerService(program: Command): void {
     .description('print the file that install would write')
     .addArgument(new Argument('<manager>').choices(['launchd', 'systemd']))
     .addOption(killSwitch())
+    .addOption(captureOption())
     .action(printService);
 }

@@ -4,7 +4,7 @@ import type { Kernel } from '../kernel.ts';
 import type { TunHandle, TunOptions } from '../tun.ts';
 import { O_CLOEXEC, O_NONBLOCK } from './kernel.ts';
 
-const DEVICE_NAME = 'culvert0';
+export const DEVICE_NAME = 'culvert0';
 export const CLONE_DEVICE = '/dev/net/tun';
 export const DEVICE_REMEDY = 'Run `modprobe tun`, or pass the device into the container.';
 const MTU = 32_000;

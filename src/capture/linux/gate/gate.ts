@@ -7,6 +7,7 @@ import type { LinuxSocketOwners } from '../../../programs/linux/owners.ts';
 import type { FoundSocket, SockDiag } from '../../../programs/linux/sock-diag.ts';
 import {
   nameOf,
+  type BoundQuery,
   type Ends,
   type FirstPacket,
   type Gate,
@@ -19,6 +20,7 @@ import type { Sighting } from './known-flow.ts';
 import { KnownFlows } from './known-flows.ts';
 import { takeOldVerdictsBack } from './old-flows.ts';
 import { PacketQueue, type Queued } from './queue.ts';
+import { replyOverLoopback } from './replies.ts';
 import { TableSet } from './table-set.ts';
 import { Tracker } from './tracker.ts';
 
@@ -132,13 +134,15 @@ export class LinuxGate implements Gate {
     }
 
     const hasNoOtherWay = device === this.deviceIndex;
+    const isBoundToInterface = !hasNoOtherWay && socket?.isBoundToInterface === true;
     const first: FirstPacket = {
       transport,
       source,
       destination,
       name: sighting.name,
       hasNoOtherWay,
-      isBoundToInterface: !hasNoOtherWay && socket?.isBoundToInterface === true,
+      isBoundToInterface,
+      boundQuery: isBoundToInterface ? this.queryIn(packet, ends) : null,
       owner: () => {
         const owner = socket && this.parts.owners.ownerOf(socket, lookUp);
         return owner && owner.uid !== null ? owner : { uid, program: null };
@@ -147,6 +151,11 @@ export class LinuxGate implements Gate {
     const ruling: Ruling = this.isInReach(packet, ends) ? this.judge.judge(first) : { way: 'kernel' };
     this.follow(sighting, ruling, isQuery);
     return ruling.way;
+  }
+
+  private queryIn({ query, outInterface: device }: Queued, ends: Ends): BoundQuery | null {
+    const reply = (message: Uint8Array): void => replyOverLoopback(this.parts.kernel, ends, device, message);
+    return query && { payload: query, server: { ...ends.destination, device }, reply };
   }
 
   private follow(sighting: Sighting, { way, isWatched, afterwards }: Ruling, isQuery: boolean): void {

@@ -1,6 +1,6 @@
 // The netfilter queue: linux/netfilter/nfnetlink_queue.h
 
-import { formatAddress, type Transport } from '../../../address.ts';
+import { DNS_PORT, formatAddress, type Transport } from '../../../address.ts';
 import { codeOf } from '../../../errors.ts';
 import { READABLE } from '../../../os/io.ts';
 import type { Kernel } from '../../../os/kernel.ts';
@@ -16,7 +16,7 @@ const BIND = [1, 0, 0, 0];
 const COPY_PACKET = 2;
 /** Leave offloaded packets whole, and tell the sender's user. */
 const FLAGS = 4 | 8;
-const NF_ACCEPT = 1;
+const [NF_DROP, NF_ACCEPT] = [0, 1];
 
 const COPIED_BYTES = 512;
 /** Past either, the kernel drops the packet. TCP tries again. */
@@ -24,6 +24,7 @@ const MAX_WAITING = 16_384;
 const BUFFER_BYTES = 16 << 20;
 const PACKETS_AT_ONCE = 64;
 const VERDICT_BYTES = 40;
+const UDP = { length: 4, headerBytes: 8 };
 
 const TRANSPORTS: Readonly<Record<number, Transport>> = { 6: 'tcp', 17: 'udp' };
 /** Hop-by-hop options, routing, and destination options. The tracker has put fragments together. */
@@ -34,6 +35,8 @@ export interface Queued {
   readonly mark: number;
   /** Null if its headers are longer than what the kernel copies. */
   readonly ends: Ends | null;
+  /** The payload of a datagram to the DNS port, if the kernel has copied all of it. */
+  readonly query: Buffer | null;
   /** Indexes. The first is 0 for a packet of this computer's, the second for a forwarded one. */
   readonly inInterface: number;
   readonly outInterface: number;
@@ -41,7 +44,11 @@ export interface Queued {
   readonly uid: number | null;
 }
 
-function readEnds(packet: Buffer): Ends | null {
+type Contents = Pick<Queued, 'ends' | 'query'>;
+
+const UNREADABLE: Contents = { ends: null, query: null };
+
+function readPacket(packet: Buffer): Contents {
   const isIPv4 = packet[0]! >> 4 === 4;
   let protocol = packet[isIPv4 ? 9 : 6]!;
   let ports = isIPv4 ? (packet[0]! & 15) * 4 : 40;
@@ -50,22 +57,27 @@ function readEnds(packet: Buffer): Ends | null {
     ports += (packet[ports + 1]! + 1) * 8;
   }
   const transport = TRANSPORTS[protocol];
-  if (!transport || ports + 4 > packet.length) return null;
+  if (!transport || ports + UDP.headerBytes > packet.length) return UNREADABLE;
   const [from, to, end] = isIPv4 ? [12, 16, 20] : [8, 24, 40];
+  const source = { address: formatAddress(packet.subarray(from, to)), port: packet.readUInt16BE(ports) };
+  const destination = { address: formatAddress(packet.subarray(to, end)), port: packet.readUInt16BE(ports + 2) };
+  const isWhole = ports + packet.readUInt16BE(ports + UDP.length) === packet.length;
+  const isQuery = transport === 'udp' && destination.port === DNS_PORT && isWhole;
   return {
-    transport,
-    source: { address: formatAddress(packet.subarray(from, to)), port: packet.readUInt16BE(ports) },
-    destination: { address: formatAddress(packet.subarray(to, end)), port: packet.readUInt16BE(ports + 2) },
+    ends: { transport, source, destination },
+    query: isQuery ? Buffer.from(packet.subarray(ports + UDP.headerBytes)) : null,
   };
 }
 
 function readQueued(message: Buffer): Queued {
   const attributes = netlink.attributesOf(message, netlink.NETFILTER_HEADER_BYTES);
   const payload = attributes.bytes(ATTRIBUTE.payload);
+  const { ends, query } = payload ? readPacket(payload) : UNREADABLE;
   return {
     id: message.readUInt32BE(attributes.find(ATTRIBUTE.packet)),
     mark: attributes.number(ATTRIBUTE.mark) ?? 0,
-    ends: payload ? readEnds(payload) : null,
+    ends,
+    query,
     inInterface: attributes.number(ATTRIBUTE.inInterface) ?? 0,
     outInterface: attributes.number(ATTRIBUTE.outInterface) ?? 0,
     uid: attributes.number(ATTRIBUTE.uid) ?? null,
@@ -103,7 +115,9 @@ export class PacketQueue {
   }
 
   rule({ id, mark }: Queued, way: Way): void {
-    this.verdicts.message(MESSAGE.verdict, 0, HEADER).uint32BE(ATTRIBUTE.verdict, NF_ACCEPT, id);
+    this.verdicts
+      .message(MESSAGE.verdict, 0, HEADER)
+      .uint32BE(ATTRIBUTE.verdict, way === 'taken' ? NF_DROP : NF_ACCEPT, id);
     const others = mark & ~(MARK.captured | MARK.refused);
     this.verdicts.uint32BE(
       ATTRIBUTE.mark,

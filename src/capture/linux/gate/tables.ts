@@ -125,6 +125,11 @@ export function captureTable(device: string, withKillSwitch: boolean): TableText
   ${CALLERS}
   ${CAPTURED}
   ${VERDICT}
+  chain answer_bound_queries {
+    comment "If they were tracked, the next query would pass for a reply."
+    type filter hook output priority -300
+    meta mark ${OWN_TRAFFIC_MARK} oif lo udp sport 53 notrack
+  }
   chain judge_output {
     type filter hook output priority -190
     ${ONLY_FIRST_PACKETS}

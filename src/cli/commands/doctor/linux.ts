@@ -2,6 +2,7 @@ import { closeSync, openSync } from 'node:fs';
 import { release } from 'node:os';
 import { codeOf, messageOf } from '../../../errors.ts';
 import { findCommand, outputOf } from '../../../os/commands.ts';
+import { checkCapture, isKernelOlderThan } from './capture.ts';
 import { failed, fine, warning, type Finding } from './finding.ts';
 import { rootlessProblem } from '../../../sandbox/requirements.ts';
 import { CLONE_DEVICE, DEVICE_REMEDY } from '../../../os/linux/tun.ts';
@@ -18,8 +19,7 @@ function checkDevice(): Finding {
 }
 
 function checkRoutes(): Finding {
-  const [major = 0, minor = 0] = release().split('.').map(Number);
-  if (major * 100 + minor < 503) return failed('routes', `Linux ${release()} is too old.`, 'Use Linux 5.3 or later.');
+  if (isKernelOlderThan(5, 3)) return failed('routes', `Linux ${release()} is too old.`, 'Use Linux 5.3 or later.');
   if (!findCommand('ip')) return failed('routes', 'The "ip" command is missing.', 'Install iproute2.');
   if (!findCommand('bash')) return failed('routes', 'bash is missing.', 'Install bash.');
   if (outputOf('ip', 'rule') === null) {
@@ -48,5 +48,5 @@ function checkRootless(): Finding {
 }
 
 export function checkLinux(): Finding[] {
-  return [checkDevice(), checkRoutes(), checkKillSwitch(), checkRootless()];
+  return [checkDevice(), checkRoutes(), checkCapture(), checkKillSwitch(), checkRootless()];
 }

@@ -25,6 +25,9 @@ export function StatusBar(): VNode {
       </span>
       {status?.profile && <span class="optional">Profile: {status.profile}</span>}
       {status?.killSwitch && <span class="optional">Kill switch on</span>}
+      {status?.capture && (
+        <span class="optional">Capture by {status.capture === 'routes' ? 'routes' : 'connection'}</span>
+      )}
       <span class="spacer" />
       {status?.running && (
         <>
