@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Sends this computer's new TCP and UDP connections into Culvert's TUN device, or stops doing so.
 #
-#   route-setup.sh up [--device NAME] [--mtu BYTES] [--placeholders CIDR]... [--kill-switch] [--capture MODE]
+#   route-setup.sh up [--device NAME] [--mtu BYTES] [--placeholders CIDR]... [--kill-switch] [--capture MODE] [--last-resort]
 #   route-setup.sh repair (the options of up)
 #   route-setup.sh down [--device NAME] [--keep-kill-switch]
 #   route-setup.sh status [--device NAME]
@@ -45,6 +45,7 @@ device=culvert0
 mtu=32000
 placeholders=
 mode=routes
+last_resort=
 kill_switch=
 keep_kill_switch=
 # Where the rules stand, if other rules have pushed them forward. See `survey`.
@@ -61,7 +62,7 @@ fail() {
 }
 
 usage() {
-  fail "${1:+$1 }Usage: route-setup.sh up|repair|down|status [--device NAME] [--mtu BYTES] [--placeholders CIDR]... [--kill-switch] [--capture routes|connections] [--keep-kill-switch]" 2
+  fail "${1:+$1 }Usage: route-setup.sh up|repair|down|status [--device NAME] [--mtu BYTES] [--placeholders CIDR]... [--kill-switch] [--capture routes|connections] [--last-resort] [--keep-kill-switch]" 2
 }
 
 rule() {
@@ -170,6 +171,7 @@ rules_by_connections() {
   echo "$resort $((LAST_RESORT + 20)) nop"
   for mark in $MARK $vpn_marks; do echo "$resort $LAST_RESORT fwmark $mark goto $((LAST_RESORT + 20))"; done
   for range in $local_ranges; do echo "$resort $LAST_RESORT to $range goto $((LAST_RESORT + 20))"; done
+  [[ -n $last_resort ]] || return 0
   for transport in $TCP $UDP; do echo "$resort $((LAST_RESORT + 10)) $unbound ipproto $transport lookup $TABLE"; done
 }
 
@@ -254,8 +256,10 @@ capture() {
   local versions version server_ports
   server_ports=$(all_server_ports)
   choose_versions || return
-  if [[ $mode == connections ]]; then tune_device && raise_guard || return; elif [[ -n $has_old_rules ]]; then lower_guard; fi
+  [[ $mode == routes ]] || tune_device
   for version in $versions; do reinstall "$version" || return; done
+  # The guard comes after the rules and goes before them, since `status` can see only those without root.
+  if [[ $mode == connections ]]; then raise_guard; elif [[ -n $has_old_rules ]]; then lower_guard; fi
 }
 
 # Whether IP version $1 has its route, its address, and as many rules as it should at each priority.
@@ -276,6 +280,14 @@ is_intact() {
   [[ ${missing[*]} != *[1-9]* ]]
 }
 
+# The last resort comes and goes with the profile's proxies. That is no damage.
+update_last_resort() {
+  local priority=$((LAST_RESORT + 10)) commands
+  [[ $mode == connections ]] || return
+  commands=$(capture_commands "$1" | grep " priority $priority ") || commands=$(removal_commands "$1" | grep " $priority$")
+  ip "-$1" -force -batch - <<<"$commands" &>/dev/null
+}
+
 # Puts back what is missing or out of place, and prints the name of each such part.
 repair() {
   local versions version server_ports
@@ -290,7 +302,7 @@ repair() {
   fi
   choose_versions || return
   for version in $versions; do
-    is_intact "$version" && continue
+    is_intact "$version" || { update_last_resort "$version" && is_intact "$version"; } && continue
     echo "repaired IPv$version routing"
     server_ports=$(all_server_ports)
     # Adding before removing leaves no gap. The rules that still stand are refused as duplicates.
@@ -341,6 +353,7 @@ while (($# > 0)); do
   value=${2:-}
   case $1 in
     --kill-switch) kill_switch=on && shift && continue ;;
+    --last-resort) last_resort=on && shift && continue ;;
     --keep-kill-switch) keep_kill_switch=on && shift && continue ;;
     --device) [[ $value =~ ^[a-zA-Z][a-zA-Z0-9_-]{0,14}$ ]] && device=$value ;;
     --mtu) [[ $value =~ ^[1-9][0-9]{3,4}$ ]] && ((value >= 1280 && value <= 65535)) && mtu=$value ;;

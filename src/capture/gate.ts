@@ -30,6 +30,8 @@ export interface BoundQuery {
   readonly payload: Buffer;
   /** With the interface. */
   readonly server: Endpoint;
+  /** The domains that the system has assigned to that interface's servers, as a VPN's are. */
+  readonly localDomains: readonly string[];
   reply(message: Uint8Array): void;
 }
 
@@ -62,10 +64,11 @@ export interface Judge {
 export interface Reach {
   readonly loopback: boolean;
   readonly forwarded: boolean;
+  /** Targets to which there is no route. Only a proxy can reach them. */
+  readonly unrouted: boolean;
 }
 
 export interface Gate {
-  setReach(reach: Reach): Promise<void>;
   /** The ends that the program gave a flow which NAT has changed on its way to the device. Null if nothing has. */
   originalOf(ends: Ends): Ends | null;
   /** Brings the watchers up to date. */

@@ -4,11 +4,14 @@ import type { Gate, Judge, Reach } from './gate.ts';
 /** `connections` shows Culvert each flow's first packet. `routes` sends it every packet. */
 export type CaptureMode = 'connections' | 'routes';
 
-export interface CaptureOptions {
+export interface DeviceRouting {
   readonly device: string;
   readonly mtu: number;
   /** The placeholder ranges, as CIDR. */
   readonly placeholderRanges: readonly string[];
+}
+
+export interface CaptureOptions extends DeviceRouting {
   /** Blocks whatever would leave outside the tunnel, and outlives the process. Without it, a leftover switch stays. */
   readonly killSwitch?: boolean;
   /** Without it, capture is by routes. */
@@ -38,6 +41,8 @@ export interface HostNetwork {
   readonly gate?: Gate;
   /** Sends the host's traffic into the device. On failure, nothing stays changed. */
   capture(options: CaptureOptions): Promise<void>;
+  /** Has an effect while there is a gate. */
+  setReach?(reach: Reach): Promise<void>;
   /** Undoes `capture`, and removes whatever a killed tunnel left. */
   release(options?: { keepKillSwitch?: boolean }): Promise<void>;
   /** Changes nothing, and needs no rights. */

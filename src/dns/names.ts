@@ -62,6 +62,8 @@ export interface NamesOptions {
 }
 
 export interface Asked extends Server {
+  /** Names in or under these are that server's to answer, in any mode. */
+  readonly localDomains?: readonly string[];
   /** Called only when a placeholder is about to be given. If true, the query is forwarded instead. */
   readonly wantsRealAnswer?: () => boolean;
 }
@@ -132,7 +134,9 @@ export class Names {
     const proxying = this.modeInForce === 'proxy';
     if (proxying && name === CANARY) return reply(buildReply(query, question, RCODE.noSuchName));
 
-    const staysLocal = mode === 'local' || this.policy.resolvesLocally(name) || (mode === 'auto' && isProbe(question));
+    const isServersOwn = asked.localDomains?.some((domain) => `.${name}`.endsWith(`.${domain}`)) === true;
+    const staysLocal =
+      mode === 'local' || isServersOwn || this.policy.resolvesLocally(name) || (mode === 'auto' && isProbe(question));
     const triesLocal = mode === 'proxy' && tryLocalFirst && (isForAddress(question) || !blockOtherTypes);
     if (!staysLocal && proxying && !triesLocal) return this.answerProxied(query, question, asked, reply);
     const request = this.keep(query, question, asked, reply);

@@ -8,7 +8,7 @@ import { packageFile } from '../package-files.ts';
 import type { Descriptor } from '../os/descriptor.ts';
 import type { Kernel } from '../os/kernel.ts';
 import { loadLibc } from '../os/libc.ts';
-import type { CaptureOptions } from '../capture/host-network.ts';
+import type { DeviceRouting } from '../capture/host-network.ts';
 import { replaceProcess } from '../os/linux/exec.ts';
 import { createLinuxKernel } from '../os/linux/kernel.ts';
 import { openSockDiag } from '../programs/linux/sock-diag.ts';
@@ -41,7 +41,7 @@ function offerDevice(kernel: Kernel, link: Link, orders: Orders): void {
   );
 }
 
-function setRoutes({ device, mtu, placeholderRanges }: CaptureOptions): void {
+function setRoutes({ device, mtu, placeholderRanges }: DeviceRouting): void {
   const ranges = placeholderRanges.flatMap((range) => ['--placeholders', range]);
   const args = [packageFile('scripts/route-setup.sh'), 'isolate', '--device', device, '--mtu', String(mtu), ...ranges];
   const { error, status, stderr } = spawnSync('bash', args, {

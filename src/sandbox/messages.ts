@@ -1,6 +1,6 @@
 // What crosses the link, in this order. docs/run.md describes the processes.
 
-import type { CaptureOptions } from '../capture/host-network.ts';
+import type { DeviceRouting } from '../capture/host-network.ts';
 import type { TunHandle, TunOptions } from '../os/tun.ts';
 
 /** Where the tunnel's process finds its end of the link. */
@@ -20,7 +20,7 @@ export interface Offer extends Omit<TunHandle, 'io'> {
 }
 
 /** From the tunnel: it is ready, or it has printed why not. */
-export type Answer = { readonly capture: CaptureOptions } | { readonly exitStatus: number };
+export type Answer = { readonly capture: DeviceRouting } | { readonly exitStatus: number };
 
 /** The first argument of the program that runs inside. */
 export interface Orders extends TunOptions {

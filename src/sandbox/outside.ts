@@ -1,5 +1,5 @@
 import { closeSync, openSync } from 'node:fs';
-import type { CaptureOptions } from '../capture/host-network.ts';
+import type { DeviceRouting } from '../capture/host-network.ts';
 import type { Kernel } from '../os/kernel.ts';
 import { loadLibc } from '../os/libc.ts';
 import { createLinuxKernel } from '../os/linux/kernel.ts';
@@ -13,7 +13,7 @@ export interface Sandbox {
   /** The descriptors of the device and of sock_diag. */
   readonly descriptors: readonly number[];
   /** Lets the command start. */
-  capture(options: CaptureOptions): void;
+  capture(options: DeviceRouting): void;
   commandEnded(): Promise<void>;
   /** Resolves when no process is left inside. */
   emptied(): Promise<void>;

@@ -64,9 +64,11 @@ export class FirstPackets implements Judge {
     this.observer.notice('error', `An unexpected error ended one connection: ${messageOf(error)}`);
   }
 
-  private needsStack({ hasNoOtherWay, isBoundToInterface }: FirstPacket, verdict: Verdict): boolean {
+  private needsStack({ transport, source, hasNoOtherWay, isBoundToInterface }: FirstPacket, verdict: Verdict): boolean {
     if (hasNoOtherWay || verdict.route.kind !== 'direct' || verdict.isPlaceholder || verdict.nameIsInDoubt) return true;
-    return verdict.handleDirect && !isBoundToInterface && this.observer.wantsDumps?.() === true;
+    if (isBoundToInterface) return false;
+    if (transport === 'udp' && this.udp.hasOutlet(source, verdict)) return true;
+    return verdict.handleDirect && this.observer.wantsDumps?.() === true;
   }
 
   private leaveToKernel({ transport }: FirstPacket, verdict: Verdict): Ruling {
@@ -90,7 +92,8 @@ export class FirstPackets implements Judge {
     const { names, rules } = this.services;
     if (query && isQuery(query.payload)) {
       const wantsRealAnswer = (): boolean => rules.decider.wantsRealAnswer('udp', packet, packet.owner());
-      names.answer(query.payload, { server: query.server, transport: 'udp', wantsRealAnswer }, query.reply);
+      const { payload, server, localDomains, reply } = query;
+      names.answer(payload, { server, transport: 'udp', localDomains, wantsRealAnswer }, reply);
       return { way: 'taken' };
     }
     if (names.modeInForce === 'local') return { way: 'kernel' };

@@ -123,8 +123,9 @@ export class Tunnel {
   }
 
   private get reach(): Reach {
-    const { proxyLoopback, proxyForwarded } = this.services.rules.decider.profile.options;
-    return { loopback: proxyLoopback, forwarded: proxyForwarded };
+    const { options, rules } = this.services.rules.decider.profile;
+    const unrouted = rules.some(({ enabled, action }) => enabled && ['proxy', 'chain'].includes(action.kind));
+    return { loopback: options.proxyLoopback, forwarded: options.proxyForwarded, unrouted };
   }
 
   private shareReach(): void {
@@ -134,7 +135,7 @@ export class Tunnel {
       .join(' and ');
     const complain = (cause: string): void =>
       parts.observer.notice('error', `There is no effect of ${wanted}: ${cause}.`);
-    if (parts.network.gate) parts.network.gate.setReach(reach).catch((error: unknown) => complain(messageOf(error)));
+    if (parts.network.gate) parts.network.setReach?.(reach).catch((error: unknown) => complain(messageOf(error)));
     else if (wanted && wanted !== this.unreached)
       complain('only "culvert up" on Linux, capturing by connection, can do that');
     this.unreached = wanted;

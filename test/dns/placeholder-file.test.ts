@@ -5,26 +5,10 @@ import { expect } from 'chai';
 import { formatAddress } from '../../src/address.ts';
 import { PlaceholderFile } from '../../src/dns/placeholder-file.ts';
 import { Placeholders, REUSE_DELAY_MS } from '../../src/dns/placeholders.ts';
-import { changePlaceholderFile, readPlaceholderFile } from '../../src/owner/placeholder-file.ts';
 import { cleanUpAfterEach } from '../proxy/loopback.ts';
+import { storeAt } from './placeholder-store.ts';
 
 const FIXTURE = readFileSync(new URL('../fixtures/placeholders-v1', import.meta.url), 'latin1');
-
-/** The real file, with no thread in between. */
-function storeAt(path) {
-  return {
-    path,
-    takeContent: () => (existsSync(path) ? readPlaceholderFile(path) : Buffer.alloc(0)),
-    change(change, done) {
-      try {
-        changePlaceholderFile(path, change);
-      } catch (error) {
-        return done(error);
-      }
-      done();
-    },
-  };
-}
 
 describe('the placeholder file', () => {
   const later = cleanUpAfterEach();

@@ -23,8 +23,20 @@ describeInFreshLabs('bulk transfers', function (lab) {
   for (const [family, host] of Object.entries(TARGET)) {
     for (const flags of [[], ['--no-offload']]) {
       it(`carry 1 GiB each way intact over IP${family}, ${flags.length ? 'without' : 'with'} offload`, async () => {
-        await startTunnel(lab.pc, flags);
+        await startTunnel(lab.pc, ['--capture', 'routes', ...flags]);
         await expectBothWays(host, GiB);
+      });
+    }
+  }
+
+  for (const [family, host] of Object.entries(TARGET)) {
+    for (const flags of [[], ['--no-offload']]) {
+      it(`carry 64 MiB each way intact through a proxy over IP${family}, ${flags.length ? 'without' : 'with'} offload`, async () => {
+        await Promise.all([
+          startMicrosocks(lab.far),
+          startTunnel(lab.pc, ['--proxy', `socks5://${FAR.v4}:1080`, ...flags]),
+        ]);
+        await expectBothWays(host, 64 * MiB);
       });
     }
   }

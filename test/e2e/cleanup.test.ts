@@ -1,12 +1,13 @@
 import { expect } from 'chai';
 import { FAR, program, startMicrosocks, startTunnel, TARGET, waitFor } from '../lab/index.ts';
-import { describeInFreshLabs } from '../lab/mocha.ts';
+import { describeInFreshLabs, sendDirectThroughStack } from '../lab/mocha.ts';
 
 const COUNT = 2000;
 /** Descriptors that the tunnel may open on first use and keep. */
 const LASTING = 5;
 
 describeInFreshLabs(`a client with ${COUNT} connections`, function (lab) {
+  sendDirectThroughStack(lab);
   this.timeout(120_000);
 
   async function startCrowd(flags) {

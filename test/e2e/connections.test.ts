@@ -5,11 +5,11 @@ import { json } from 'node:stream/consumers';
 import { expect } from 'chai';
 import { CULVERT, culvertHome, FAR, runCulvert, startMicrosocks, startSite, startTunnel } from '../lab/index.ts';
 import { TARGET, visit, waitFor } from '../lab/index.ts';
-import { describeInFreshLabs } from '../lab/mocha.ts';
+import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
 import { converse } from './conversation.ts';
 import { profileFlags } from './profile-file.ts';
 
-describeInFreshLabs('seeing connections', (lab) => {
+describeCaptureInFreshLabs('seeing connections', (lab) => {
   const read = async (command) => JSON.parse((await runCulvert(lab.pc, [command, '--json'])).stdout);
 
   async function post(path, body) {

@@ -15,7 +15,13 @@ describeInFreshLabs('running out of descriptors', (lab) => {
     it(`refuses new connections, spares the open ones, stays quiet and recovers, with a limit set ${when}`, async () => {
       await Promise.all([startSite(lab.far), lab.far.serve(6000, program('crowd', 'listen', 6000))]);
       const limit = ['prlimit', '--nofile=200:200'];
-      const command = [...(when === 'from the start' ? limit : []), ...CULVERT, 'up', '--log-level', 'error'];
+      const command = [
+        ...(when === 'from the start' ? limit : []),
+        ...CULVERT,
+        'up',
+        '--capture=routes',
+        '--log-level=error',
+      ];
       const tunnel = lab.pc.start(command, { env: { CULVERT_HOME: culvertHome(lab.pc) } });
       await tunnel.waitForLine('tunnel is up');
       if (when === 'while it runs') await lab.pc.output([...limit, '--pid', tunnel.pid]);

@@ -3,11 +3,12 @@ import { MAX_NAMES } from '../../src/dns/placeholders.ts';
 import { MAX_HALF_OPEN } from '../../src/netstack/core/abi.ts';
 import { FAR, program, startDnsmasq, startMicrosocks, startSite, startTunnel } from '../lab/index.ts';
 import { TARGET, visit, waitFor } from '../lab/index.ts';
-import { describeInFreshLabs } from '../lab/mocha.ts';
+import { describeInFreshLabs, sendDirectThroughStack } from '../lab/mocha.ts';
 import { askControl } from './control-socket.ts';
 import { converse, expectIntact, MiB } from './conversation.ts';
 
 describeInFreshLabs('a flood', function (lab) {
+  sendDirectThroughStack(lab);
   this.timeout(120_000);
   const stack = () => askControl(lab.pc, '/stack');
 

@@ -16,7 +16,7 @@ import {
   visit,
   waitFor,
 } from '../lab/index.ts';
-import { describeInFreshLabs } from '../lab/mocha.ts';
+import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
 import {
   BRIDGE,
   CONTAINER,
@@ -29,7 +29,7 @@ import {
 } from './host-changes-helpers.ts';
 import { configure, createProfile, PROXY } from './names-helpers.ts';
 
-describeInFreshLabs('a host that changes', function (lab) {
+describeCaptureInFreshLabs('a host that changes', function (lab, capture) {
   this.timeout(120_000);
   let proxy, resolver;
   beforeEach(async () => void ([proxy, resolver] = await startServers(lab)));
@@ -62,7 +62,7 @@ describeInFreshLabs('a host that changes', function (lab) {
     const tunnel = await startTunnel(lab.pc, PROXY);
     const intact = await routing();
     for (const damage of [
-      'rule delete priority 4670',
+      `rule delete priority ${capture === 'routes' ? 4670 : 4640}`,
       'rule flush protocol 118',
       '-6 rule flush protocol 118',
       'route flush table 25462',
@@ -124,7 +124,8 @@ describeInFreshLabs('a host that changes', function (lab) {
     ];
 
     async function expectRulesThenVpn() {
-      await waitFor(async () => (await lab.pc.output(`ip route get ${TARGET.v4} ipproto tcp`)).includes('culvert0'));
+      const captured = `${TARGET.v4} ipproto tcp ${capture === 'connections' ? 'mark 0x80000000' : ''}`;
+      await waitFor(async () => (await lab.pc.output(`ip route get ${captured}`)).includes('culvert0'));
       await expectProxied(lab);
       expect((await visit(lab.pc, site('a.direct.test'), '-4')).client).to.equal(VPN.pc);
     }

@@ -12,13 +12,13 @@ import {
   visit,
   waitFor,
 } from '../lab/index.ts';
-import { describeInFreshLabs } from '../lab/mocha.ts';
+import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
 import { countLeaks, expectProxied, fails, send, site, startServers } from './host-changes-helpers.ts';
 import { PROXY } from './names-helpers.ts';
 
 const SWITCHED = [...PROXY, '--kill-switch'];
 
-describeInFreshLabs('the kill switch', function (lab) {
+describeCaptureInFreshLabs('the kill switch', function (lab, capture) {
   this.timeout(120_000);
   beforeEach(() => startServers(lab));
 
@@ -48,7 +48,8 @@ describeInFreshLabs('the kill switch', function (lab) {
     await tunnel.stop();
     await startTunnel(lab.pc, PROXY);
     await tryDetours();
-    expect(await leaks()).to.be.at.least(10);
+    // Under capture by connection, bound sockets never leave.
+    expect(await leaks()).to.be.at.least(capture === 'routes' ? 10 : 4);
   });
 
   it('lets nothing out after SIGKILL, until down restores the recorded state', async () => {

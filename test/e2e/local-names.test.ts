@@ -1,10 +1,10 @@
 import { expect } from 'chai';
 import { FAR, PC, startDnsmasq, startMicrosocks, startSite, startTunnel, TARGET, visit } from '../lab/index.ts';
-import { describeInFreshLabs } from '../lab/mocha.ts';
+import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
 import { converse, expectIntact } from './conversation.ts';
 import { profileFlags } from './profile-file.ts';
 
-describeInFreshLabs('host rules with local DNS', (lab) => {
+describeCaptureInFreshLabs('host rules with local DNS', (lab) => {
   let socks, tunnel;
   beforeEach(async () => {
     const alias = ['--host-record=edge.cdn.test,203.0.113.30', '--cname=www.office.test,edge.cdn.test'];

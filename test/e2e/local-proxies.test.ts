@@ -3,11 +3,11 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import { FAR, PC, startDnsmasq, startMicrosocks, startSite, startTunnel, TARGET } from '../lab/index.ts';
 import { visit, waitFor } from '../lab/index.ts';
-import { describeInFreshLabs } from '../lab/mocha.ts';
+import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
 import { UNPACKED } from '../lab/packages.js';
 import { profileFlags } from './profile-file.ts';
 
-describeInFreshLabs('a proxy on this computer', (lab) => {
+describeCaptureInFreshLabs('a proxy on this computer', (lab) => {
   const SITE = `http://${TARGET.v4}/`;
   const socks = (id, host) => ({ id, protocol: 'socks5', host, port: 1080 });
   const through = (id) => ({ kind: 'proxy', id });

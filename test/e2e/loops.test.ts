@@ -2,10 +2,10 @@ import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { CULVERT, culvertHome, FAR, program, runCulvert, startMicrosocks, startSite } from '../lab/index.ts';
 import { startTunnel, TARGET, visit, waitFor } from '../lab/index.ts';
-import { describeInFreshLabs } from '../lab/mocha.ts';
+import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
 import { profileFlags } from './profile-file.ts';
 
-describeInFreshLabs('connection loops', (lab) => {
+describeCaptureInFreshLabs('connection loops', (lab, capture) => {
   const SITE = `http://${TARGET.v4}/`;
   const DIRECT_SITE = `http://${TARGET.v4}:81/`;
   const PROXY = ['--proxy', 'socks5://127.0.0.1:1080'];
@@ -25,7 +25,7 @@ describeInFreshLabs('connection loops', (lab) => {
   }
 
   async function startInTerminal(flags) {
-    const command = [...CULVERT, 'up', ...flags].map((word) => `'${word}'`).join(' ');
+    const command = [...CULVERT, 'up', '--capture', capture, ...flags].map((word) => `'${word}'`).join(' ');
     const env = { CULVERT_HOME: culvertHome(lab.pc), NO_COLOR: '1' };
     const tunnel = lab.pc.start(['script', '-qfec', command, '/dev/null'], { env });
     await tunnel.waitForLine('tunnel is up');
@@ -67,8 +67,11 @@ describeInFreshLabs('connection loops', (lab) => {
       const tunnel = await startInTerminal(flags);
       curl();
       await tunnel.waitForLine(['Connection loop', 'second.mjs', 'held']);
-      const other = curl(DIRECT_SITE);
-      await waitFor(() => lab.pc.output(['ss', '-Htn', 'state', 'syn-sent', 'dport = :81']));
+      // What the kernel carries cannot be part of a loop, and is not held.
+      if (capture === 'connections') await visit(lab.pc, DIRECT_SITE);
+      const other = curl(capture === 'routes' ? DIRECT_SITE : `http://${FAR.v4}:80/`);
+      const waiting = capture === 'routes' ? 'dport = :81' : `dst ${FAR.v4}:80`;
+      await waitFor(() => lab.pc.output(['ss', '-Htn', 'state', 'syn-sent', waiting]));
       expect(JSON.parse(await loop('--json')).loop).to.include({ app: 'second.mjs', target: `${FAR.v4}:1080` });
       expect(other.running).to.equal(true);
       await loop('apply');

@@ -1,12 +1,13 @@
 import { expect } from 'chai';
 import { startTunnel, TARGET } from '../lab/index.ts';
-import { describeInLab } from '../lab/mocha.ts';
+import { describeInLab, sendDirectThroughStack } from '../lab/mocha.ts';
 import { askControl } from './control-socket.ts';
 import { converse, expectIntact, MiB } from './conversation.ts';
 import { DEVICE, losePackets } from './device.ts';
 
 for (const flags of [[], ['--no-offload']]) {
   describeInLab(`a device that loses packets, ${flags.length ? 'without' : 'with'} offload`, (lab) => {
+    sendDirectThroughStack(lab);
     before(() => startTunnel(lab.pc, flags));
 
     /** An upload over IPv4 and a download over IPv6 at once, and then each the other way. */

@@ -1,9 +1,9 @@
 import { expect } from 'chai';
 import { FAR, PC, startDnsmasq, startMicrosocks, startSite, startTunnel, TARGET, visit } from '../lab/index.ts';
-import { describeInLab } from '../lab/mocha.ts';
+import { describeCapture } from '../lab/mocha.ts';
 import { countQueries, dig, PLACEHOLDER, PROXY } from './names-helpers.ts';
 
-describeInLab('names resolved by the proxy', (lab) => {
+describeCapture('names resolved by the proxy', (lab) => {
   let proxy, queries;
   before(async () => {
     [proxy] = await Promise.all([startMicrosocks(lab.far), startDnsmasq(lab.far), startSite(lab.far)]);
@@ -50,7 +50,7 @@ describeInLab('names resolved by the proxy', (lab) => {
   });
 });
 
-describeInLab('names resolved locally', (lab) => {
+describeCapture('names resolved locally', (lab) => {
   let proxy, dns;
   before(async () => {
     const records = ['--txt-record=note.test,hello', '--address=/gone.test/'];

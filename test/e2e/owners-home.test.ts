@@ -93,7 +93,7 @@ describeInFreshLabs("while the owner's home does not answer", (lab) => {
     await stopAnswering(bindfs);
     await issue('hang.test', 1);
 
-    await lab.pc.ip('rule delete priority 4670');
+    await lab.pc.ip('rule delete priority 4640');
     await tunnel.waitForLine('Restored');
     expect(await lab.pc.output('ip rule | sort')).to.equal(intact);
     await expectProxied(lab);

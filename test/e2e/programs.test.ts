@@ -1,10 +1,10 @@
 import { expect } from 'chai';
 import { CULVERT, culvertHome, FAR, PC, program, startDnsmasq, startMicrosocks } from '../lab/index.ts';
 import { startSite, startTunnel, TARGET, waitFor } from '../lab/index.ts';
-import { describeInFreshLabs } from '../lab/mocha.ts';
+import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
 import { profileFlags } from './profile-file.ts';
 
-describeInFreshLabs('programs and their users', (lab) => {
+describeCaptureInFreshLabs('programs and their users', (lab) => {
   const as = (uid) => ['setpriv', `--reuid=${uid}`, `--regid=${uid}`, '--clear-groups'];
   const fiveHundred = (command) => ['bash', '-c', `for i in {1..500}; do (${command}) & done; wait`];
 

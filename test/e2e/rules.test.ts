@@ -13,9 +13,9 @@ import {
   TARGET,
   visit,
 } from '../lab/index.ts';
-import { describeInLab } from '../lab/mocha.ts';
+import { describeCapture } from '../lab/mocha.ts';
 
-describeInLab('the built-in profile', (lab) => {
+describeCapture('the built-in profile', (lab) => {
   it('sends everything direct, and shows it', async () => {
     await Promise.all([startDnsmasq(lab.far), startSite(lab.far)]);
     const tunnel = await startTunnel(lab.pc);
@@ -26,7 +26,7 @@ describeInLab('the built-in profile', (lab) => {
   });
 });
 
-describeInLab('the rules of a .ppx profile', (lab) => {
+describeCapture('the rules of a .ppx profile', (lab) => {
   let socks, http, tunnel, fetcher;
   before(async () => {
     [socks, http] = await Promise.all([

@@ -2,16 +2,17 @@ import { expect } from 'chai';
 import { chmodSync, readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { CULVERT, culvertHome, networkState, PC, runCulvert, TARGET, visit, waitFor } from '../lab/index.ts';
-import { describeInFreshLabs } from '../lab/mocha.ts';
+import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
 import { countLeaks, fails, site, startServers } from './host-changes-helpers.ts';
 import { PROXY } from './names-helpers.ts';
 
-describeInFreshLabs('SIGKILL at each step of starting and stopping', function (lab) {
+describeCaptureInFreshLabs('SIGKILL at each step of starting and stopping', function (lab, capture) {
   this.timeout(300_000);
 
   /**
    * Wraps `ip` and `nft`. A step is a batch of changes. At the one that the file `left` counts down to, half of an `ip`
-   * batch is run, or all of nft's transaction, and then the tunnel and its script are killed.
+   * batch is run, or all of nft's transaction, and then the tunnel and its script are killed. The tunnel's own table
+   * is a step too, which leaves nothing behind.
    */
   async function wrapTools() {
     const { folder } = lab.pc;
@@ -26,6 +27,7 @@ describeInFreshLabs('SIGKILL at each step of starting and stopping', function (l
         left=$(($(<${folder}/left) - 1))
         echo $left >${folder}/left
         ((left == 0)) || exec ${real} "$@"
+        ((PPID == $(<${folder}/pid))) && kill -KILL $PPID $$
         batch=$(cat)
         ${part} <<<"$batch" | ${real} "$@"
         kill -KILL $(<${folder}/pid) 0`,
@@ -35,9 +37,10 @@ describeInFreshLabs('SIGKILL at each step of starting and stopping', function (l
     return { PATH: `${dirname(path)}:${process.env.PATH}`, CULVERT_HOME: culvertHome(lab.pc) };
   }
 
+  const guardAndTable = capture === 'connections' ? 2 : 0;
   for (const [title, flags, steps] of [
-    ['without the kill switch', PROXY, 5],
-    ['with the kill switch', [...PROXY, '--kill-switch'], 9],
+    ['without the kill switch', PROXY, 5 + guardAndTable],
+    ['with the kill switch', [...PROXY, '--kill-switch'], 9 + guardAndTable],
   ] as const) {
     it(`${title}, leaves the network working or shut, and down restores the recorded state`, async () => {
       const [env, before, leaks] = await Promise.all([
@@ -49,7 +52,7 @@ describeInFreshLabs('SIGKILL at each step of starting and stopping', function (l
       let step = 1;
       for (; ; step++) {
         const left = lab.pc.writeFile('left', String(step));
-        const tunnel = lab.pc.start([...CULVERT, 'up', ...flags], { env });
+        const tunnel = lab.pc.start([...CULVERT, 'up', '--capture', capture, ...flags], { env });
         lab.pc.writeFile('pid', String(tunnel.pid));
         await waitFor(() => !tunnel.running || tunnel.stdout.includes('tunnel is up'));
         const { signal } = await tunnel.stop();
@@ -57,7 +60,7 @@ describeInFreshLabs('SIGKILL at each step of starting and stopping', function (l
         expect(signal, `step ${step}`).to.equal('SIGKILL');
 
         // The switch goes on in the second step, and off in the last but one.
-        const shut = flags !== PROXY && step >= 2 && step < 8;
+        const shut = flags !== PROXY && step >= 2 && step < steps - 1;
         const leaked = await leaks();
         for (const version of ['v4', 'v6']) {
           if (shut) expect(await fails(lab.pc, site(TARGET[version])), `step ${step}`).to.equal(true);

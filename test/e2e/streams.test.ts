@@ -1,11 +1,12 @@
 import { expect } from 'chai';
 import { countPackets, FAR, startMicrosocks, startTinyproxy, startTunnel, TARGET } from '../lab/index.ts';
-import { describeInFreshLabs, describeInLab } from '../lab/mocha.ts';
+import { describeCaptureInFreshLabs, describeInLab, sendDirectThroughStack } from '../lab/mocha.ts';
 import { converse, expectIntact, MiB } from './conversation.ts';
 import { DEVICE, losePackets, narrowRoute } from './device.ts';
 
 for (const flags of [[], ['--no-offload']]) {
   describeInLab(`streams ${flags.length ? 'without' : 'with'} offload`, (lab) => {
+    sendDirectThroughStack(lab);
     let tunnel;
     before(async () => (tunnel = await startTunnel(lab.pc, flags)));
 
@@ -110,7 +111,7 @@ for (const flags of [[], ['--no-offload']]) {
   });
 }
 
-describeInFreshLabs('streams through a proxy', (lab) => {
+describeCaptureInFreshLabs('streams through a proxy', (lab) => {
   const socks = ['--proxy', `socks5://${FAR.v4}:1080`];
   const http = ['--proxy', `http://${FAR.v4}:8888`];
 

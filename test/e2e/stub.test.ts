@@ -12,7 +12,7 @@ import {
   visit,
   waitFor,
 } from '../lab/index.ts';
-import { describeInFreshLabs } from '../lab/mocha.ts';
+import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
 import { countQueries, createProfile, dig, getent, PLACEHOLDER, PROXY } from './names-helpers.ts';
 import { resolvectl, startBus, startDnsmasqStub, startResolved } from './stub-daemons.ts';
 
@@ -26,7 +26,7 @@ const STUBS = {
 };
 
 for (const [name, startStub] of Object.entries(STUBS)) {
-  describeInFreshLabs(`names behind ${name}`, (lab) => {
+  describeCaptureInFreshLabs(`names behind ${name}`, (lab) => {
     let proxy, router, stub;
     beforeEach(async () => {
       [[proxy, router], stub] = await Promise.all([startFar(lab), startStub(lab.pc)]);
@@ -104,7 +104,7 @@ for (const [name, startStub] of Object.entries(STUBS)) {
   });
 }
 
-describeInFreshLabs('systemd-resolved', (lab) => {
+describeCaptureInFreshLabs('systemd-resolved', (lab) => {
   let bus, daemon;
   beforeEach(async () => {
     [bus] = await Promise.all([startBus(lab.pc), startFar(lab)]);
@@ -147,11 +147,13 @@ describeInFreshLabs('systemd-resolved', (lab) => {
     expect(await dig(lab, `@${FAR.v4} site.test`)).to.match(PLACEHOLDER);
   });
 
-  it('is reported, and left working, when its servers are all link-local', async () => {
+  it('is tunnelled too when its servers are all link-local', async () => {
     await lab.far.ip('addr add fe80::53/64 dev eth0 nodad');
     await resolvectl(lab.pc, 'dns', 'eth0', 'fe80::53');
     const tunnel = await startTunnel(lab.pc, PROXY);
-    await tunnel.waitForLine('link-local');
+    expect(await dig(lab, 'site.test')).to.match(PLACEHOLDER);
+    await tunnel.stop();
+    await startTunnel(lab.pc, [...PROXY, '--dns', 'local']);
     expect(await dig(lab, 'site.test')).to.equal(TARGET.v4);
   });
 });

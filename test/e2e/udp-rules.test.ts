@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { countPackets, FAR, PC, program, startDnsmasq, startMicrosocks, startTinyproxy } from '../lab/index.ts';
 import { startTunnel, TARGET, waitFor } from '../lab/index.ts';
-import { describeInFreshLabs } from '../lab/mocha.ts';
+import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
 import { startDante } from '../lab/more-servers.ts';
 import { profileFlags } from './profile-file.ts';
 
@@ -12,7 +12,7 @@ const VIA_SOCKS = { kind: 'proxy', id: 100 };
 const IPV4_ONLY = ['--local=/v4.test/', `--address=/v4.test/${TARGET.v4}`];
 const REFUSED = 'error ECONNREFUSED';
 
-describeInFreshLabs('UDP', (lab) => {
+describeCaptureInFreshLabs('UDP', (lab) => {
   const up = (parts) => startTunnel(lab.pc, profileFlags(lab.pc, { proxies: [SOCKS], ...parts }));
   const ask = (host, port, size = 100) => lab.pc.output(program('udp', 'ask', host, port, size));
 

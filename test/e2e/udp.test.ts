@@ -1,10 +1,11 @@
 import { expect } from 'chai';
 import { PC, program, startTunnel, TARGET } from '../lab/index.ts';
-import { describeInLab } from '../lab/mocha.ts';
+import { describeInLab, sendDirectThroughStack } from '../lab/mocha.ts';
 import { DEVICE, deviceTraffic, narrowRoute } from './device.ts';
 
 for (const [family, target] of Object.entries(TARGET)) {
   describeInLab(`direct UDP over IP${family}`, (lab) => {
+    sendDirectThroughStack(lab);
     let echo;
     before(async () => {
       echo = lab.far.start(program('udp', 'echo', target, 7000));

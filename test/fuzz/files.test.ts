@@ -8,6 +8,7 @@ import { checkedList } from '../../src/profile/edits/input.ts';
 import { parseProxyUrl } from '../../src/profile/proxy-url.ts';
 import { MAC, parse, WINDOWS } from '../profile/fixtures.ts';
 import { query, routerOf } from '../router/rules.ts';
+import { storeAt } from '../dns/placeholder-store.ts';
 import { damaged, fuzz, outcomeOf } from './fuzz.ts';
 
 const damagedText = (...samples) => damaged(...samples.map((text) => Buffer.from(text))).map(String);
@@ -73,7 +74,7 @@ describe('damaged input from users and files', () => {
     try {
       fuzz(damaged(sound), 500, ['whole', 'partial'], (bytes) => {
         writeFileSync(path, bytes);
-        const placeholders = new Placeholders('0.0.0.0/8', { file: new PlaceholderFile(path, () => {}) });
+        const placeholders = new Placeholders('0.0.0.0/8', { file: new PlaceholderFile(storeAt(path), () => {}) });
         for (const [, address, name] of saved) expect(placeholders.nameOf(address)).to.be.oneOf([name, null]);
         return saved.every(([, address]) => placeholders.nameOf(address)) ? 'whole' : 'partial';
       });

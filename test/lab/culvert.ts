@@ -21,7 +21,8 @@ export function runCulvert(host: Host, args: string[], options: RunOptions = {})
 
 /** Starts `culvert up` and waits until traffic is captured. */
 export async function startTunnel(host: Host, args: string[] = [], options: StartOptions = {}): Promise<Job> {
-  const tunnel = host.start([...CULVERT, 'up', ...args], withHome(host, options));
+  const capture = host.capture ? ['--capture', host.capture] : [];
+  const tunnel = host.start([...CULVERT, 'up', ...capture, ...args], withHome(host, options));
   await tunnel.waitForLine('tunnel is up').catch(async (error) => {
     await tunnel.stop();
     throw error;

@@ -10,6 +10,8 @@ import { waitFor } from './wait.ts';
 /** An argument list, or a line for `sh -c`. */
 export type Command = string | (string | number)[];
 
+export type Capture = 'connections' | 'routes';
+
 export interface StartOptions {
   env?: NodeJS.ProcessEnv;
   cwd?: string;
@@ -31,6 +33,8 @@ function environment(extra: NodeJS.ProcessEnv = {}): NodeJS.ProcessEnv {
 
 /** A computer of its own: network, /run and resolv.conf. Commands on it run as its root. */
 export class Host {
+  /** What `startTunnel` asks for here. */
+  capture?: Capture;
   private readonly jobs = new Set<Job>();
 
   private constructor(

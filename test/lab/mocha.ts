@@ -1,5 +1,8 @@
+import type { Capture } from './host.ts';
 import { createLab, type Lab, whyNoLab } from './lab.ts';
 import { OTHER_TOOLS, whyToolsAreMissing } from './packages.js';
+
+type Define = (this: Mocha.Suite, lab: Lab) => void;
 
 let obstacle: Promise<string | undefined> | undefined;
 
@@ -19,7 +22,7 @@ export function needsTools(context: Mocha.Context, ...commands: (keyof typeof OT
  * A suite with test hosts, which `lab` holds once its hooks run. The tests share them, unless `fresh` gives each its
  * own. Where no lab can be made the suite is skipped with the reason; under CI=true it fails.
  */
-export function describeInLab(title: string, define: (this: Mocha.Suite, lab: Lab) => void, { fresh = false } = {}) {
+export function describeInLab(title: string, define: Define, { fresh = false } = {}) {
   describe(title, function () {
     this.timeout(60_000);
     const lab = {} as Lab;
@@ -34,6 +37,29 @@ export function describeInLab(title: string, define: (this: Mocha.Suite, lab: La
   });
 }
 
-export function describeInFreshLabs(title: string, define: (this: Mocha.Suite, lab: Lab) => void) {
+export function describeInFreshLabs(title: string, define: Define) {
   describeInLab(title, define, { fresh: true });
 }
+
+/** From here on in the suite, `startTunnel` asks for this capture. */
+function useCapture(lab: Lab, capture: Capture) {
+  for (const hook of [before, beforeEach]) hook(() => void (lab.pc && (lab.pc.capture = capture)));
+}
+
+/** For the tests of the stack itself: under capture by routes, it carries direct connections too. */
+export const sendDirectThroughStack = (lab: Lab) => useCapture(lab, 'routes');
+
+/** A suite like those of `describeSuite`, once under each capture. */
+function underBothCaptures(describeSuite: (title: string, define: Define) => void) {
+  return (title: string, define: (this: Mocha.Suite, lab: Lab, capture: Capture) => void) => {
+    for (const capture of ['connections', 'routes'] as const) {
+      describeSuite(`${title} (capture by ${capture})`, function (lab) {
+        useCapture(lab, capture);
+        define.call(this, lab, capture);
+      });
+    }
+  };
+}
+
+export const describeCapture = underBothCaptures(describeInLab);
+export const describeCaptureInFreshLabs = underBothCaptures(describeInFreshLabs);

@@ -1,21 +1,16 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Certificate } from './certificates.ts';
 import type { Host } from './host.ts';
 import type { Job } from './job.ts';
 import { FAR } from './lab.ts';
-import { UNPACKED } from './packages.js';
+import { packaged } from './packages.js';
 import type { ProxyOptions } from './servers.ts';
 
 /** As root these servers would change user, which a lab made without root cannot do. Files stay within their reach. */
 const AS_NOBODY = ['unshare', '--map-user=65534', '--map-group=65534'];
 
 const lines = (settings: string[]) => `${settings.join('\n')}\n`;
-
-/** A package's file, wherever the package is. */
-function packaged(path: string): string {
-  return existsSync(path) ? path : join(UNPACKED, path);
-}
 
 /** Runs the command with a mount that only it sees. */
 function withMount(mount: string[], command: string[]): string[] {

@@ -15,7 +15,16 @@ export type NetworkState = Record<keyof typeof STATE_COMMANDS, string[]>;
 /** All that a tunnel might change, as lines, for comparing with `deep.equal`. */
 export async function networkState(host: Host): Promise<NetworkState> {
   const parts = Object.entries(STATE_COMMANDS).map(async ([part, command]) => {
-    return [part, (await host.output(command)).split('\n')];
+    const text = await host.output(command);
+    // Tables are listed in the order of their making, which means nothing.
+    return [
+      part,
+      text
+        .split(/\n(?=table )/)
+        .sort()
+        .join('\n')
+        .split('\n'),
+    ];
   });
   return Object.fromEntries(await Promise.all(parts));
 }

@@ -27,10 +27,22 @@ export const LAB_TOOLS = {
 };
 
 /** Commands that few tests need. Those name them with `needsTools`, and the others run without. */
-export const OTHER_TOOLS = { bindfs: 'bindfs', chromium: 'chromium', git: 'git', python3: 'python3' };
+export const OTHER_TOOLS = {
+  bindfs: 'bindfs',
+  chromium: 'chromium',
+  conntrack: 'conntrack',
+  firewalld: 'firewalld',
+  git: 'git',
+  openvpn: 'openvpn',
+  python3: 'python3',
+  ufw: 'ufw',
+};
 
 /** Where `npm test` unpacks the packages that the machine lacks. */
 export const UNPACKED = fileURLToPath(new URL('../../node_modules/.cache/debian/root', import.meta.url));
+
+/** A package's file, wherever the package is. */
+export const packaged = (path) => (existsSync(path) ? path : join(UNPACKED, path));
 
 /** Holds a script for each unpacked tool that Culvert runs itself, with an environment that lacks their libraries. */
 export const LAUNCHERS = join(UNPACKED, '../launchers');

@@ -1,5 +1,6 @@
 import { CulvertError, messageOf } from '../../errors.ts';
 import { findCommand } from '../../os/commands.ts';
+import { interfaceIndex } from '../../os/linux/interfaces.ts';
 import type { CaptureOptions, HostNetwork } from '../host-network.ts';
 import { LinuxGate, type GateParts } from './gate/gate.ts';
 import { endCapturedFlows } from './gate/old-flows.ts';
@@ -42,7 +43,9 @@ export function createLinuxNetwork(parts: GateParts): HostNetwork {
   let killSwitchOn = false;
   let gate: LinuxGate | undefined;
   let linkServer: string | undefined;
-  let stopKeeping: (() => Promise<void>) | undefined;
+  let lastResort = false;
+  let keeper: Keeper | undefined;
+  let unwatch: (() => void) | undefined;
 
   /** Gives what was set up, and the script's report. */
   async function setUp(options: RouteOptions): Promise<[RouteOptions, string[]]> {
@@ -58,7 +61,7 @@ export function createLinuxNetwork(parts: GateParts): HostNetwork {
     let earlier: string[] | undefined;
     try {
       if (!findCommand('nft')) throw new Error('the "nft" command is missing');
-      const [wanted, report] = await setUp({ ...options, mode: 'connections' });
+      const [wanted, report] = await setUp({ ...options, mode: 'connections', lastResort });
       earlier = report;
       const exemptMarks = vpnMarksIn(report);
       gate = await LinuxGate.open(parts, { ...byConnection, device, withKillSwitch: killSwitchOn, exemptMarks });
@@ -83,32 +86,40 @@ export function createLinuxNetwork(parts: GateParts): HostNetwork {
     const warn = (text: string): void => options.warn?.(text);
     const tell = createReporter(warn);
     killSwitchOn = false;
+    lastResort = options.byConnection?.reach.unrouted === true;
     endCapturedFlows(kernel, diag);
     const [wanted, report] = await setUpBest(options);
     if (report.includes('inherited kill switch') && !options.killSwitch) warn(INHERITED);
     tell(report);
 
-    const keeper = new Keeper(async () => {
-      const repairs = await repairRoutes(wanted);
+    keeper = new Keeper(async () => {
+      const repairs = await repairRoutes({ ...wanted, lastResort });
       gate?.tables.exempt(vpnMarksIn(repairs));
       return tell(repairs);
     }, warn);
     try {
-      const unwatch = watchHost(kernel, killSwitchOn || gate !== undefined, () => keeper.check());
-      stopKeeping = () => (unwatch(), keeper.stop());
+      unwatch = watchHost(kernel, killSwitchOn || gate !== undefined, () => keeper?.check());
       // For what changed before the watch began.
       keeper.check();
     } catch (error) {
       warn(`Changes to the routes cannot be watched (${messageOf(error)}). Restart Culvert after such a change.`);
     }
     linkServer = linkServerIn(options.placeholderRanges);
-    await attachStubs(options.device, linkServer).catch((error: unknown) => warn(messageOf(error)));
+    await attachStubs(interfaceIndex(kernel.libc, options.device), linkServer).catch((error: unknown) =>
+      warn(messageOf(error)),
+    );
   }
 
   return {
     capture,
+    async setReach(reach) {
+      if (reach.unrouted !== lastResort) keeper?.check();
+      lastResort = reach.unrouted;
+      await gate?.setReach(reach);
+    },
     async release(options) {
-      await stopKeeping?.();
+      unwatch?.();
+      await keeper?.stop();
       const closing = gate;
       gate = undefined;
       await closing?.close();
@@ -122,6 +133,10 @@ export function createLinuxNetwork(parts: GateParts): HostNetwork {
     get killSwitchOn() {
       return killSwitchOn;
     },
-    resolvers: createResolverList('/', (address) => address === linkServer),
+    resolvers: createResolverList(
+      '/',
+      (address) => address === linkServer,
+      (name) => interfaceIndex(kernel.libc, name),
+    ),
   };
 }

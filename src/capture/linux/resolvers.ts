@@ -42,29 +42,35 @@ export class ResolverFile {
 function parseServers(text: string): string[] {
   const addresses = [...text.matchAll(/^nameserver[ \t]+([^\s#;]+)/gm)]
     .map((match) => match[1] ?? '')
-    // An Endpoint cannot carry the zone of a link-local address.
-    .filter((address) => isIP(address) !== 0 && !address.includes('%'))
-    .map((address) => formatAddress(addressBytes(address)))
+    .filter((address) => isIP(address) !== 0)
+    .map((address) => address.replace(/^[^%]+/, (bare) => formatAddress(addressBytes(bare))))
     .map((address) => (address === '0.0.0.0' ? '127.0.0.1' : address === '::' ? '::1' : address));
   return [...new Set(addresses)].slice(0, MAX_SERVERS);
 }
 
 /**
  * Gives `HostNetwork.resolvers` for the file system at `root`. A stub is named only when no other server is known.
- * `isTunnel` knows the tunnel's own address, which systemd-resolved lists among its servers.
+ * `isTunnel` knows the tunnel's own address, which systemd-resolved lists among its servers. `indexOf` gives an
+ * interface's index, or 0.
  */
 export function createResolverList(
   root: string,
   isTunnel: (address: string) => boolean = () => false,
+  indexOf: (name: string) => number = () => 0,
 ): () => Endpoint[] {
-  const isRemote = (address: string): boolean => !isLoopbackAddress(address) && !isTunnel(address);
+  function endpointOf(server: string): Endpoint {
+    const [address = '', zone] = server.split('%');
+    return zone ? { address, port: DNS_PORT, device: Number(zone) || indexOf(zone) } : { address, port: DNS_PORT };
+  }
+  const isUsable = (server: string): boolean => endpointOf(server).device !== 0;
+  const isRemote = (server: string): boolean => !isLoopbackAddress(server) && !isTunnel(server) && isUsable(server);
   const open = (path: string): ResolverFile => new ResolverFile(join(root, path));
   const main = open('etc/resolv.conf');
   const systemd = open(SYSTEMD_UPSTREAMS);
   const others = OTHER_UPSTREAMS.map(open);
 
   function choose(): string[] {
-    const listed = main.servers();
+    const listed = main.servers().filter(isUsable);
     const [first] = listed;
     if (first !== undefined && isRemote(first)) return listed.filter(isRemote);
     const behindSystemd = first !== undefined && SYSTEMD_STUBS.includes(first);
@@ -79,5 +85,5 @@ export function createResolverList(
     return listed.length > 0 ? listed : ['127.0.0.1'];
   }
 
-  return () => choose().map((address) => ({ address, port: DNS_PORT }));
+  return () => choose().map(endpointOf);
 }

@@ -8,20 +8,14 @@ const TIME_LIMIT_MS = 20_000;
 
 export interface RouteOptions extends CaptureOptions {
   readonly mode: CaptureMode;
+  /** Leads into the device what has no route. */
+  readonly lastResort?: boolean;
 }
 
-function optionsOf({ device, mtu, placeholderRanges, killSwitch, mode }: RouteOptions): string[] {
+function optionsOf({ device, mtu, placeholderRanges, killSwitch, mode, lastResort }: RouteOptions): string[] {
   const ranges = placeholderRanges.flatMap((range) => ['--placeholders', range]);
-  return [
-    '--device',
-    device,
-    '--mtu',
-    String(mtu),
-    '--capture',
-    mode,
-    ...ranges,
-    ...(killSwitch ? ['--kill-switch'] : []),
-  ];
+  const switches = [...(killSwitch ? ['--kill-switch'] : []), ...(lastResort ? ['--last-resort'] : [])];
+  return ['--device', device, '--mtu', String(mtu), '--capture', mode, ...ranges, ...switches];
 }
 
 /** Gives the script's report, a line for each finding. */

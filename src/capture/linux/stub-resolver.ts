@@ -52,13 +52,6 @@ async function hasOwnResolved(): Promise<boolean> {
   return candidates.some((pid) => owner === `u ${pid}`);
 }
 
-async function interfaceIndex(device: string): Promise<number> {
-  // Not from /sys, which may show another namespace's devices.
-  const env = { PATH: `${process.env.PATH ?? '/usr/bin:/bin'}:/usr/sbin:/sbin` };
-  const { stdout } = await promisify(execFile)('ip', ['-o', 'link', 'show', 'dev', device], { env });
-  return parseInt(stdout, 10);
-}
-
 /** SIGHUP is dnsmasq's way to empty its cache. One that serves only a bridge or the LAN is left alone. */
 function flushDnsmasq(): void {
   const sockets = (unlessGone(() => readFileSync('/proc/net/udp', 'latin1')) ?? '')
@@ -81,10 +74,12 @@ export function linkServerIn(placeholderRanges: readonly string[]): string {
   return [...octets.slice(0, 3), octets[3]! + 1].join('.');
 }
 
-/** Culvert cannot ask such servers, so putting it in their way would leave the computer without names. */
-function hasOnlyLinkLocalServers(): boolean {
-  const text = unlessGone(() => readFileSync(`${RESOLVED_FOLDER}/resolv.conf`, 'latin1')) ?? '';
-  return text.match(/^nameserver .*/gm)?.every((line) => line.includes('%')) ?? false;
+/** The search and routing domains that systemd-resolved sends to this link's servers, without the root. */
+export function domainsOfLink(link: number): string[] {
+  const files = [`${RESOLVED_FOLDER}/netif/${link}`, `/run/systemd/netif/links/${link}`];
+  const text = files.map((path) => unlessGone(() => readFileSync(path, 'latin1')) ?? '').join('\n');
+  const lists = text.toLowerCase().match(/(?<=^(route_)?domains=).*/gm) ?? [];
+  return lists.flatMap((list) => list.match(/[^\s"~.]+(\.[^\s".]+)*/g) ?? []);
 }
 
 function notAttached(cause: string, remedy: string): CulvertError {
@@ -93,14 +88,12 @@ function notAttached(cause: string, remedy: string): CulvertError {
 }
 
 /**
- * systemd-resolved binds its queries to a link, which takes them past the routing rules. So the device is made the link
- * for every domain, with the IPv4 address `server`. These settings vanish with the device.
+ * systemd-resolved binds its queries to a link, which takes them past the routing rules. So the device, `link`, is made the
+ * one for every domain, with the IPv4 address `server`. These settings vanish with the device.
  */
-export async function attachStubs(device: string, server: string): Promise<void> {
+export async function attachStubs(link: number, server: string): Promise<void> {
   flushDnsmasq();
   if (!(await hasOwnResolved())) return;
-  if (hasOnlyLinkLocalServers()) throw notAttached('its servers are all link-local', 'Give it another DNS server.');
-  const link = await interfaceIndex(device);
   await Promise.all([
     // Placeholders are neither signed nor served over TLS.
     call(RESOLVED, 'SetLinkDNSSEC', 'is', link, 'no'),

@@ -1,8 +1,9 @@
-import { DNS_PORT } from '../../address.ts';
+import { DNS_PORT, type Endpoint } from '../../address.ts';
 import { flowOfKey, type FlowKey } from '../../netstack/flow.ts';
 import type { Netstack } from '../../netstack/netstack.ts';
 import type { SocketOwner } from '../../programs/program.ts';
 import type { Services } from '../services.ts';
+import type { Verdict } from '../verdict.ts';
 import { UdpFlow, type FlowContext } from './flow.ts';
 import { Outlets } from './outlets.ts';
 
@@ -52,6 +53,11 @@ export class UdpFlows {
     const key = this.keysByName.get(name);
     const record = key && this.flows.get(key)?.entry.record;
     if (record && (record.pid !== (program?.pid ?? null) || record.uid !== uid)) this.close(key);
+  }
+
+  /** A socket that has gone this way by a placeholder must keep to the stack, or its peers would see two ports. */
+  hasOutlet(source: Endpoint, { route, owner, host, port }: Verdict): boolean {
+    return this.context.outlets.has({ source, route, target: { host, port }, pid: owner.program?.pid ?? null });
   }
 
   close(key: FlowKey): void {

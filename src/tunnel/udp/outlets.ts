@@ -1,4 +1,5 @@
 import { isIPv6Address, type Endpoint, type Target } from '../../address.ts';
+import { DEVICE_IPV4, DEVICE_IPV6 } from '../../capture/device-addresses.ts';
 import { CulvertError } from '../../errors.ts';
 import { describeRoute } from '../../profile/describe.ts';
 import type { Proxy, Route } from '../../profile/model.ts';
@@ -30,10 +31,27 @@ function cannotCarry(route: Route): CulvertError {
   return new CulvertError('PROXY_CANNOT_CARRY', message);
 }
 
+/** The program socket whose flows share an outlet. */
+interface Sender {
+  readonly pid: number | null;
+  /** Null while it has sent only to placeholders: toward those, any socket has the device's address. */
+  address: string | null;
+}
+
+function ownAddress({ address }: Endpoint): string | null {
+  return address === DEVICE_IPV4 || address === DEVICE_IPV6 ? null : address;
+}
+
+function keyOf({ source, route, target }: OutletRequest): string {
+  const way =
+    route.hops.length > 0 ? route.hops.map(({ id, host, port }) => [id, host, port]) : isIPv6Address(target.host);
+  return `${isIPv6Address(source.address)} ${source.port} ${way}`;
+}
+
 /** Finds or opens the outlet for a flow. */
 export class Outlets {
   private readonly services: Services;
-  private readonly bySocketAndRoute = new Map<string, Set<Outlet>>();
+  private readonly bySocketAndRoute = new Map<string, Map<Outlet, Sender>>();
 
   constructor(services: Services) {
     this.services = services;
@@ -43,11 +61,13 @@ export class Outlets {
   find(request: OutletRequest): Outlet {
     const { source, route, pid, target } = request;
     if (!carriesUdp(route)) throw cannotCarry(route);
-    const way =
-      route.hops.length > 0 ? route.hops.map(({ id, host, port }) => [id, host, port]) : isIPv6Address(target.host);
-    const key = `${source.address} ${source.port} ${way}`;
-    const group = this.bySocketAndRoute.get(key) ?? new Set();
-    for (const outlet of group) if (outlet.canTake(target)) return outlet;
+    const [key, address] = [keyOf(request), ownAddress(source)];
+    const group = this.bySocketAndRoute.get(key) ?? new Map<Outlet, Sender>();
+    for (const [outlet, sender] of group) {
+      if ((address && sender.address && address !== sender.address) || !outlet.canTake(target)) continue;
+      sender.address ??= address;
+      return outlet;
+    }
 
     const outlet: Outlet = new Outlet(() => {
       group.delete(outlet);
@@ -56,8 +76,14 @@ export class Outlets {
     if (route.hops.length === 0) outlet.open(openDirectPath(this.services.sockets, target.host, outlet));
     // A redundancy chain's "try direct" does not apply: UDP never goes direct instead.
     else this.associate(outlet, this.services.dialer.candidates(route, pid).filter(isRelay));
-    this.bySocketAndRoute.set(key, group.add(outlet));
+    this.bySocketAndRoute.set(key, group.set(outlet, { pid, address }));
     return outlet;
+  }
+
+  /** Whether the request's program already has an outlet for that port and route. */
+  has(request: OutletRequest): boolean {
+    const group = this.bySocketAndRoute.get(keyOf(request));
+    return group !== undefined && [...group.values()].some(({ pid }) => pid === request.pid);
   }
 
   private associate(outlet: Outlet, [proxy, ...others]: readonly Proxy[]): void {

@@ -16,6 +16,7 @@ import {
   type Ruling,
   type Way,
 } from '../../gate.ts';
+import { domainsOfLink } from '../stub-resolver.ts';
 import type { Sighting } from './known-flow.ts';
 import { KnownFlows } from './known-flows.ts';
 import { takeOldVerdictsBack } from './old-flows.ts';
@@ -61,9 +62,9 @@ export class LinuxGate implements Gate {
     this.deviceIndex = interfaceIndex(kernel.libc, options.device);
     this.queue = new PacketQueue(kernel);
     this.tracker = new Tracker(kernel);
-    this.flows = new KnownFlows(kernel, diag, this.tracker);
+    this.flows = new KnownFlows(kernel, diag, this.tracker, () => this.takeWaiting());
     this.tables = new TableSet(kernel, options);
-    this.queue.start((packets) => this.take(packets));
+    this.queue.start(() => this.takeWaiting());
   }
 
   /** On failure, nothing stays changed. */
@@ -104,7 +105,9 @@ export class LinuxGate implements Gate {
     this.tracker.close();
   }
 
-  private take(packets: readonly Queued[]): void {
+  private takeWaiting(): void {
+    const packets = this.queue.receiveBatch();
+    if (packets.length === 0) return;
     for (const packet of packets) {
       let way: Way = 'refused';
       try {
@@ -155,7 +158,9 @@ export class LinuxGate implements Gate {
 
   private queryIn({ query, outInterface: device }: Queued, ends: Ends): BoundQuery | null {
     const reply = (message: Uint8Array): void => replyOverLoopback(this.parts.kernel, ends, device, message);
-    return query && { payload: query, server: { ...ends.destination, device }, reply };
+    return (
+      query && { payload: query, server: { ...ends.destination, device }, localDomains: domainsOfLink(device), reply }
+    );
   }
 
   private follow(sighting: Sighting, { way, isWatched, afterwards }: Ruling, isQuery: boolean): void {

@@ -16,6 +16,8 @@ export interface FlowContext {
   readonly diag: SockDiag;
   readonly tracker: Tracker;
   forget(flow: KnownFlow): void;
+  /** While some of a flow's packets wait in the queue, no later one may pass by it. */
+  settleAfterPause(flow: KnownFlow): void;
 }
 
 /** A flow that has been judged, for as long as somebody watches it or its verdict must be taken back. */
@@ -35,6 +37,9 @@ export abstract class KnownFlow {
 
   /** A packet of it has been through the queue. */
   passed(): void {}
+
+  /** Lets its packets pass by the queue. */
+  settle(): void {}
 
   /** Asks the kernel how it fares. */
   abstract look(): void;

@@ -16,6 +16,7 @@ const MAX_LOOKS_ON_REQUEST = 4096;
 const ROUND_MS = 1000;
 /** How soon a handshake's end is seen, in its first second. Nothing announces it. */
 const HANDSHAKE_MS = 20;
+const PAUSE_MS = 2;
 const NO_LONGER_WATCHED = 'it goes on unwatched';
 
 /** Follows the flows that have passed the gate. No timer runs while there are none. */
@@ -23,6 +24,7 @@ export class KnownFlows implements FlowContext, ClosingListener {
   readonly diag: SockDiag;
   readonly tracker: Tracker;
   private readonly closings: Closings;
+  private readonly takeWaiting: () => void;
   /** The next to be looked at come first. */
   private readonly all = new Set<KnownFlow>();
   private readonly byName = new Map<string, KnownFlow>();
@@ -30,10 +32,15 @@ export class KnownFlows implements FlowContext, ClosingListener {
   private readonly counts = { tcp: 0, udp: 0 };
   /** With the time when each began. */
   private readonly connecting = new Map<KnownFlow, number>();
+  /** With the time of each one's last packet. */
+  private readonly unsettled = new Map<KnownFlow, number>();
+  private pause: NodeJS.Timeout | null = null;
   private round: NodeJS.Timeout | null = null;
   private handshakes: NodeJS.Timeout | null = null;
 
-  constructor(kernel: Kernel, diag: SockDiag, tracker: Tracker) {
+  /** `takeWaiting` rules on the packets that are in the queue. */
+  constructor(kernel: Kernel, diag: SockDiag, tracker: Tracker, takeWaiting: () => void) {
+    this.takeWaiting = takeWaiting;
     this.diag = diag;
     this.tracker = tracker;
     this.closings = new Closings(kernel, this);
@@ -72,10 +79,17 @@ export class KnownFlows implements FlowContext, ClosingListener {
     const { ends, name, cookie } = flow.sighting;
     this.all.delete(flow);
     this.connecting.delete(flow);
+    this.unsettled.delete(flow);
     this.counts[ends.transport]--;
     if (this.byName.get(name) === flow) this.byName.delete(name);
     const siblings = cookie === null ? undefined : this.bySocket.get(cookie);
     if (siblings?.delete(flow) && siblings.size === 0) this.bySocket.delete(cookie!);
+  }
+
+  settleAfterPause(flow: KnownFlow): void {
+    if (!this.all.has(flow)) return;
+    this.unsettled.set(flow, performance.now());
+    this.pause ??= setTimeout(() => this.settleQuietFlows(), PAUSE_MS).unref();
   }
 
   socketClosed(message: Buffer): void {
@@ -95,9 +109,22 @@ export class KnownFlows implements FlowContext, ClosingListener {
     this.closings.drain();
     // A captured flow keeps its label, by which the guard knows it.
     for (const flow of this.all) if (flow.way === 'kernel') flow.abandon(NO_LONGER_WATCHED);
+    clearTimeout(this.pause!);
     clearTimeout(this.round!);
     clearTimeout(this.handshakes!);
     this.closings.close();
+  }
+
+  private settleQuietFlows(): void {
+    // Packets may have gathered while this thread was busy.
+    this.takeWaiting();
+    for (const [flow, lastPassedAt] of this.unsettled) {
+      if (performance.now() - lastPassedAt < PAUSE_MS) continue;
+      this.unsettled.delete(flow);
+      flow.settle();
+    }
+    if (this.unsettled.size > 0) this.pause!.refresh();
+    else this.pause = null;
   }
 
   private makeRound(): void {

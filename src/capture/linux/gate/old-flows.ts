@@ -5,7 +5,7 @@ import { Tracker } from './tracker.ts';
 
 /** For a new tunnel: nobody has watched these ports since their flows were judged. */
 export function takeOldVerdictsBack(tracker: Tracker): void {
-  for (const ends of tracker.labelled('direct')) if (ends.transport === 'udp') tracker.setLabel(ends, 'direct', false);
+  for (const ends of tracker.labelled('settled')) tracker.setLabel(ends, 'settled', false);
 }
 
 /**

@@ -106,12 +106,8 @@ export class PacketQueue {
     }
   }
 
-  /** `take` must `rule` on each packet, and then `release` them. */
-  start(take: (packets: Queued[]) => void): void {
-    this.socket.watch(READABLE, () => {
-      const packets = this.receiveBatch();
-      if (packets.length > 0) take(packets);
-    });
+  start(onWaiting: () => void): void {
+    this.socket.watch(READABLE, onWaiting);
   }
 
   rule({ id, mark }: Queued, way: Way): void {
@@ -134,7 +130,8 @@ export class PacketQueue {
     this.socket.close();
   }
 
-  private receiveBatch(): Queued[] {
+  /** The caller must `rule` on each packet, and then `release` them. */
+  receiveBatch(): Queued[] {
     const packets: Queued[] = [];
     try {
       while (packets.length < PACKETS_AT_ONCE) {

@@ -58,7 +58,7 @@ const inward = (ip: string): string => `${ip} daddr . tcp dport . ${ip} saddr . 
 const ONLY_FIRST_PACKETS = `
   ${NO_SYN} accept
   meta l4proto != { tcp, udp } accept
-  meta l4proto udp ${is(LABEL.direct)} accept
+  meta l4proto udp ${is(LABEL.settled)} accept
   meta l4proto udp ct direction reply accept
   ${is(LABEL.captured)} accept`;
 

@@ -6,9 +6,8 @@ import type { TrackerEntry } from './tracker.ts';
 /** For TCP, with the timestamps that Linux sends. A SYN has 8 bytes more. */
 const HEADER_BYTES = { udp: 8, tcp: 32 };
 const SYN_EXTRA_BYTES = 8;
-/** A busy flow without a socket, as of VXLAN, keeps its verdict between looks after this many packets. */
-const PACKETS_BEFORE_TRUST = 16;
-const PACKETS_BETWEEN_CHECKS = 64;
+/** A flow that never pauses is settled all the same after this many packets, at the risk of one overtaking. */
+const PACKETS_BEFORE_TRUST = 1024;
 
 type Totals = readonly [sent: number, received: number];
 
@@ -27,8 +26,18 @@ export class TrackedFlow extends KnownFlow {
   override passed(): void {
     if (this.sighting.ends.transport === 'tcp') return;
     this.open();
-    if (++this.packetsQueued < PACKETS_BEFORE_TRUST && this.hasLostItsSocket) this.takeVerdictBack();
-    if (this.packetsQueued % PACKETS_BETWEEN_CHECKS === 0) this.renewOldEntry();
+    if (++this.packetsQueued % PACKETS_BEFORE_TRUST === 0) this.settle();
+    else if (this.way === 'stack' && this.hasLostItsSocket) this.takeVerdictBack();
+    else if (this.way === 'kernel' && !this.hasLostItsSocket) this.context.settleAfterPause(this);
+  }
+
+  /** An entry from before the tunnel has no room for labels, and is removed so that the next packet makes a new one. */
+  override settle(): void {
+    const { tracker } = this.context;
+    const { ends } = this.sighting;
+    const entry = tracker.find(ends);
+    if (entry?.has('direct') && this.way === 'kernel') tracker.setLabel(ends, 'settled', true);
+    else if (entry && !entry.has('captured')) tracker.remove(ends);
   }
 
   look(): void {
@@ -76,14 +85,8 @@ export class TrackedFlow extends KnownFlow {
   /** A direct flow's entry stays, or a late reply would make the port's next user look like a server that answers. */
   private takeVerdictBack(): void {
     const { tracker } = this.context;
-    if (this.way === 'kernel') tracker.setLabel(this.sighting.ends, 'direct', false);
+    if (this.way === 'kernel') tracker.setLabel(this.sighting.ends, 'settled', false);
     else tracker.remove(this.sighting.ends);
-  }
-
-  /** An entry from before the tunnel has no room for labels, so each of its packets is queued. */
-  private renewOldEntry(): void {
-    const entry = this.context.tracker.find(this.sighting.ends);
-    if (entry && !entry.has('direct') && !entry.has('captured')) this.context.tracker.remove(this.sighting.ends);
   }
 
   private totalsOf(entry: TrackerEntry): Totals {

@@ -1,0 +1,126 @@
+import { expect } from 'chai';
+import {
+  countPackets,
+  FAR,
+  networkState,
+  PC,
+  startDante,
+  startMicrosocks,
+  startSite,
+  startTunnel,
+  TARGET,
+  visit,
+  waitFor,
+} from '../../lab/index.ts';
+import { describeInFreshLabs } from '../../lab/mocha.ts';
+import { askControl } from '../control-socket.ts';
+import { BRIDGE, CONTAINER, createContainer, fails, site } from '../host-changes-helpers.ts';
+import { configure, PROXY_URL } from '../names-helpers.ts';
+import { askUdp, DANTE, openLine, startTcpEcho, startUdpEcho } from './helpers.ts';
+
+describeInFreshLabs('proxy-loopback', (lab) => {
+  let here, there;
+  beforeEach(async () => {
+    [here, there] = await Promise.all([startSite(lab.pc, 8000), startSite(lab.far, 8000), startSite(lab.pc, 8001)]);
+    await startMicrosocks(lab.far);
+    await configure(lab, 'profile new Loop --use', `proxy add ${PROXY_URL}`, 'rule remove Localhost');
+    await configure(lab, 'rule add Remote --ports 8000 --action proxy:100', 'rule add No --ports 8002 --action block');
+  });
+
+  let visits = 0;
+  async function whoAnswers(address: string) {
+    const path = `/${++visits}/`;
+    await visit(lab.pc, site(address, 8000).replace(/\/$/, path));
+    return waitFor(() => (here.stdout.includes(path) && 'here') || (there.stdout.includes(path) && 'there'));
+  }
+
+  it('is off unless it is set, and follows the profile while the tunnel runs', async () => {
+    const before = await networkState(lab.pc);
+    const tunnel = await startTunnel(lab.pc);
+    expect(await whoAnswers('127.0.0.1')).to.equal('here');
+    await configure(lab, 'set proxy-loopback on');
+    await waitFor(async () => (await whoAnswers('127.0.0.1')) === 'there');
+    for (const address of ['127.0.0.9', '::1']) expect(await whoAnswers(address), address).to.equal('there');
+    await configure(lab, 'set proxy-loopback off');
+    await waitFor(async () => (await whoAnswers('127.0.0.1')) === 'here');
+    await tunnel.stop();
+    expect(await networkState(lab.pc)).to.deep.equal(before);
+  });
+
+  it('names the real target and the program, leaves other ports alone, and blocks', async () => {
+    await configure(lab, 'set proxy-loopback on');
+    const [tunnel] = await Promise.all([startTunnel(lab.pc, ['--kill-switch']), startSite(lab.pc, 8002)]);
+    expect(await whoAnswers('127.0.0.9')).to.equal('there');
+    await tunnel.waitForLine(['curl', '127.0.0.9:8000']);
+    expect((await visit(lab.pc, site('127.0.0.1', 8001))).client).to.equal('127.0.0.1');
+    expect(await fails(lab.pc, site('127.0.0.1', 8002))).to.equal(true);
+  });
+
+  it('reaches a proxy that is itself on loopback', async () => {
+    const local = await startMicrosocks(lab.pc);
+    await configure(lab, 'set proxy-loopback on', 'proxy add socks5://127.0.0.1:1080 --default');
+    await startTunnel(lab.pc);
+    await visit(lab.pc, site('127.0.0.1', 8001));
+    await local.waitForLine('connected to 127.0.0.1:8001');
+  });
+
+  it('is said to have no effect under capture by routes', async () => {
+    await configure(lab, 'set proxy-loopback on');
+    await (await startTunnel(lab.pc, ['--capture', 'routes'])).waitForLine('no effect of proxy-loopback');
+  });
+});
+
+describeInFreshLabs('proxy-forwarded', (lab) => {
+  let container, leaks;
+  beforeEach(async () => {
+    container = await createContainer(lab);
+    await lab.pc.sysctl({ 'net.ipv4.conf.all.rp_filter': 1 });
+    await Promise.all([startDante(lab.far), startSite(lab.far), startSite(lab.far, 81), startSite(lab.far, 82)]);
+    await configure(lab, 'profile new Guests --use', `proxy add ${DANTE[1]} --default`, 'set proxy-forwarded on');
+    await configure(lab, 'rule add Direct --ports 81 --action direct', 'rule add No --ports 82 --action block');
+    leaks = await countPackets(lab.far, `ip daddr ${TARGET.v4} th dport != 81`);
+  });
+  afterEach(() => container.close());
+
+  for (const flags of [[], ['--kill-switch']]) {
+    it(`sends a container's TCP and UDP by the rules${flags.map((flag) => `, with ${flag}`)}`, async () => {
+      const [echo] = await Promise.all([startUdpEcho(lab.far), startTunnel(lab.pc, flags)]);
+      expect((await visit(container, site(TARGET.v4))).client).to.equal(FAR.v4);
+      expect((await visit(container, site(TARGET.v4, 81))).client).to.equal(PC.v4);
+      expect(await fails(container, site(TARGET.v4, 82))).to.equal(true);
+      expect(await askUdp(container)).to.equal('echoed');
+      expect(await echo.waitForLine('bytes from')).to.include(FAR.v4);
+      expect(await leaks()).to.equal(0);
+    });
+  }
+
+  it('leaves published ports, and what is for this computer, alone', async () => {
+    await Promise.all([startSite(container), startSite(lab.pc), startTunnel(lab.pc)]);
+    expect(await visit(lab.far, site(PC.v4, 8080))).to.include({ client: FAR.v4, server: CONTAINER });
+    expect((await visit(container, site(BRIDGE))).client).to.equal(CONTAINER);
+    await lab.far.ip(`route add ${CONTAINER} via ${PC.v4}`);
+    expect((await visit(lab.far, site(CONTAINER))).client, 'routed in').to.equal(FAR.v4);
+  });
+
+  it('shows a direct flow, and closes it on request', async () => {
+    await configure(lab, 'set handle-direct on', 'rule edit Direct --ports 7000');
+    await Promise.all([startTcpEcho(lab.far), startTunnel(lab.pc)]);
+    const line = await openLine(container);
+    await line.echo('12345');
+    const [row] = await askControl<{ id }[]>(lab.pc, '/connections');
+    expect(row).to.include({ app: null, status: 'open', bytesSent: 6, bytesReceived: 6 });
+    await askControl(lab.pc, '/connections/close', { id: row.id });
+    line.say('more');
+    await line.job.waitForLine('ECONNRESET');
+  });
+
+  it('spills nothing after SIGKILL', async () => {
+    const [tunnel] = await Promise.all([startTunnel(lab.pc), startTcpEcho(lab.far)]);
+    const line = await openLine(container);
+    await line.echo('first');
+    await tunnel.stop('SIGKILL');
+    line.say('secret');
+    await line.job.waitForLine('ECONNRESET');
+    expect(await leaks()).to.equal(0);
+  });
+});
