@@ -164,6 +164,8 @@ rules_by_connections() {
   rule 4630 iif "$device" goto $LAST
   rule 4640 fwmark $CAPTURED/$CAPTURED lookup $TABLE
   rule 4650 to "${!stand_in}" lookup $TABLE
+  # What route_localnet is to IPv4: NAT gives the replies to a captured loopback flow this address.
+  [[ $1 == 4 ]] || echo "route replace local ::1 dev $device table local metric 4096"
   # A check of the reverse path asks, as root, how a packet with the same TOS would go back.
   rule 4660 tos $DEVICE_TOS iif lo uidrange 0-0 lookup $TABLE
 

@@ -43,6 +43,13 @@ export async function send(host: Host, fromPort: number, address: string, port: 
   await host.output([process.execPath, '-e', code]);
 }
 
+/** Lays a file over each `nft` on the host's PATH. Returns the function that takes it off. */
+export async function replaceNft(host: Host, standIn = '/dev/null'): Promise<() => Promise<void>> {
+  const paths = (await host.output(['bash', '-c', 'type -ap nft | xargs readlink -f | sort -u'])).split('\n');
+  for (const path of paths) await host.output(['mount', '--bind', standIn, path]);
+  return async () => void (await host.output(['umount', ...paths]));
+}
+
 export const BRIDGE = '172.17.0.1';
 export const CONTAINER = '172.17.0.2';
 

@@ -13,7 +13,7 @@ import {
   waitFor,
 } from '../lab/index.ts';
 import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
-import { countLeaks, expectProxied, fails, send, site, startServers } from './host-changes-helpers.ts';
+import { countLeaks, expectProxied, fails, replaceNft, send, site, startServers } from './host-changes-helpers.ts';
 import { PROXY } from './names-helpers.ts';
 
 const SWITCHED = [...PROXY, '--kill-switch'];
@@ -156,7 +156,7 @@ describeCaptureInFreshLabs('the kill switch', function (lab, capture) {
   it('names nftables when it is missing, and changes nothing', async () => {
     const state = 'ip rule; ip -6 rule; ip -o link';
     const before = await lab.pc.output(state);
-    await lab.pc.output('mount --bind /dev/null "$(readlink -f "$(command -v nft)")"');
+    await replaceNft(lab.pc);
     const { status, stderr } = await runCulvert(lab.pc, ['up', ...SWITCHED]);
     expect(status).not.to.equal(0);
     expect(stderr.trim()).to.include('Install nftables').and.not.include('\n');

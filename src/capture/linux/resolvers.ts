@@ -39,6 +39,15 @@ export class ResolverFile {
   }
 }
 
+/** An interface's index, or 0. */
+type IndexOf = (name: string) => number;
+
+/** `server` may have a zone, as `fe80::1%eth0` has. */
+export function endpointOf(server: string, indexOf: IndexOf): Endpoint {
+  const [address = '', zone] = server.split('%');
+  return zone ? { address, port: DNS_PORT, device: Number(zone) || indexOf(zone) } : { address, port: DNS_PORT };
+}
+
 function parseServers(text: string): string[] {
   const addresses = [...text.matchAll(/^nameserver[ \t]+([^\s#;]+)/gm)]
     .map((match) => match[1] ?? '')
@@ -50,19 +59,14 @@ function parseServers(text: string): string[] {
 
 /**
  * Gives `HostNetwork.resolvers` for the file system at `root`. A stub is named only when no other server is known.
- * `isTunnel` knows the tunnel's own address, which systemd-resolved lists among its servers. `indexOf` gives an
- * interface's index, or 0.
+ * `isTunnel` knows the tunnel's own address, which systemd-resolved lists among its servers.
  */
 export function createResolverList(
   root: string,
   isTunnel: (address: string) => boolean = () => false,
-  indexOf: (name: string) => number = () => 0,
+  indexOf: IndexOf = () => 0,
 ): () => Endpoint[] {
-  function endpointOf(server: string): Endpoint {
-    const [address = '', zone] = server.split('%');
-    return zone ? { address, port: DNS_PORT, device: Number(zone) || indexOf(zone) } : { address, port: DNS_PORT };
-  }
-  const isUsable = (server: string): boolean => endpointOf(server).device !== 0;
+  const isUsable = (server: string): boolean => endpointOf(server, indexOf).device !== 0;
   const isRemote = (server: string): boolean => !isLoopbackAddress(server) && !isTunnel(server) && isUsable(server);
   const open = (path: string): ResolverFile => new ResolverFile(join(root, path));
   const main = open('etc/resolv.conf');
@@ -85,5 +89,5 @@ export function createResolverList(
     return listed.length > 0 ? listed : ['127.0.0.1'];
   }
 
-  return () => choose().map(endpointOf);
+  return () => choose().map((server) => endpointOf(server, indexOf));
 }

@@ -1,7 +1,7 @@
-import { DNS_PORT } from '../../address.ts';
-import { ResolverFile } from '../../capture/linux/resolvers.ts';
+import { endpointOf, ResolverFile } from '../../capture/linux/resolvers.ts';
 import { Descriptor } from '../../os/descriptor.ts';
 import { O_CLOEXEC, O_NONBLOCK } from '../../os/linux/kernel.ts';
+import { interfaceIndex } from '../../os/linux/interfaces.ts';
 import { createSockets } from '../../os/sockets.ts';
 import { LinuxSocketOwners } from '../../programs/linux/owners.ts';
 import { Procfs } from '../../programs/linux/procfs.ts';
@@ -42,7 +42,9 @@ export function createSandboxPlatform({ kernel, offer, descriptors, capture }: S
       // A stub on the host is outside this tunnel, so it can be asked.
       resolvers() {
         const listed = resolvConf.servers();
-        return (listed.length > 0 ? listed : ['127.0.0.1']).map((address) => ({ address, port: DNS_PORT }));
+        return (listed.length > 0 ? listed : ['127.0.0.1']).map((server) =>
+          endpointOf(server, (name) => interfaceIndex(libc, name)),
+        );
       },
     },
     deviceHasIPv6: () => hasIPv6,

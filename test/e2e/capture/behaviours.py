@@ -165,7 +165,8 @@ class Probe:
                 client.send(b'%d' % number)
             time.sleep(0.05)
             client.send(b'?')
-            in_order.append(json.loads(client.recv(9000)) == list(range(150)))
+            own_port = client.getsockname()[1]
+            in_order.append(json.loads(client.recv(9000)) == [[number, own_port] for number in range(150)])
         return all(in_order)
 
     def udp_discovery(self):

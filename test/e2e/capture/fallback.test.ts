@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { chmodSync } from 'node:fs';
 import { networkState, runCulvert, startTunnel } from '../../lab/index.ts';
 import { describeInFreshLabs } from '../../lab/mocha.ts';
-import { expectProxied, startServers } from '../host-changes-helpers.ts';
+import { expectProxied, replaceNft, startServers } from '../host-changes-helpers.ts';
 import { PROXY } from '../names-helpers.ts';
 import { statusOf } from './helpers.ts';
 
@@ -13,7 +13,6 @@ exit 1`;
 
 describeInFreshLabs('the choice of capture', (lab) => {
   beforeEach(() => startServers(lab));
-  const NFT = '"$(readlink -f "$(command -v nft)")"';
 
   async function doctorsFinding() {
     const { checks } = JSON.parse((await runCulvert(lab.pc, ['doctor', '--json'])).stdout);
@@ -42,8 +41,7 @@ describeInFreshLabs('the choice of capture', (lab) => {
       const before = await networkState(lab.pc);
       const standIn = script ? lab.pc.writeFile('nft', script) : '/dev/null';
       if (script) chmodSync(standIn, 0o755);
-      const nft = await lab.pc.output(`echo ${NFT}`);
-      await lab.pc.output(['mount', '--bind', standIn, nft]);
+      const restore = await replaceNft(lab.pc, standIn);
 
       const refusal = await runCulvert(lab.pc, ['up', '--capture', 'connections']);
       expect(refusal.status).not.to.equal(0);
@@ -57,7 +55,7 @@ describeInFreshLabs('the choice of capture', (lab) => {
       expect(detail).to.include(cause);
 
       await tunnel.stop();
-      await lab.pc.output(['umount', nft]);
+      await restore();
       expect(await networkState(lab.pc)).to.deep.equal(before);
     });
   }

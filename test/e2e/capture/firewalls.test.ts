@@ -13,9 +13,9 @@ import {
   visit,
 } from '../../lab/index.ts';
 import { describeInFreshLabs, needsTools } from '../../lab/mocha.ts';
-import { expectProxied, site } from '../host-changes-helpers.ts';
+import { site } from '../host-changes-helpers.ts';
 import { configure } from '../names-helpers.ts';
-import { askUdp, DANTE, openLine, startTcpEcho, startUdpEcho } from './helpers.ts';
+import { askUdp, DANTE, expectViaDante, openLine, startTcpEcho, startUdpEcho } from './helpers.ts';
 
 const STRICT = `table inet strict {
   chain reverse_path {
@@ -64,7 +64,7 @@ describeInFreshLabs('beside a firewall', function (lab) {
   });
 
   async function expectAllToWork() {
-    await expectProxied(lab, [...Object.values(TARGET), 'a.test']);
+    await expectViaDante(lab, [...Object.values(TARGET), 'a.test']);
     for (const version of ['v4', 'v6']) {
       expect((await visit(lab.pc, site(TARGET[version], 7001))).client).to.equal(PC[version]);
       expect((await visit(lab.pc, site(TARGET[version]), '--interface', PC[version])).client).to.equal(FAR[version]);

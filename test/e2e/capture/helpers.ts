@@ -1,7 +1,14 @@
+import { expect } from 'chai';
 import { fileURLToPath } from 'node:url';
-import { FAR, program, runCulvert, TARGET, type Host, type Lab } from '../../lab/index.ts';
+import { FAR, program, runCulvert, TARGET, visit, type Host, type Lab } from '../../lab/index.ts';
+import { site } from '../host-changes-helpers.ts';
 
 export const DANTE = ['--proxy', `socks5://${FAR.v4}:1081`];
+
+/** Dante connects from the address of `far`. */
+export async function expectViaDante({ pc }: Lab, hosts = Object.values(TARGET)) {
+  for (const host of hosts) expect((await visit(pc, site(host))).client, host).to.be.oneOf(Object.values(FAR));
+}
 
 export const pythonFile = (name: string) => ['python3', fileURLToPath(new URL(`${name}.py`, import.meta.url))];
 

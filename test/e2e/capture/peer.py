@@ -100,7 +100,7 @@ collected = []
 
 def collect(server, data, caller, _):
     if data != b'?':
-        return collected.append(int(data))
+        return collected.append([int(data), caller[1]])
     server.sendto(json.dumps(collected).encode(), caller)
     collected.clear()
 

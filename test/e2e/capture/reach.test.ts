@@ -16,7 +16,7 @@ import { describeInFreshLabs } from '../../lab/mocha.ts';
 import { askControl } from '../control-socket.ts';
 import { BRIDGE, CONTAINER, createContainer, fails, site } from '../host-changes-helpers.ts';
 import { configure, PROXY_URL } from '../names-helpers.ts';
-import { askUdp, DANTE, openLine, startTcpEcho, startUdpEcho } from './helpers.ts';
+import { askUdp, DANTE, openLine, python, startTcpEcho, startUdpEcho } from './helpers.ts';
 
 describeInFreshLabs('proxy-loopback', (lab) => {
   let here, there;
@@ -112,6 +112,20 @@ describeInFreshLabs('proxy-forwarded', (lab) => {
     await askControl(lab.pc, '/connections/close', { id: row.id });
     line.say('more');
     await line.job.waitForLine('ECONNRESET');
+  });
+
+  it("gives a container's burst of direct UDP one source port", async () => {
+    await Promise.all([startTunnel(lab.pc), startUdpEcho(lab.far, TARGET.v4, 81)]);
+    const burst = python(`
+      for _ in range(10):
+        s = socket(AF_INET, SOCK_DGRAM)
+        s.settimeout(3)
+        for number in range(50): s.sendto(b'%d' % number, ('${TARGET.v4}', 81))
+        print([int(s.recv(9)) for _ in range(50)] == list(range(50)))`);
+    const otherPorts = await countPackets(lab.far, 'udp dport 81 udp sport != 20000-20009');
+    await container.sysctl({ 'net.ipv4.ip_local_port_range': '20000 20009' });
+    expect(await container.output(burst)).not.to.include('False');
+    expect(await otherPorts()).to.equal(0);
   });
 
   it('spills nothing after SIGKILL', async () => {

@@ -62,7 +62,7 @@ describeInFreshLabs('a flow that the kernel carries', (lab) => {
     const talk = await converse(lab, { client: 'send:1 receive', server: 'receive:1 reset' });
     expect((await find({ port: talk.port, status: 'failed' })).error).to.include('reset');
     for (let count = 0; count < 20; count++) await visit(lab.pc, site(TARGET.v4));
-    const closed = () => logEntries(logFolder(lab.pc)).filter(({ port, status }) => port === 80 && status === 'closed');
+    const closed = () => logEntries(logFolder(lab.pc)).filter(({ port, event }) => port === 80 && event === 'closed');
     await waitFor(() => closed().length === 20);
     for (const entry of closed()) expect(entry).to.include({ app: 'curl', bytesSent: closed()[0].bytesSent });
   });

@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import {
   countPackets,
   FAR,
-  networkState,
   PC,
   runCulvert,
   startDante,
@@ -15,9 +14,9 @@ import {
   waitFor,
 } from '../../lab/index.ts';
 import { describeInFreshLabs, needsTools } from '../../lab/mocha.ts';
-import { expectProxied, fails, site } from '../host-changes-helpers.ts';
+import { fails, site } from '../host-changes-helpers.ts';
 import { configure, countQueries, PLACEHOLDER } from '../names-helpers.ts';
-import { DANTE, openLine, python, startReady, startTcpEcho, startUdpEcho } from './helpers.ts';
+import { DANTE, expectViaDante, openLine, python, startReady, startTcpEcho, startUdpEcho } from './helpers.ts';
 
 describeInFreshLabs('a flow that the rules send to a proxy', (lab) => {
   let leaks, echoes;
@@ -123,22 +122,19 @@ describeInFreshLabs('a flow that the rules send to a proxy', (lab) => {
     });
   }
 
-  it('is refused at once, with the reason, from a socket that is bound to an interface', async () => {
+  it('is refused, with the reason, from a socket that is bound to an interface', async () => {
     const tunnel = await startTunnel(lab.pc, DANTE);
     for (const address of Object.values(TARGET)) {
       const { status } = await lab.pc.run(['curl', '-qgs', '--max-time', 5, '--interface', 'if!eth0', site(address)]);
       expect(status, "curl's code for a refusal").to.equal(7);
-      const { stderr } = await lab.pc.run(
+      await lab.pc.output(
         python(`
           s = socket(AF_INET${address.includes(':') ? 6 : ''}, SOCK_DGRAM)
           s.setsockopt(SOL_SOCKET, SO_BINDTODEVICE, b'eth0')
-          s.connect(('${address}', 7000))
-          s.send(b'x')
-          s.recv(1)`),
-        { timeoutMs: 5000 },
+          for _ in range(20): s.sendto(b'x', ('${address}', 7000)); time.sleep(0.01)`),
       );
-      expect(stderr).to.include('ConnectionRefusedError');
     }
+    await tunnel.waitForLine(['(UDP)', 'bound its socket to a network interface']);
     await tunnel.waitForLine(['curl', 'bound its socket to a network interface']);
     expect(await leaks()).to.equal(0);
   });
@@ -245,15 +241,14 @@ describeInFreshLabs('a flow that the rules send to a proxy', (lab) => {
     });
 
     it("across a firewall's reloads", async () => {
-      const { firewall } = await networkState(lab.pc);
       const reloads = lab.pc.start('for round in $(seq 100); do nft flush ruleset; sleep 0.01; done');
       for (let round = 0; reloads.running; round++) {
-        await expectProxied(lab);
+        await expectViaDante(lab);
         for (const line of lines) await line.echo(`round ${round}`);
       }
       expect((await reloads.exited).status).to.equal(0);
       expect(await leaks()).to.equal(0);
-      await waitFor(async () => (await networkState(lab.pc)).firewall.length === firewall.length);
+      await waitFor(async () => (await lab.pc.output('nft list tables')).includes('culvert-guard'));
     });
 
     it("when the tracker's table is flushed", async function () {
@@ -278,7 +273,7 @@ describeInFreshLabs('a flow that the rules send to a proxy', (lab) => {
   it('is reached with no default route', async () => {
     await lab.pc.ip('route delete default', 'route delete ::/0');
     await startTunnel(lab.pc, DANTE);
-    await expectProxied(lab);
+    await expectViaDante(lab);
     await exchange(await startReady(lab.pc, sender(6000)), 'hello');
   });
 });

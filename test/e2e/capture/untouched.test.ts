@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { FAR, PC, runCulvert, startSite, startTunnel, TARGET, visit, waitFor } from '../../lab/index.ts';
 import { describeInFreshLabs, needsTools } from '../../lab/mocha.ts';
-import { site } from '../host-changes-helpers.ts';
+import { createContainer, site } from '../host-changes-helpers.ts';
 import { configure, PROXY_URL } from '../names-helpers.ts';
 import { askUdp, openLine, python, pythonFile, startReady, startTcpEcho, startUdpEcho } from './helpers.ts';
 
@@ -50,6 +50,12 @@ describeInFreshLabs('a direct connection', (lab) => {
         expect(await observe()).to.deep.equal(bare);
       });
     }
+
+    it('on a host that has NAT rules, as one with containers has', async () => {
+      const container = await createContainer(lab);
+      await startTunnel(lab.pc);
+      expect(await observe().finally(() => container.close())).to.deep.equal(bare);
+    });
 
     it('except under capture by routes', async () => {
       await startTunnel(lab.pc, ['--capture', 'routes']);

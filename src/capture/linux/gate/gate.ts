@@ -165,7 +165,7 @@ export class LinuxGate implements Gate {
 
   private follow(sighting: Sighting, { way, isWatched, afterwards }: Ruling, isQuery: boolean): void {
     // Whoever next asks from a query's port is answered by the stack too.
-    const outlivesSocket = sighting.ends.transport === 'udp' && (way === 'kernel' || (way === 'stack' && !isQuery));
+    const outlivesSocket = sighting.ends.transport === 'udp' && (way === 'kernel' || !isQuery);
     const flow = isWatched || outlivesSocket ? this.flows.add(sighting, way) : null;
     if (!flow && !afterwards) return;
     this.afterwards.push(() => {

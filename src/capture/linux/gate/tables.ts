@@ -75,18 +75,21 @@ const CALLERS = `
     ${forBoth(({ ip }) => `update @callers_${ip} { ${ip} saddr . udp sport . udp dport }`)}
   }`;
 
-/** The captured TCP connections once more, for when the tracker is flushed, or calls a packet invalid. */
+/**
+ * The captured TCP connections once more, for when the tracker is flushed or calls a packet invalid. Those that the user
+ * has cut are among them: if they were masqueraded, the tracker forgets them as they turn toward the device.
+ */
 const CAPTURED = `
   ${forBoth(({ ip, type }) => `set captured_${ip} { type ${type} . inet_service . ${type} . inet_service; flags dynamic, timeout; size ${MAX_CAPTURED}; }`)}
   chain note_from_device {
     ${forBoth(({ ip, device }) => `${ip} daddr ${device} accept`)}
     ct label set ${LABEL.captured}
-    ${forBoth(({ ip }) => `${ip} dscp set ${DEVICE_DSCP}`)}
     ${forBoth(({ ip }) => `tcp flags syn update @captured_${ip} { ${inward(ip)} timeout 365d }`)}
     ${forBoth(({ ip }) => `tcp flags rst update @captured_${ip} { ${inward(ip)} timeout 1m }`)}
   }
   chain into_device {
     ${set(MARK.captured)}
+    ${forBoth(({ ip }) => `${is(LABEL.direct)} update @captured_${ip} { ${outward(ip)} timeout 1m }`)}
     ${forBoth(({ ip }) => `tcp flags fin,rst update @captured_${ip} { ${outward(ip)} timeout 1m }`)}
   }
   chain divert {
@@ -152,6 +155,11 @@ export function captureTable(device: string, withKillSwitch: boolean): TableText
   chain divert_output {
     type route hook output priority 190
     meta mark != @${EXEMPT_SET} goto divert
+  }
+  chain tag_from_device {
+    comment "Before the tracker, whose sum over an IPv6 packet would not be kept up to date."
+    type filter hook prerouting priority -350
+    ${forBoth((family) => `iif "${device}" ${family.ip} daddr != ${family.device} ${family.ip} dscp set ${DEVICE_DSCP}`)}
   }
   chain arrive {
     type filter hook prerouting priority -199
@@ -228,6 +236,11 @@ export function forwardedTable(device: string): TableText {
     ${has(MARK.refused)} drop
     ${has(MARK.captured)} ct label set ${LABEL.captured} accept
     ct label set ${LABEL.direct}
+  }
+  chain keep_source {
+    comment "The tracker would forget a masqueraded flow, and its label, when the device vanishes."
+    type nat hook postrouting priority 98
+    ${forBoth(({ ip, standIn }) => `oif "${device}" ${ip} daddr != ${standIn} snat ${ip} to ${ip} saddr`)}
   }`;
   return { name: 'culvert-forwarded', body };
 }
