@@ -6,6 +6,8 @@ export interface Contestant {
   /** Runs a tunnel to the SOCKS5 server. The bare kernel has none. */
   readonly command: readonly string[] | null;
   readonly isPeer?: boolean;
+  /** Its rules send everything direct. */
+  readonly isDirect?: boolean;
   /** It is there for what a second hop costs TCP. */
   readonly isChain?: boolean;
   /** The only measurements that it takes. */
@@ -29,6 +31,17 @@ export function listContestants(peerCommands: readonly string[]): Contestant[] {
   return [
     { name: KERNEL, command: null },
     { name: ONE_HOP, command: CULVERT_UP },
+    {
+      name: 'direct',
+      command: [...CULVERT, 'up'],
+      isDirect: true,
+      only: /^((up|down)(-8)?|round-trips|connections(-first|-8)?|udp)$/,
+    },
+    {
+      name: 'by-routes',
+      command: [...CULVERT_UP, '--capture', 'routes'],
+      only: /^(up|down|round-trips|connections|udp|dns-forwarded)$/,
+    },
     { name: 'no-offload', command: [...CULVERT_UP, '--no-offload'], only: /^(up|down)(-8|-cpu)?$/ },
     { name: 'two-hops', command: [...CULVERT_UP, ...HOP], isChain: true, only: /^(up|down)(-cpu)?$/ },
     {

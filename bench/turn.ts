@@ -1,5 +1,5 @@
 import { readFileSync, readdirSync } from 'node:fs';
-import { createLab, culvertHome, FAR, TARGET, type Job, type Lab } from '../test/lab/index.ts';
+import { createLab, culvertHome, FAR, TARGET, waitFor, type Job, type Lab } from '../test/lab/index.ts';
 import { SOCKS_PORT, type Contestant } from './contestants.ts';
 
 export interface Setup {
@@ -93,10 +93,10 @@ export class Turn {
     return ticks.reduce((sum, each) => sum + each) * TICK_MS;
   }
 
-  private async start({ command, isPeer }: Contestant): Promise<void> {
+  private async start({ command, isPeer, isDirect }: Contestant): Promise<void> {
     const { pc, far } = this.lab;
-    // With a tunnel only DNS listens at the target, so traffic that misses the tunnel cannot be counted.
-    const service = command ? [FAR.v4, SOCKS_PORT, 'socks'] : [TARGET.v4, TARGET_PORT, 'plain'];
+    // With a proxy only DNS listens at the target, so traffic that misses the tunnel cannot be counted.
+    const service = command && !isDirect ? [FAR.v4, SOCKS_PORT, 'socks'] : [TARGET.v4, TARGET_PORT, 'plain'];
     for (const each of [service, [TARGET.v4, DNS_PORT, 'dns']]) {
       await far.start([this.setup.generator, 'serve', ...each]).waitForLine('listening');
     }
@@ -118,6 +118,8 @@ export class Turn {
       throw new Error(`nothing passed through it in ${START_LIMIT_SECONDS} s${this.lastWords()}`);
     }
     await router?.stop();
+    // A direct connection passes before the tunnel is up, too.
+    if (isDirect) await waitFor(() => readFileSync(this.log, 'utf8').includes('tunnel is up'));
   }
 
   private lastWords(): string {

@@ -30,8 +30,6 @@ export interface BoundQuery {
   readonly payload: Buffer;
   /** With the interface. */
   readonly server: Endpoint;
-  /** The domains that the system has assigned to that interface's servers, as a VPN's are. */
-  readonly localDomains: readonly string[];
   reply(message: Uint8Array): void;
 }
 

@@ -49,4 +49,6 @@ export interface HostNetwork {
   leftovers(): Promise<Leftovers>;
   /** The DNS servers that Culvert's own lookups should ask now: never a stub that would ask the tunnel in turn. */
   resolvers(): Endpoint[];
+  /** The server with its interface, if the system has assigned the name's domain to it. Otherwise null. */
+  readonly assignedServer?: (name: string, server: Endpoint) => Endpoint | null;
 }

@@ -46,6 +46,7 @@ function assembleServices(options: TunnelOptions): Services {
   const names = new Names({
     sockets,
     resolvers: () => network.resolvers(),
+    assignedServer: network.assignedServer,
     placeholderRange: options.placeholderRange ?? (profile.options.placeholderRange || platform.placeholderRange),
     placeholderStore,
     addressOf,

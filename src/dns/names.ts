@@ -48,6 +48,8 @@ export interface NamesOptions {
   readonly sockets: Sockets;
   readonly addressOf: (memory: Uint8Array) => number;
   readonly resolvers: () => Endpoint[];
+  /** Knows the names that are one server's to answer in any mode, as a VPN's are. */
+  readonly assignedServer?: (name: string, server: Endpoint) => Endpoint | null;
   /** Whether an IPv6 placeholder would lead into the tunnel. */
   readonly hasIPv6: () => boolean;
   /** The IPv4 range, as CIDR. */
@@ -62,8 +64,6 @@ export interface NamesOptions {
 }
 
 export interface Asked extends Server {
-  /** Names in or under these are that server's to answer, in any mode. */
-  readonly localDomains?: readonly string[];
   /** Called only when a placeholder is about to be given. If true, the query is forwarded instead. */
   readonly wantsRealAnswer?: () => boolean;
 }
@@ -134,9 +134,10 @@ export class Names {
     const proxying = this.modeInForce === 'proxy';
     if (proxying && name === CANARY) return reply(buildReply(query, question, RCODE.noSuchName));
 
-    const isServersOwn = asked.localDomains?.some((domain) => `.${name}`.endsWith(`.${domain}`)) === true;
-    const staysLocal =
-      mode === 'local' || isServersOwn || this.policy.resolvesLocally(name) || (mode === 'auto' && isProbe(question));
+    const assigned = proxying ? this.options.assignedServer?.(name, asked.server) : null;
+    if (assigned) return this.forwarder.forward(this.keep(query, question, { ...asked, server: assigned }, reply));
+
+    const staysLocal = mode === 'local' || this.policy.resolvesLocally(name) || (mode === 'auto' && isProbe(question));
     const triesLocal = mode === 'proxy' && tryLocalFirst && (isForAddress(question) || !blockOtherTypes);
     if (!staysLocal && proxying && !triesLocal) return this.answerProxied(query, question, asked, reply);
     const request = this.keep(query, question, asked, reply);

@@ -92,8 +92,8 @@ export class FirstPackets implements Judge {
     const { names, rules } = this.services;
     if (query && isQuery(query.payload)) {
       const wantsRealAnswer = (): boolean => rules.decider.wantsRealAnswer('udp', packet, packet.owner());
-      const { payload, server, localDomains, reply } = query;
-      names.answer(payload, { server, transport: 'udp', localDomains, wantsRealAnswer }, reply);
+      const { payload, server, reply } = query;
+      names.answer(payload, { server, transport: 'udp', wantsRealAnswer }, reply);
       return { way: 'taken' };
     }
     if (names.modeInForce === 'local') return { way: 'kernel' };

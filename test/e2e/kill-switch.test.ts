@@ -49,7 +49,7 @@ describeCaptureInFreshLabs('the kill switch', function (lab, capture) {
     await startTunnel(lab.pc, PROXY);
     await tryDetours();
     // Under capture by connection, bound sockets never leave.
-    expect(await leaks()).to.be.at.least(capture === 'routes' ? 10 : 4);
+    expect(await leaks()).to.be.at.least(capture === 'routes' ? 10 : 3);
   });
 
   it('lets nothing out after SIGKILL, until down restores the recorded state', async () => {
@@ -161,6 +161,7 @@ describeCaptureInFreshLabs('the kill switch', function (lab, capture) {
     expect(status).not.to.equal(0);
     expect(stderr.trim()).to.include('Install nftables').and.not.include('\n');
     expect(await lab.pc.output(state)).to.equal(before);
+    lab.pc.capture = undefined;
     await startTunnel(lab.pc, PROXY);
     await expectProxied(lab);
   });

@@ -104,7 +104,7 @@ for (const [name, startStub] of Object.entries(STUBS)) {
   });
 }
 
-describeCaptureInFreshLabs('systemd-resolved', (lab) => {
+describeCaptureInFreshLabs('systemd-resolved', (lab, capture) => {
   let bus, daemon;
   beforeEach(async () => {
     [bus] = await Promise.all([startBus(lab.pc), startFar(lab)]);
@@ -117,6 +117,16 @@ describeCaptureInFreshLabs('systemd-resolved', (lab) => {
     expect(await dig(lab, 'wiki.corp.test')).to.equal(TARGET.v4);
     expect(await dig(lab, 'site.test')).to.match(PLACEHOLDER);
   });
+
+  if (capture === 'connections') {
+    it('sends no name to a link that also claims every domain', async () => {
+      await resolvectl(lab.pc, 'domain', 'eth0', '~.');
+      await startTunnel(lab.pc, PROXY);
+      const queries = await countQueries(lab);
+      expect(await dig(lab, 'site.test')).to.match(PLACEHOLDER);
+      expect(await queries()).to.equal(0);
+    });
+  }
 
   it('gives real answers in local mode', async () => {
     await startTunnel(lab.pc, [...PROXY, '--dns', 'local']);

@@ -6,6 +6,7 @@ import { LinuxGate, type GateParts } from './gate/gate.ts';
 import { endCapturedFlows } from './gate/old-flows.ts';
 import { watchHost } from './host-events.ts';
 import { Keeper } from './keeper.ts';
+import { followLinkDomains } from './link-domains.ts';
 import { requireRightToSeePrograms } from '../../programs/linux/proc-rights.ts';
 import { createResolverList } from './resolvers.ts';
 import { captureRoutes, findLeftovers, releaseRoutes, repairRoutes, type RouteOptions } from './routes.ts';
@@ -127,6 +128,7 @@ export function createLinuxNetwork(parts: GateParts): HostNetwork {
       await releaseRoutes(options).finally(flushStubs);
     },
     leftovers: findLeftovers,
+    assignedServer: followLinkDomains(),
     get gate() {
       return gate;
     },

@@ -74,14 +74,6 @@ export function linkServerIn(placeholderRanges: readonly string[]): string {
   return [...octets.slice(0, 3), octets[3]! + 1].join('.');
 }
 
-/** The search and routing domains that systemd-resolved sends to this link's servers, without the root. */
-export function domainsOfLink(link: number): string[] {
-  const files = [`${RESOLVED_FOLDER}/netif/${link}`, `/run/systemd/netif/links/${link}`];
-  const text = files.map((path) => unlessGone(() => readFileSync(path, 'latin1')) ?? '').join('\n');
-  const lists = text.toLowerCase().match(/(?<=^(route_)?domains=).*/gm) ?? [];
-  return lists.flatMap((list) => list.match(/[^\s"~.]+(\.[^\s".]+)*/g) ?? []);
-}
-
 function notAttached(cause: string, remedy: string): CulvertError {
   const message = `systemd-resolved resolves names outside the tunnel (${cause}). ${remedy}`;
   return new CulvertError('HOST_SETUP_FAILED', message);

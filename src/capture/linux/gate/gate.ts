@@ -16,7 +16,6 @@ import {
   type Ruling,
   type Way,
 } from '../../gate.ts';
-import { domainsOfLink } from '../stub-resolver.ts';
 import type { Sighting } from './known-flow.ts';
 import { KnownFlows } from './known-flows.ts';
 import { takeOldVerdictsBack } from './old-flows.ts';
@@ -158,9 +157,7 @@ export class LinuxGate implements Gate {
 
   private queryIn({ query, outInterface: device }: Queued, ends: Ends): BoundQuery | null {
     const reply = (message: Uint8Array): void => replyOverLoopback(this.parts.kernel, ends, device, message);
-    return (
-      query && { payload: query, server: { ...ends.destination, device }, localDomains: domainsOfLink(device), reply }
-    );
+    return query && { payload: query, server: { ...ends.destination, device }, reply };
   }
 
   private follow(sighting: Sighting, { way, isWatched, afterwards }: Ruling, isQuery: boolean): void {
