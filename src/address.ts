@@ -17,6 +17,7 @@ export interface Target {
 export type Transport = 'tcp' | 'udp';
 
 export const DNS_PORT = 53;
+const [DOT, ZERO] = [0x2e, 0x30];
 
 export function isIPv6Address(address: string): boolean {
   return address.includes(':');
@@ -32,9 +33,14 @@ export function formatAddress(bytes: Uint8Array): string {
 /** The 4 or 16 bytes of a valid address. */
 export function addressBytes(address: string): Uint8Array {
   if (isIPv6Address(address)) return Uint8Array.from(ipaddr.IPv6.parse(address).toByteArray());
-  // Several times quicker than Uint8Array.from, and each connection needs a few.
-  const [a, b, c, d] = address.split('.');
-  return new Uint8Array([Number(a), Number(b), Number(c), Number(d)]);
+  // Several times quicker than splitting it, and each connection needs a few.
+  const bytes = new Uint8Array(4);
+  for (let at = 0, index = 0; at < address.length; at++) {
+    const code = address.charCodeAt(at);
+    if (code === DOT) index++;
+    else bytes[index] = bytes[index]! * 10 + code - ZERO;
+  }
+  return bytes;
 }
 
 export function isLoopbackAddress(address: string): boolean {

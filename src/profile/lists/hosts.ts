@@ -19,6 +19,7 @@ const IPV6_START = 1n << 128n;
 const IPV4_BITS = 0xffffffffn;
 
 function toInteger(bytes: Uint8Array): bigint {
+  if (bytes.length === 4) return BigInt(bytes.reduce((sum, byte) => sum * 256 + byte, 0));
   return BigInt(`0x${Buffer.from(bytes).toString('hex')}`);
 }
 

@@ -48,6 +48,12 @@ type Contents = Pick<Queued, 'ends' | 'query'>;
 
 const UNREADABLE: Contents = { ends: null, query: null };
 
+/** A view of a buffer is slow to make. */
+function addressAt(packet: Buffer, start: number, end: number): string {
+  if (end - start > 4) return formatAddress(packet.subarray(start, end));
+  return `${packet[start]}.${packet[start + 1]}.${packet[start + 2]}.${packet[start + 3]}`;
+}
+
 function readPacket(packet: Buffer): Contents {
   const isIPv4 = packet[0]! >> 4 === 4;
   let protocol = packet[isIPv4 ? 9 : 6]!;
@@ -59,8 +65,8 @@ function readPacket(packet: Buffer): Contents {
   const transport = TRANSPORTS[protocol];
   if (!transport || ports + UDP.headerBytes > packet.length) return UNREADABLE;
   const [from, to, end] = isIPv4 ? [12, 16, 20] : [8, 24, 40];
-  const source = { address: formatAddress(packet.subarray(from, to)), port: packet.readUInt16BE(ports) };
-  const destination = { address: formatAddress(packet.subarray(to, end)), port: packet.readUInt16BE(ports + 2) };
+  const source = { address: addressAt(packet, from, to), port: packet.readUInt16BE(ports) };
+  const destination = { address: addressAt(packet, to, end), port: packet.readUInt16BE(ports + 2) };
   const isWhole = ports + packet.readUInt16BE(ports + UDP.length) === packet.length;
   const isQuery = transport === 'udp' && destination.port === DNS_PORT && isWhole;
   return {
@@ -138,7 +144,9 @@ export class PacketQueue {
         const message = this.socket.receive();
         if (!message) break;
         // The others complain of a verdict on a packet that a firewall's reload has dropped meanwhile.
-        if (netlink.typeOf(message) === MESSAGE.packet) packets.push(readQueued(message));
+        if (netlink.typeOf(message) !== MESSAGE.packet) continue;
+        // A SYN mostly comes alone, and a read in vain would only delay it.
+        if (packets.push(readQueued(message)) === 1 && packets[0]!.ends?.transport === 'tcp') break;
       }
     } catch (error) {
       if (codeOf(error) !== 'ENOBUFS') throw error;
