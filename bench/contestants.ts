@@ -21,6 +21,7 @@ export const ONE_HOP = 'culvert';
 const PROGRAM_RULE = join(import.meta.dirname, 'program-rule.ppx');
 const HOP = ['--proxy', `socks5://${FAR.v4}:${SOCKS_PORT}`];
 const CULVERT_UP = [...CULVERT, 'up', ...HOP];
+const BY_ROUTES = [...CULVERT_UP, '--capture', 'routes'];
 
 export function listContestants(peerCommands: readonly string[]): Contestant[] {
   const peers = peerCommands.map((line, index) => ({
@@ -39,10 +40,10 @@ export function listContestants(peerCommands: readonly string[]): Contestant[] {
     },
     {
       name: 'by-routes',
-      command: [...CULVERT_UP, '--capture', 'routes'],
+      command: BY_ROUTES,
       only: /^(up|down|round-trips|connections|udp|dns-forwarded)$/,
     },
-    { name: 'no-offload', command: [...CULVERT_UP, '--no-offload'], only: /^(up|down)(-8|-cpu)?$/ },
+    { name: 'no-offload', command: [...BY_ROUTES, '--no-offload'], only: /^(up|down)(-8|-cpu)?$/ },
     { name: 'two-hops', command: [...CULVERT_UP, ...HOP], isChain: true, only: /^(up|down)(-cpu)?$/ },
     {
       name: 'program-rule',

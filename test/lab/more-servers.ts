@@ -86,25 +86,45 @@ export async function startSquid(host: Host, options: SquidOptions = {}): Promis
   );
 }
 
-/** `ssh -D`: SOCKS4, 4A and 5 without login or UDP. Logs `dynamic request: socks4 host HOST port PORT`. */
-export async function startSshSocks(host: Host, { port = 1082 }: Pick<ProxyOptions, 'port'> = {}): Promise<Job> {
+/** Makes keys and settings by which `nobody` can log in. Gives the server's command and the client's. */
+async function prepareSsh(host: Host, port: number): Promise<{ sshd: string[]; ssh: string[] }> {
   const key = join(host.folder, `ssh-${port}.key`);
   await host.output(['ssh-keygen', '-q', '-t', 'ed25519', '-N', '', '-f', key]);
-  const settings = [`HostKey ${key}`, `AuthorizedKeysFile ${key}.pub`, 'StrictModes no', 'UsePAM no'];
+  const settings = [`HostKey ${key}`, `AuthorizedKeysFile ${key}.pub`, 'StrictModes no', 'UsePAM no', 'PidFile none'];
   const file = host.writeFile(`sshd-${port}.conf`, lines(settings));
-  const known = host.writeFile(`ssh-${port}.known`, `far ${readFileSync(`${key}.pub`, 'utf8')}`);
+  const known = host.writeFile(`ssh-${port}.known`, `* ${readFileSync(`${key}.pub`, 'utf8')}`);
+  const options = [`UserKnownHostsFile=${known}`, 'BatchMode=yes', 'IdentitiesOnly=yes', 'IdentityAgent=none'];
+  // The machine's own `nobody` has no shell, and may be locked.
+  const passwd = host.writeFile(`sshd-${port}.passwd`, 'nobody:*:65534:65534::/:/bin/sh\n');
+  const server = [...AS_NOBODY, packaged('/usr/sbin/sshd'), '-e', '-f', file];
+  return {
+    sshd: withMount(['--bind', passwd, '/etc/passwd'], server),
+    ssh: ['ssh', '-F', '/dev/null', '-i', key, '-l', 'nobody', ...options.flatMap((option) => ['-o', option])],
+  };
+}
+
+/** Gives the command that logs in, up to the host's name. */
+export async function startSshd(host: Host, port = 2222): Promise<string[]> {
+  const { sshd, ssh } = await prepareSsh(host, port);
+  await host.serve(port, [...sshd, '-D', '-p', port]);
+  return [...ssh, '-p', String(port)];
+}
+
+/** `ssh -D`: SOCKS4, 4A and 5 without login or UDP. Logs `dynamic request: socks4 host HOST port PORT`. */
+export async function startSshSocks(host: Host, { port = 1082 }: Pick<ProxyOptions, 'port'> = {}): Promise<Job> {
+  const { sshd, ssh } = await prepareSsh(host, port);
   // The server runs on the client's pipes, so it needs no port and ends with it.
-  const server = [...AS_NOBODY, packaged('/usr/sbin/sshd'), '-i', '-e', '-f', file].join(' ');
-  const options = [
-    `ProxyCommand=${server}`,
-    `UserKnownHostsFile=${known}`,
-    'BatchMode=yes',
-    'IdentitiesOnly=yes',
-    'IdentityAgent=none',
-  ];
+  const server = [...sshd, '-i'].map((word) => `'${word.replaceAll("'", `'\\''`)}'`).join(' ');
   return host.serve(port, [
-    ...['env', 'SHELL=/bin/sh', 'ssh', '-vv', '-N', '-F', '/dev/null', '-i', key, '-D', `*:${port}`],
-    ...options.flatMap((option) => ['-o', option]),
-    'nobody@far',
+    'env',
+    'SHELL=/bin/sh',
+    ...ssh,
+    '-vv',
+    '-N',
+    '-D',
+    `*:${port}`,
+    '-o',
+    `ProxyCommand=${server}`,
+    'far',
   ]);
 }

@@ -5,7 +5,10 @@ import { CULVERT, culvertHome, type Host, type Job, type StartOptions } from '..
 import { toolEnvironment, UNPACKED } from '../../lab/packages.js';
 
 // The browser must make no traffic of its own, which a tunnel would list.
-const QUIET = ['--disable-background-networking', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
+const quiet = (hosts: string[]) => [
+  '--disable-background-networking',
+  `--host-resolver-rules=MAP * ~NOTFOUND${hosts.map((host) => `, EXCLUDE ${host}`).join('')}`,
+];
 
 /** Debian's `chromium` is a script with absolute paths, which fails where the package is only unpacked. */
 function chromiumProgram(): string {
@@ -28,11 +31,15 @@ function browserEnvironment(host: Host): NodeJS.ProcessEnv {
 }
 
 /** Chromium on the host's network, so that it sees the host's loopback. Close it before the host. */
-export function launchBrowser(host: Host): Promise<Browser> {
+export function launchBrowser(host: Host, reachable = ['127.0.0.1']): Promise<Browser> {
   const command = [...host.enter('--net'), chromiumProgram()].map((word) => `'${word.replaceAll("'", "'\\''")}'`);
   const executablePath = host.writeFile('chromium.sh', `#!/bin/sh\nexec ${command.join(' ')} "$@"\n`);
   chmodSync(executablePath, 0o755);
-  return chromium.launch({ executablePath, args: [...QUIET, '--disable-gpu'], env: browserEnvironment(host) });
+  return chromium.launch({
+    executablePath,
+    args: [...quiet(reachable), '--disable-gpu'],
+    env: browserEnvironment(host),
+  });
 }
 
 /** Starts `culvert ui`. The address holds the token. */

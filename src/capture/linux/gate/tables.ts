@@ -50,6 +50,7 @@ const set = (bit: number): string => `meta mark set meta mark | ${bit}`;
 const clear = (bit: number): string => `meta mark set meta mark & ${~bit >>> 0}`;
 const is = (label: number): string => `ct label ${label}`;
 
+const IS_DIRECT = `${is(LABEL.direct)} ct label ! ${LABEL.captured}`;
 const NO_SYN = 'tcp flags & (syn | ack) != syn';
 const outward = (ip: string): string => `${ip} saddr . tcp sport . ${ip} daddr . tcp dport`;
 const inward = (ip: string): string => `${ip} daddr . tcp dport . ${ip} saddr . tcp sport`;
@@ -94,7 +95,6 @@ const CAPTURED = `
   }
   chain divert {
     ${is(LABEL.captured)} goto into_device
-    ${is(LABEL.direct)} accept
     ${forBoth(({ ip }) => `${NO_SYN} ${outward(ip)} @captured_${ip} ct label set ${LABEL.captured} goto into_device`)}
   }`;
 
@@ -154,12 +154,14 @@ export function captureTable(device: string, withKillSwitch: boolean): TableText
   }
   chain divert_output {
     type route hook output priority 190
+    ${IS_DIRECT} accept
     meta mark != @${EXEMPT_SET} goto divert
   }
   chain tag_from_device {
     comment "Before the tracker, whose sum over an IPv6 packet would not be kept up to date."
     type filter hook prerouting priority -350
-    ${forBoth((family) => `iif "${device}" ${family.ip} daddr != ${family.device} ${family.ip} dscp set ${DEVICE_DSCP}`)}
+    iif != "${device}" accept
+    ${forBoth((family) => `${family.ip} daddr != ${family.device} ${family.ip} dscp set ${DEVICE_DSCP}`)}
   }
   chain arrive {
     type filter hook prerouting priority -199
@@ -172,7 +174,8 @@ export function captureTable(device: string, withKillSwitch: boolean): TableText
   }
   chain divert_forwarded {
     type filter hook prerouting priority 190
-    iif != { lo, "${device}" } goto divert
+    ${IS_DIRECT} accept
+    iif != lo iif != "${device}" goto divert
   }
   chain note_end {
     tcp flags fin socket mark >= 0 ct label set ${LABEL.peerEnded}
