@@ -57,11 +57,12 @@ function isThisComputer(item: HostItem): boolean {
   return item.mask === 'localhost' || item.mask === COMPUTER_NAME || (item.addresses && item.mask.startsWith('127.'));
 }
 
-export function* loopbackRules({ rules }: Profile): Generator<string> {
+export function* loopbackRules({ rules, options }: Profile): Generator<string> {
+  if (options.proxyLoopback) return;
   for (const { name, hosts } of rules.filter((rule) => rule.enabled && rule.action.kind !== 'direct')) {
     const local = splitList(hosts).find((text) => isThisComputer(parseHostItem(text)));
     if (local === undefined) continue;
-    yield `Rule ${quote(name)} cannot apply to ${quote(local)}: loopback connections never enter the tunnel, so they are neither proxied nor blocked.`;
+    yield `Rule ${quote(name)} cannot apply to ${quote(local)}: loopback connections enter the tunnel only after "culvert set proxy-loopback on".`;
   }
 }
 

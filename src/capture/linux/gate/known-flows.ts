@@ -9,7 +9,8 @@ import { TrackedFlow } from './tracked-flow.ts';
 import type { Tracker } from './tracker.ts';
 
 /** Past it the one looked at longest ago is let go: a connection is no longer shown, and a UDP flow is judged anew. */
-const MAX_FLOWS = 65_536;
+const MAX_FLOWS = { tcp: 65_536, udp: 8192 };
+const TRANSPORTS = ['tcp', 'udp'] as const;
 /** A look is two system calls. Each round takes this many flows, or a tenth of them. */
 const LOOKS_A_ROUND = 256;
 const MAX_LOOKS_ON_REQUEST = 4096;
@@ -19,6 +20,16 @@ const HANDSHAKE_MS = 20;
 const PAUSE_MS = 2;
 const NO_LONGER_WATCHED = 'it goes on unwatched';
 
+function lookAtNext(flows: Set<KnownFlow>, limit: number): void {
+  let left = Math.min(limit, flows.size);
+  for (const flow of flows) {
+    if (left-- <= 0) return;
+    flows.delete(flow);
+    flows.add(flow);
+    flow.look();
+  }
+}
+
 /** Follows the flows that have passed the gate. No timer runs while there are none. */
 export class KnownFlows implements FlowContext, ClosingListener {
   readonly diag: SockDiag;
@@ -26,10 +37,9 @@ export class KnownFlows implements FlowContext, ClosingListener {
   private readonly closings: Closings;
   private readonly takeWaiting: () => void;
   /** The next to be looked at come first. */
-  private readonly all = new Set<KnownFlow>();
+  private readonly all = { tcp: new Set<KnownFlow>(), udp: new Set<KnownFlow>() };
   private readonly byName = new Map<string, KnownFlow>();
   private readonly bySocket = new Map<number, Set<KnownFlow>>();
-  private readonly counts = { tcp: 0, udp: 0 };
   /** With the time when each began. */
   private readonly connecting = new Map<KnownFlow, number>();
   /** With the time of each one's last packet. */
@@ -62,12 +72,12 @@ export class KnownFlows implements FlowContext, ClosingListener {
 
   add(sighting: Sighting, way: Way): KnownFlow {
     const { ends, name, cookie } = sighting;
-    if (this.all.size >= MAX_FLOWS) this.all.values().next().value!.abandon(NO_LONGER_WATCHED);
+    const all = this.all[ends.transport];
+    if (all.size >= MAX_FLOWS[ends.transport]) all.values().next().value!.abandon(NO_LONGER_WATCHED);
     this.expect(ends.transport);
     const flow = new (ends.transport === 'tcp' && cookie !== null ? SocketFlow : TrackedFlow)(this, sighting, way);
-    this.all.add(flow);
+    all.add(flow);
     this.byName.set(name, flow);
-    this.counts[ends.transport]++;
     if (cookie !== null) this.bySocket.set(cookie, (this.bySocket.get(cookie) ?? new Set()).add(flow));
     if (ends.transport === 'udp') return flow;
     this.connecting.set(flow, performance.now());
@@ -77,17 +87,16 @@ export class KnownFlows implements FlowContext, ClosingListener {
 
   forget(flow: KnownFlow): void {
     const { ends, name, cookie } = flow.sighting;
-    this.all.delete(flow);
+    this.all[ends.transport].delete(flow);
     this.connecting.delete(flow);
     this.unsettled.delete(flow);
-    this.counts[ends.transport]--;
     if (this.byName.get(name) === flow) this.byName.delete(name);
     const siblings = cookie === null ? undefined : this.bySocket.get(cookie);
     if (siblings?.delete(flow) && siblings.size === 0) this.bySocket.delete(cookie!);
   }
 
   settleAfterPause(flow: KnownFlow): void {
-    if (!this.all.has(flow)) return;
+    if (!this.all.udp.has(flow)) return;
     this.unsettled.set(flow, performance.now());
     this.pause ??= setTimeout(() => this.settleQuietFlows(), PAUSE_MS).unref();
   }
@@ -102,13 +111,13 @@ export class KnownFlows implements FlowContext, ClosingListener {
 
   refresh(): void {
     this.closings.drain();
-    this.lookAtNext(MAX_LOOKS_ON_REQUEST);
+    for (const transport of TRANSPORTS) lookAtNext(this.all[transport], MAX_LOOKS_ON_REQUEST);
   }
 
   close(): void {
     this.closings.drain();
     // A captured flow keeps its label, by which the guard knows it.
-    for (const flow of this.all) if (flow.way === 'kernel') flow.abandon(NO_LONGER_WATCHED);
+    for (const flow of [...this.all.tcp, ...this.all.udp]) if (flow.way === 'kernel') flow.abandon(NO_LONGER_WATCHED);
     clearTimeout(this.pause!);
     clearTimeout(this.round!);
     clearTimeout(this.handshakes!);
@@ -128,20 +137,13 @@ export class KnownFlows implements FlowContext, ClosingListener {
   }
 
   private makeRound(): void {
-    this.lookAtNext(Math.max(LOOKS_A_ROUND, this.all.size / 10));
-    for (const transport of ['tcp', 'udp'] as const) this.closings.listen(transport, this.counts[transport] > 0);
-    if (this.all.size > 0) this.round!.refresh();
-    else this.round = null;
-  }
-
-  private lookAtNext(limit: number): void {
-    let left = Math.min(limit, this.all.size);
-    for (const flow of this.all) {
-      if (left-- <= 0) return;
-      this.all.delete(flow);
-      this.all.add(flow);
-      flow.look();
+    for (const transport of TRANSPORTS) {
+      const flows = this.all[transport];
+      lookAtNext(flows, Math.max(LOOKS_A_ROUND, flows.size / 10));
+      this.closings.listen(transport, flows.size > 0);
     }
+    if (this.all.tcp.size + this.all.udp.size > 0) this.round!.refresh();
+    else this.round = null;
   }
 
   private lookAtHandshakes(): void {
