@@ -1,11 +1,10 @@
 import { spawnSync } from 'node:child_process';
-import type { CaptureMode } from '../capture/host-network.ts';
 import { CulvertError } from '../errors.ts';
 
 /** The flags that the service gives to `up`. */
 export interface ServiceChoices {
   readonly killSwitch?: boolean;
-  readonly capture?: CaptureMode;
+  readonly capture?: string;
 }
 
 /** What the service runs, as root. */
