@@ -19,8 +19,11 @@ const MAY_IMPORT = {
   tunnel: ['os', 'tun', 'netstack', 'profile', 'router', 'dns', 'proxy', 'programs', 'capture'],
   owner: ['os', 'profile', 'monitor'],
   control: ['owner'],
-  service: ['owner'],
-  daemon: ['os', 'profile', 'monitor', 'programs', 'dns', 'proxy', 'capture', 'sandbox', 'tunnel', 'owner', 'control'],
+  service: ['owner', 'control'],
+  daemon: [
+    ...['os', 'profile', 'monitor', 'programs', 'dns', 'proxy', 'capture'],
+    ...['sandbox', 'tunnel', 'owner', 'control', 'service'],
+  ],
   dashboard: ['os', 'profile', 'monitor', 'router', 'proxy', 'control', 'daemon'],
 };
 MAY_IMPORT.cli = Object.keys(MAY_IMPORT);

@@ -15,11 +15,15 @@ function isStale(output, sourceFolder) {
 
 async function buildStack() {
   const { default: asc } = await import('assemblyscript/asc');
-  const { error } = await asc.main(['src/netstack/core/index.ts', '--baseDir', root, '--config', 'asconfig.json'], {
-    stdout: process.stderr,
-    stderr: process.stderr,
-  });
-  if (error) throw error;
+  const common = ['src/netstack/core/index.ts', '--baseDir', root, '--config', 'asconfig.json'];
+  const variants = [
+    ['--outFile', 'dist/netstack-no-simd.wasm'],
+    ['--outFile', 'dist/netstack.wasm', '--enable', 'simd'],
+  ];
+  for (const variant of variants) {
+    const { error } = await asc.main([...common, ...variant], { stdout: process.stderr, stderr: process.stderr });
+    if (error) throw error;
+  }
 }
 
 /**

@@ -2,8 +2,11 @@
 # The nftables tables that outlive the tunnel, sourced by route-setup.sh on Linux: the kill switch, and the guard.
 
 FIREWALL='inet culvert'
-# Listing nftables takes root. This rule, which does nothing, shows the switch to everyone.
-SIGN='priority 4699 protocol 119 nop'
+# Listing nftables takes root, but anyone can see that the switch drops a datagram to this address.
+PROBE=127.99.118.119
+PROBE_PORT=9
+# The idle routing rule by which the first release showed its switch.
+OLD_SIGN='priority 4699 protocol 119 nop'
 INBOUND=118 # the conntrack label of a TCP connection whose SYN came from outside
 MAX_LISTENERS=4096
 GUARD='inet culvert-guard'
@@ -16,17 +19,27 @@ has_nft() {
   [[ -x $(command -v nft) ]]
 }
 
-has_sign() {
+has_old_sign() {
   [[ $(ip -4 rule show priority 4699 2>/dev/null) == *' proto 119'* ]]
 }
 
+has_table() {
+  nft list table "$1" &>/dev/null
+}
+
+# The second datagram tells the switch from a firewall that drops all of loopback.
+probe_is_dropped() {
+  { ! echo >/dev/udp/$PROBE/$PROBE_PORT && echo >/dev/udp/$PROBE/$((PROBE_PORT + 1)); } 2>/dev/null
+}
+
+# Whether the switch refuses traffic now.
 kill_switch_is_on() {
-  local output
-  if has_nft; then
-    output=$(nft list table "$FIREWALL" 2>&1) && return
-    [[ $output == *'No such file'* ]] && return 1
-  fi
-  has_sign
+  probe_is_dropped || [[ $(nft list chain "$FIREWALL" output 2>&1) == *'"the rest"'* && $(nft list table "$FIREWALL") != *dormant* ]]
+}
+
+# Whether any part of it is left.
+has_kill_switch() {
+  probe_is_dropped || has_table "$FIREWALL" || has_table "$HELD" || has_old_sign
 }
 
 tcp_listener_ports() {
@@ -53,17 +66,17 @@ judged_rules() {
 END
 }
 
-# Prints the table. $1 lists the TCP ports that have a listener. Each rule's comment says what it is for.
-firewall_table() {
+# Prints the switch's chains. $1 lists the TCP ports that have a listener. Each rule's comment says what it is for.
+kill_switch_chains() {
   local mark bridge
   cat <<END
-table $FIREWALL {
   chain input {
     type filter hook input priority 200
     iifname != { "lo", "$device" } tcp flags & (syn | ack) == syn ct label set $INBOUND comment "note inbound TCP"
   }
   chain output {
     type filter hook output priority 200
+    ip daddr $PROBE udp dport $PROBE_PORT drop comment "shows the switch to those who are not root"
     meta mark $MARK accept comment "Culvert's own sockets"
     oifname { "lo", "$device" } accept comment "loopback and the tunnel"
 $(for mark in $vpn_marks; do echo "    meta mark $mark accept comment \"the VPN with mark $mark\""; done)
@@ -88,7 +101,6 @@ $(judged_rules)
 $(for bridge in $(bridges); do echo "    iifname \"$bridge\" oifname \"$bridge\" accept comment \"within $bridge\""; done)
     reject with icmpx type admin-prohibited comment "other forwarded traffic"
   }
-}
 END
 }
 
@@ -141,23 +153,25 @@ firewall_outline() {
   grep -oE 'comment ".*"|flags dormant|policy drop' <<<"$1" | grep -vE "${2:-^$}"
 }
 
-# Rules whose comment fits the pattern $1 are not compared.
-kill_switch_is_intact() {
-  local found
-  found=$(firewall_outline "$(nft list table "$FIREWALL" 2>&1)" "${1:-}")
-  has_sign && [[ $found == "$(firewall_outline "$(firewall_table '')" "${1:-}")" ]]
+# Whether the table $1 has the switch's rules. Those whose comment fits the pattern $2 are not compared.
+has_kill_switch_rules() {
+  [[ $(firewall_outline "$(nft list table "$1" 2>&1)" "${2:-}") == "$(firewall_outline "$(kill_switch_chains '')" "${2:-}")" ]]
 }
 
-# The sign comes first and goes last, so the switch is never on without it.
+raise_plain_table() {
+  replace_table "$FIREWALL" "table $FIREWALL {"$'\n'"$(kill_switch_chains "$(tcp_listener_ports)")"$'\n}'
+}
+
+# The switch stands twice: the plain table outlives every process, and the held one every flush.
 raise_kill_switch() {
-  { has_sign || apply 4 "rule add $SIGN"; } && replace_table "$FIREWALL" "$(firewall_table "$(tcp_listener_ports)")"
+  raise_plain_table && keep_held
 }
 
 lower_kill_switch() {
-  if kill_switch_is_on; then
+  drop_held || return
+  if has_table "$FIREWALL" || probe_is_dropped || { has_old_sign && ! has_nft; }; then
     problem='the `nft` command is missing'
-    # Where the kernel lacks nftables, only the sign can be there.
-    has_nft && { replace_table "$FIREWALL" '' || [[ $problem == *'not supported'* ]]; } || return
+    has_nft && replace_table "$FIREWALL" '' || return
   fi
-  ! has_sign || apply 4 "rule delete $SIGN"
+  ! has_old_sign || apply 4 "rule delete $OLD_SIGN"
 }

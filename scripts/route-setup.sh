@@ -5,6 +5,8 @@
 #   route-setup.sh repair (the options of up)
 #   route-setup.sh down [--device NAME] [--keep-kill-switch]
 #   route-setup.sh status [--device NAME]
+#   route-setup.sh hold [--kill-switch]    starts a lasting holder of the kill switch; the flag turns the switch on
+#   route-setup.sh leave                   prepares a switch that is on for the end of its holder
 #
 # All can be repeated. No existing route or rule is touched: `up` adds policy rules that lead to a table of its own.
 # The table's routes vanish with the device, and from then on the rules match nothing. See docs/routing.md.
@@ -55,6 +57,7 @@ vpn_marks=
 has_old_rules=
 
 source "${BASH_SOURCE[0]%.sh}-firewall.sh"
+source "${BASH_SOURCE[0]%.sh}-holder.sh"
 
 fail() {
   echo "$1" >&2
@@ -62,7 +65,7 @@ fail() {
 }
 
 usage() {
-  fail "${1:+$1 }Usage: route-setup.sh up|repair|down|status [--device NAME] [--mtu BYTES] [--placeholders CIDR]... [--kill-switch] [--capture routes|connections] [--last-resort] [--keep-kill-switch]" 2
+  fail "${1:+$1 }Usage: route-setup.sh up|repair|down|status|hold|leave [--device NAME] [--mtu BYTES] [--placeholders CIDR]... [--kill-switch] [--capture routes|connections] [--last-resort] [--keep-kill-switch]" 2
 }
 
 rule() {
@@ -293,11 +296,12 @@ update_last_resort() {
 # Puts back what is missing or out of place, and prints the name of each such part.
 repair() {
   local versions version server_ports
-  if [[ -n $kill_switch ]] && ! kill_switch_is_intact; then
+  if [[ -n $kill_switch ]] && ! has_kill_switch_rules "$FIREWALL"; then
     # A new bridge or VPN is no damage.
-    if kill_switch_is_intact '"(within|the VPN) '; then echo 'updated kill switch'; else echo 'repaired kill switch'; fi
-    raise_kill_switch || return
+    if has_kill_switch_rules "$FIREWALL" '"(within|the VPN) '; then echo 'updated kill switch'; else echo 'repaired kill switch'; fi
+    raise_plain_table || return
   fi
+  [[ -z $kill_switch ]] || keep_held
   if [[ $mode == connections ]] && ! guard_is_intact; then
     guard_is_intact '"the VPN ' || echo 'repaired guard'
     raise_guard || return
@@ -319,7 +323,7 @@ status() {
   local link
   if kill_switch_is_on; then
     echo 'kill switch'
-  elif has_sign; then
+  elif has_kill_switch; then
     echo routes
   fi
   [[ -n $(own_rules 4 && own_rules 6) ]] && echo routes
@@ -340,6 +344,18 @@ release() {
   return $status
 }
 
+# The switch with or without a tunnel. One that is running keeps the rules that it needs.
+stand_alone() {
+  local holder
+  has_kill_switch && kill_switch=on
+  has_table 'inet culvert-capture' && mode=connections
+  survey >/dev/null
+  [[ -z $kill_switch ]] || has_kill_switch_rules "$FIREWALL" || raise_plain_table || return
+  [[ $action == hold ]] || return 0
+  start_holder $LASTING_HOLDER && { [[ -z $kill_switch ]] || hold_rules; } ||
+    echo 'A flush of the firewall can remove the kill switch here. That takes Linux 5.12 and `nft --interactive`.' >&2
+}
+
 explain() {
   case $2 in
     *'not permitted'*) fail "$1: changing routes takes CAP_NET_ADMIN. Run it as root, with sudo." ;;
@@ -348,7 +364,7 @@ explain() {
 }
 
 action=${1:-}
-[[ $action =~ ^(up|repair|down|status|isolate)$ ]] || usage
+[[ $action =~ ^(up|repair|down|status|hold|leave|isolate)$ ]] || usage
 shift
 cidr='^([0-9]{1,3}(\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:]+)/[1-9][0-9]{0,2}$'
 while (($# > 0)); do
@@ -393,6 +409,11 @@ if [[ $action == down ]]; then
   exit
 fi
 
+if [[ $action == hold || $action == leave ]]; then
+  stand_alone || explain 'The kill switch could not be set up' "$problem" 'It needs a kernel with nftables and connection tracking.'
+  exit
+fi
+
 device_exists || fail "There is no device $device. Start Culvert, which makes it."
 survey
 if [[ $action == repair ]]; then
@@ -401,7 +422,7 @@ if [[ $action == repair ]]; then
 fi
 
 # A switch that a killed tunnel left is taken over, so that a restart never opens the network.
-if kill_switch_is_on; then
+if has_kill_switch; then
   keep_kill_switch=on kill_switch=on
   echo 'inherited kill switch'
 fi

@@ -1,4 +1,5 @@
 import type { Endpoint } from '../address.ts';
+import type { Warnings } from '../warnings.ts';
 import type { Gate, Judge, Reach } from './gate.ts';
 
 /** `connections` shows Culvert each flow's first packet. `routes` sends it every packet. */
@@ -21,8 +22,10 @@ export interface CaptureOptions extends DeviceRouting {
     readonly reach: Reach;
     readonly judge: Judge;
   };
-  /** Told of traffic that stays outside the tunnel, and of repairs to the host's settings. */
+  /** Told of what has passed, such as a repair to the host's settings. */
   readonly warn?: (text: string) => void;
+  /** For what lasts. */
+  readonly warnings?: Warnings;
 }
 
 /** What a tunnel, running or killed, has put on the host. */
@@ -36,7 +39,9 @@ export interface Leftovers {
 /** The host's routes and resolver. */
 export interface HostNetwork {
   /** Whether the last `capture` set a kill switch, or took one over. */
-  readonly killSwitchOn?: boolean;
+  readonly killSwitchWanted?: boolean;
+  /** Whether a kill switch refuses traffic just now. */
+  isKillSwitchOn?(): boolean;
   /** There while traffic is captured by connection. */
   readonly gate?: Gate;
   /** Sends the host's traffic into the device. On failure, nothing stays changed. */

@@ -3,6 +3,8 @@ import { once } from 'node:events';
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { ABANDONED } from '../daemon/ending.ts';
+import { STOP_LINE } from '../daemon/handover.ts';
 import { CulvertError, codeOf, messageOf } from '../errors.ts';
 import { findCommand } from '../os/commands.ts';
 import { packageFile } from '../package-files.ts';
@@ -80,8 +82,9 @@ async function waitForSudo(command: readonly string[], input: string, stop: Abor
   sudo.stdin.on('error', () => {}); // A sudo that refuses reads nothing, and says why itself.
   sudo.stdin.write(input);
   stop.addEventListener('abort', () => {
-    sudo.stdin.end();
-    sudo.on('error', () => {}).kill(); // Ends a sudo that is still asking for the password.
+    const isAbandoned = stop.reason === ABANDONED;
+    sudo.stdin.end(isAbandoned ? '' : STOP_LINE);
+    sudo.on('error', () => {}).kill(isAbandoned ? 'SIGHUP' : 'SIGTERM'); // Ends a sudo that is still asking for the password.
   });
   const exited = new Promise<number>((resolve) => {
     sudo.on('exit', (status, signal) => resolve(status ?? (stop.aborted ? 0 : 128 + constants.signals[signal!])));

@@ -1,10 +1,10 @@
-import { overridden, type TunnelSettings } from '../daemon/settings.ts';
+import { overridden, summaryOf, type TunnelSettings } from '../daemon/settings.ts';
 import { CulvertError } from '../errors.ts';
 import { stampOf } from '../owner/file-watch.ts';
 import { culvertFoldersIfAny } from '../owner/folders.ts';
 import { asOwner } from '../owner/identity.ts';
 import { checkPlaceholderRange } from '../placeholder-range.ts';
-import { profileForProxies } from '../profile/builtin.ts';
+import { closedProfile, profileForProxies } from '../profile/builtin.ts';
 import { proxyAddress } from '../profile/describe.ts';
 import { parseResolver, RESOLVER_FORM } from '../profile/dns-resolver.ts';
 import { loginProblem } from '../profile/login.ts';
@@ -39,15 +39,19 @@ function fromProxies(urls: readonly string[], caFile: string | undefined): Sourc
 }
 
 async function fromStore({ profile: ref, service }: TunnelFlags): Promise<Source> {
+  // A service must start whatever state its owner's home is in, so it leaves the reading to its door.
+  if (service && ref === undefined) {
+    return { profile: closedProfile(), source: { ref, location: null, builtinChoice: null, stamp: '' }, summary: null };
+  }
   const store = openStore();
+  const builtinChoice = store.builtinChoice();
   const stamp = asOwner(() => stampOf(store.sourcesOf(ref)));
   const location = store.locate(ref);
   const profile = await readAside(store.readBytes(location), location.path);
-  const source = { ref, location, stamp: asOwner(() => isSpecialFile(location.path)) ? null : stamp };
-  const summary = location.builtin ? 'everything goes direct, and is shown' : `following ${ref ?? location.name}`;
+  const source = { ref, location, builtinChoice, stamp: asOwner(() => isSpecialFile(location.path)) ? null : stamp };
   // A service has nobody to ask. It starts locked, so that what needs a password fails and does not go direct.
   const unlocked = service ? unlockProfile(profile, openKeyring()) : await unlockByAsking(profile, location.name);
-  return { profile: unlocked, source, summary };
+  return { profile: unlocked, source, summary: summaryOf(location, ref) };
 }
 
 /** Checks the flags and reads what they name. It changes nothing, and needs no root. */

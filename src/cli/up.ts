@@ -5,6 +5,7 @@ import type { TunnelSettings } from '../daemon/settings.ts';
 import { alreadyRunning, CulvertError } from '../errors.ts';
 import type { TunnelFlags } from './commands/options.ts';
 import { reportFailure } from './failure.ts';
+import { requireFitComputer } from './fitness.ts';
 import { mayChangeNetwork, handOverToRoot } from './privileges.ts';
 import { standardScreen } from './terminal.ts';
 import { resolveSettings } from './tunnel-settings.ts';
@@ -14,8 +15,10 @@ import { resolveSettings } from './tunnel-settings.ts';
  * options (`isBare`), it resumes a paused service instead.
  */
 export async function up(flags: TunnelFlags, stop: AbortController, isBare: boolean): Promise<number> {
-  const other = await tunnelStatus();
+  // The device tells a service of another tunnel, without a look into a home that may hang.
+  const other = flags.service ? null : await tunnelStatus();
   if (other) return resumeService(other, isBare);
+  await requireFitComputer();
   const settings = await resolveSettings(flags);
   if (stop.signal.aborted) return 0;
   if (mayChangeNetwork()) return serve(settings, stop);
@@ -30,7 +33,7 @@ export async function upAfterSudo(stop: AbortController): Promise<number> {
     );
   }
   try {
-    return await serve(await receiveHandover(() => stop.abort()), stop);
+    return await serve(await receiveHandover(stop), stop);
   } finally {
     process.stdin.destroy();
   }

@@ -7,17 +7,15 @@ import { codeOf, CulvertError, isErrorCode, messageOf } from '../errors.ts';
 import { asOwner } from '../owner/identity.ts';
 import type { ErrorReply } from './api.ts';
 import type { Status } from './status.ts';
-import { controlSocketPath } from './socket-path.ts';
+import { SERVICE_SOCKET, tunnelSocketPaths } from './socket-path.ts';
 
 /** Longer than the route script may take. */
 const REPLY_TIMEOUT_MS = 45_000;
 
-function notRunning(): CulvertError {
-  return new CulvertError('NOT_RUNNING', 'No tunnel is running. Start one with "culvert up".');
-}
+class NobodyListens extends Error {}
 
-function explain(error: unknown, socketPath: string): CulvertError {
-  if (['ENOENT', 'ECONNREFUSED'].includes(codeOf(error) ?? '')) return notRunning();
+function explain(error: unknown, socketPath: string): Error {
+  if (['ENOENT', 'ECONNREFUSED'].includes(codeOf(error) ?? '')) return new NobodyListens();
   const message = `The tunnel does not answer on ${socketPath} (${messageOf(error)}). Check that it is yours, and not suspended.`;
   return new CulvertError(codeOf(error) === 'EACCES' ? 'NOT_PERMITTED' : 'TIMED_OUT', message);
 }
@@ -33,10 +31,21 @@ function isThere(socketPath: string): boolean {
 
 /** Asks the running tunnel, and gives its response once that has begun well. Rejects with a CulvertError. */
 export async function askTunnel(method: 'GET' | 'POST', path: string, body?: unknown): Promise<IncomingMessage> {
-  const socketPath = controlSocketPath();
-  if (!asOwner(() => isThere(socketPath))) throw notRunning();
+  for (const socketPath of tunnelSocketPaths()) {
+    try {
+      return await askAt(socketPath, method, path, body);
+    } catch (error) {
+      if (!(error instanceof NobodyListens)) throw error;
+    }
+  }
+  throw new CulvertError('NOT_RUNNING', 'No tunnel is running. Start one with "culvert up".');
+}
+
+async function askAt(socketPath: string, method: string, path: string, body: unknown): Promise<IncomingMessage> {
+  const withRights: typeof asOwner = socketPath === SERVICE_SOCKET ? (action) => action() : asOwner;
+  if (!withRights(() => isThere(socketPath))) throw new NobodyListens();
   // Node connects to a path before the call returns.
-  const createConnection = (): Socket => asOwner(() => connect(socketPath));
+  const createConnection = (): Socket => withRights(() => connect(socketPath));
   const request = (await import('node:http')).request({ createConnection, method, path });
   const timer = setTimeout(() => request.destroy(new Error('no reply in time')), REPLY_TIMEOUT_MS);
   const [response] = (await once(request.end(body === undefined ? body : JSON.stringify(body)), 'response')

@@ -1,13 +1,21 @@
 import { createHash } from 'node:crypto';
-import { lstatSync, mkdirSync, rmSync } from 'node:fs';
+import { lstatSync, mkdirSync, readlinkSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { CulvertError } from '../errors.ts';
-import { culvertFolders } from '../owner/folders.ts';
+import { culvertFolders, culvertFoldersIfAny } from '../owner/folders.ts';
 import { findOwner } from '../owner/identity.ts';
 
 /** `sun_path` has 104 bytes on macOS and 108 on Linux, and a longer path is cut short without a word. */
 const MAX_PATH_BYTES = 103;
 export const TUNNEL_SOCKET = 'control.sock';
+
+/** Root's. The owner's folder may be missing or hung while the service runs. */
+export const SERVICE_FOLDER = process.platform === 'darwin' ? '/var/run/culvert' : '/run/culvert';
+export const SERVICE_SOCKET = join(SERVICE_FOLDER, TUNNEL_SOCKET);
+/** A link to the state folder that the service follows. */
+export const SERVICE_STATE_LINK = join(SERVICE_FOLDER, 'state');
+/** The output of the service's earlier runs, which scripts/service-hooks.sh saves for the owner. */
+export const SERVICE_LAST_OUTPUT = join(SERVICE_FOLDER, 'last-output');
 
 function overflowFolder(): string {
   return `/tmp/culvert-${findOwner().uid}`;
@@ -28,6 +36,27 @@ export function controlSocketPath(name = TUNNEL_SOCKET, { state } = culvertFolde
   if (Buffer.byteLength(path) <= MAX_PATH_BYTES) return path;
   checkOverflowFolder();
   return join(overflowFolder(), `${createHash('sha256').update(path).digest('hex').slice(0, 32)}.sock`);
+}
+
+function followsTheseFolders(): boolean {
+  try {
+    return readlinkSync(SERVICE_STATE_LINK) === culvertFoldersIfAny()?.state;
+  } catch {
+    return false;
+  }
+}
+
+function mayReachService(): boolean {
+  const { uid } = findOwner();
+  return process.getuid?.() === 0 || lstatSync(SERVICE_SOCKET, { throwIfNoEntry: false })?.uid === uid;
+}
+
+/** Where this user's tunnel may listen. The owner's folder is not touched before its turn. */
+export function* tunnelSocketPaths(): Generator<string> {
+  if (followsTheseFolders()) yield SERVICE_SOCKET;
+  const folders = culvertFoldersIfAny();
+  if (folders) yield controlSocketPath(TUNNEL_SOCKET, folders);
+  if (!process.env.CULVERT_HOME && mayReachService()) yield SERVICE_SOCKET;
 }
 
 /** Clears the place of a socket that a killed process left. Call it with the owner's rights. */

@@ -1,6 +1,7 @@
 import type { CaptureMode } from '../capture/host-network.ts';
 import type { Counters } from '../monitor/view.ts';
 import type { DnsMode } from '../profile/model.ts';
+import type { Warning } from '../warnings.ts';
 
 export interface Status extends Counters {
   readonly running: boolean;
@@ -11,8 +12,10 @@ export interface Status extends Counters {
   readonly profile: string | null;
   readonly profilePath: string | null;
   readonly dnsMode: DnsMode | null;
+  /** Whether it refuses traffic just now, with a tunnel or without. */
   readonly killSwitch: boolean;
   /** Null while no tunnel runs. */
   readonly capture: CaptureMode | null;
   readonly uptimeSeconds: number;
+  readonly warnings: readonly Warning[];
 }

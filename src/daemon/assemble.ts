@@ -17,6 +17,7 @@ import type { Services } from '../tunnel/services.ts';
 import { TcpSessions } from '../tunnel/tcp-sessions.ts';
 import { Tunnel, type StartOptions } from '../tunnel/tunnel.ts';
 import { UdpFlows } from '../tunnel/udp/flows.ts';
+import { Warnings } from '../warnings.ts';
 import type { Platform } from './platform/platform.ts';
 
 export interface TunnelOptions extends StartOptions {
@@ -24,6 +25,8 @@ export interface TunnelOptions extends StartOptions {
   /** With the command line's overrides already applied. */
   readonly profile: Profile;
   readonly observer: TunnelObserver;
+  /** If left out, they are only told to the observer. */
+  readonly warnings?: Warnings;
   readonly offload: boolean;
   /** The user whose programs are always handled. If left out, the one who ran sudo, or who started Culvert. */
   readonly ownerUid?: number;
@@ -82,6 +85,7 @@ export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
       network: platform.network,
       owners: platform.owners,
       observer,
+      warnings: options.warnings ?? new Warnings((text) => observer.notice('error', text)),
     });
     await tunnel.start(options);
     return tunnel;

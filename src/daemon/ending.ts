@@ -1,5 +1,8 @@
 import { once } from 'node:events';
 
+/** The reason of a stop that nobody asked for: the terminal has closed, or the command that ran sudo was killed. */
+export const ABANDONED = 'abandoned';
+
 /** Why the process is to end: a signal, `down`, or a failure. */
 export class Ending {
   readonly failures: unknown[] = [];
@@ -11,6 +14,11 @@ export class Ending {
 
   get isRequested(): boolean {
     return this.stop.signal.aborted;
+  }
+
+  /** Only that may lift a kill switch. */
+  get isDeliberate(): boolean {
+    return this.failures.length === 0 && this.stop.signal.reason !== ABANDONED;
   }
 
   request(): void {

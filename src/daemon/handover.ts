@@ -1,11 +1,15 @@
-// What `up` tells its own copy under sudo: one line of JSON on standard input, which then stays open.
+// What `up` tells its own copy under sudo: one line of JSON on standard input, which then stays open. It ends
+// after `STOP_LINE` when the user stops the tunnel, and without it when the sender dies.
 import { CulvertError } from '../errors.ts';
+import { ABANDONED } from './ending.ts';
 import type { TunnelSettings } from './settings.ts';
 
 interface Handover {
   readonly settings: TunnelSettings;
   readonly environment: Record<string, string | undefined>;
 }
+
+export const STOP_LINE = 'stop\n';
 
 const FORWARDED_VARIABLE = /^(CULVERT_\w+|NO_COLOR|XDG_(CONFIG|STATE)_HOME)$/;
 /** Room for the largest profile, with every character escaped. */
@@ -26,16 +30,20 @@ function readLine(input: NodeJS.ReadStream): Promise<string> {
       text += chunk;
       if (!chunk.includes('\n') && text.length <= MAX_LENGTH) return;
       input.off('data', onData);
-      resolve(text);
+      resolve(text.split('\n', 1)[0]!);
     };
     input.setEncoding('utf8').on('data', onData);
     input.on('end', () => resolve(text));
   });
 }
 
-/** Adopts the sender's variables and gives its settings. Calls `onSenderGone` when it stops or dies. */
-export async function receiveHandover(onSenderGone: () => void): Promise<TunnelSettings> {
-  process.stdin.on('end', onSenderGone).on('error', onSenderGone);
+/** Adopts the sender's variables and gives its settings. Aborts `stop` when the sender stops or dies. */
+export async function receiveHandover(stop: AbortController): Promise<TunnelSettings> {
+  const lastWords = `\n${STOP_LINE}`;
+  let tail = '';
+  const onEnd = (): void => stop.abort(tail === lastWords ? undefined : ABANDONED);
+  process.stdin.on('end', onEnd).on('error', onEnd);
+  process.stdin.on('data', (chunk: string) => (tail = (tail + chunk).slice(-lastWords.length)));
   const line = await readLine(process.stdin);
   try {
     const { settings, environment } = JSON.parse(line) as Handover;

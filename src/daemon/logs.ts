@@ -4,14 +4,20 @@ import type { Disk, DiskLogs } from '../monitor/disk-logs.ts';
 import { levelOf } from '../monitor/describe.ts';
 import { FoldingObserver } from '../monitor/folding.ts';
 import { admitsLevel, DEFAULT_LOG_SETTINGS, type FileLevel, type LogSettings } from '../monitor/levels.ts';
+import type { Ring } from '../monitor/ring.ts';
 import { ScreenLog } from '../monitor/screen-log.ts';
 import { packageFile } from '../package-files.ts';
 import type { ConnectionRecord, NoticeLevel, TunnelObserver } from '../tunnel/events.ts';
+import { Warnings } from '../warnings.ts';
 import type { Door } from './door/door.ts';
 
 export interface Logs {
   /** Folds repeats, then feeds the screen, the file, the dumps and `also`. */
   readonly observer: TunnelObserver;
+  /** Each is shown as it begins. */
+  readonly warnings: Warnings;
+  /** The screen's last lines. */
+  readonly recent: Ring<string>;
   /** Shows a line at once, whatever the level. */
   announce(text: string): void;
   /** Lets go of the output. The file and the dumps go on. */
@@ -37,6 +43,7 @@ export interface LogOptions {
 
 class OpenLogs implements Logs {
   readonly observer: TunnelObserver;
+  readonly warnings = new Warnings((text) => this.notice('error', text));
   private readonly door: Door;
   private readonly levels: Partial<LogSettings>;
   private readonly also: TunnelObserver | undefined;
@@ -51,7 +58,7 @@ class OpenLogs implements Logs {
     this.door = door;
     this.levels = levels;
     this.also = also;
-    this.screen = new ScreenLog(screen.output, screen);
+    this.screen = new ScreenLog(screen.output, { colour: screen.colour, level: levels.logLevel });
     this.observer = {
       connectionChanged: (connection) => this.folding.connectionChanged(connection),
       notice: (level, text) => this.folding.notice(level, text),
@@ -63,13 +70,17 @@ class OpenLogs implements Logs {
     };
   }
 
+  get recent(): Ring<string> {
+    return this.screen.recent;
+  }
+
   async start(isBrief: boolean): Promise<void> {
     const { door } = this;
-    door.notice = (level, text) => this.notice(level, text);
+    door.reportTo(this.warnings, (text) => this.notice('normal', text));
     door.onChange('logSettings', this.follow);
-    await this.follow();
+    await door.patiently(this.follow());
     if (!door.folders || (isBrief && this.fileLevel !== 'traffic')) return;
-    const warning = await door.ask('surveyDumps');
+    const warning = await door.patiently(door.ask('surveyDumps'));
     if (warning) this.notice('error', warning);
   }
 

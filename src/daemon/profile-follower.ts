@@ -1,5 +1,5 @@
 import { CulvertError, messageOf } from '../errors.ts';
-import { proxyAddress, quote } from '../profile/describe.ts';
+import { oneLine, proxyAddress, quote } from '../profile/describe.ts';
 import type { Edit } from '../profile/edits/apply.ts';
 import type { Profile, Proxy } from '../profile/model.ts';
 import { readAside } from '../profile/read-aside.ts';
@@ -7,11 +7,17 @@ import type { Keyring } from '../profile/secrets/keyring.ts';
 import { lockedProxies, unlockProfile } from '../profile/secrets/passwords.ts';
 import type { ProfileLocation } from '../profile/store.ts';
 import type { NoticeLevel } from '../tunnel/events.ts';
+import type { Warnings } from '../warnings.ts';
 import type { Door } from './door/door.ts';
+import type { ProfileFile } from './door/messages.ts';
+import type { GoodFile, LastGood } from './last-good.ts';
 import type { ProfileSource } from './settings.ts';
 
 /** A file that an editor is still writing looks broken for a moment, so a problem must last this long to be told. */
 const GRACE_MS = 300;
+/** Nothing announces a user database that has come, and with it the owner's home. */
+const RETRY_MS = 2000;
+const CHOOSE = 'Bring it back, or choose a profile with "culvert profile use NAME".';
 
 export interface LoadedProfile {
   readonly location: ProfileLocation;
@@ -21,6 +27,22 @@ export interface LoadedProfile {
 export interface FollowerListener {
   apply(loaded: LoadedProfile): void;
   notice(level: NoticeLevel, text: string): void;
+  readonly warnings: Warnings;
+}
+
+type Origin = Omit<GoodFile, 'bytes'>;
+
+/** Where files are missing, the store gives Default, or the built-in profile, which sends everything direct. */
+function refuseFallback(file: ProfileFile, before: Origin | null, ref: string | undefined): void {
+  const { location, builtinChoice } = file;
+  if (builtinChoice !== null && builtinChoice !== before?.builtinChoice) return;
+  if (!before && !file.isStoreThere) {
+    throw new CulvertError('PROFILE_NOT_FOUND', `The folder of ${oneLine(location.path)} is not there. ${CHOOSE}`);
+  }
+  if (!before || before.location.builtin) return;
+  if (location.builtin || (ref === undefined && !file.isRecorded && location.path !== before.location.path)) {
+    throw new CulvertError('PROFILE_NOT_FOUND', `The profile ${quote(before.location.name)} is gone. ${CHOOSE}`);
+  }
 }
 
 function isSameLogin(a: Proxy, b: Proxy): boolean {
@@ -41,27 +63,35 @@ export class ProfileFollower {
   private readonly door: Door;
   private readonly source: ProfileSource;
   private readonly keys: Keyring;
-  private last: LoadedProfile;
+  private readonly lastGood: LastGood | undefined;
+  /** Null until a service has a profile. */
+  private profile: Profile | null;
+  private origin: Origin | null;
   private listener: FollowerListener | null = null;
   private isReading = false;
   private hasChanged = false;
-  private toldProblem: string | null = null;
+  private problem = 'The profile cannot be read.';
   private grace: NodeJS.Timeout | undefined;
 
   /** `profile` is the one that was read from `source`, unlocked. */
-  constructor(door: Door, source: ProfileSource, profile: Profile, keys: Keyring) {
+  constructor(door: Door, source: ProfileSource, profile: Profile, keys: Keyring, lastGood?: LastGood) {
+    const { location, builtinChoice } = source;
     this.door = door;
     this.source = source;
     this.keys = keys;
-    this.last = { location: source.location, profile };
+    this.lastGood = lastGood;
+    this.profile = location && profile;
+    this.origin = location && { location, builtinChoice };
   }
 
-  follow(listener: FollowerListener): void {
-    const { ref, stamp } = this.source;
+  /** Resolves once the best profile that can be had now is applied. */
+  async follow(listener: FollowerListener): Promise<void> {
+    const { stamp, location } = this.source;
     if (stamp === null) return;
     this.listener = listener;
     this.door.onChange('profile', () => void this.catchUp());
-    this.door.ask('followProfile', ref, stamp).catch((error: unknown) => this.complain(messageOf(error)));
+    if (location) this.watch(stamp);
+    else await this.readFirst();
   }
 
   save(edit: Edit): Promise<void> {
@@ -73,6 +103,27 @@ export class ProfileFollower {
     this.listener = null;
   }
 
+  private watch(stamp: string | null): void {
+    this.door.ask('followProfile', this.source.ref, stamp).catch((error: unknown) => {
+      this.complain(messageOf(error));
+      // No stamp is empty, so a reading follows.
+      setTimeout(() => this.listener && this.watch(''), RETRY_MS).unref();
+    });
+  }
+
+  private async readFirst(): Promise<void> {
+    const recalled = (await this.lastGood?.recall()) ?? null;
+    this.origin = recalled && { location: recalled.location, builtinChoice: recalled.builtinChoice };
+    this.watch(null);
+    await this.door.patiently(this.catchUp());
+    if (this.profile) return;
+    const profile = recalled && (await this.open(recalled).catch(() => null));
+    // The owner's may have come meanwhile.
+    if (this.profile) return;
+    if (profile) this.apply(recalled, profile);
+    this.complain(this.problem);
+  }
+
   /** One reading at a time, so that an older profile never overtakes a newer. */
   private async catchUp(): Promise<void> {
     this.hasChanged = true;
@@ -82,43 +133,48 @@ export class ProfileFollower {
       this.hasChanged = false;
       clearTimeout(this.grace);
       try {
-        this.adopt(await this.read());
+        const file = await this.door.ask('readProfile', this.source.ref);
+        refuseFallback(file, this.origin, this.source.ref);
+        this.adopt(file, await this.open(file));
       } catch (error) {
-        this.grace = setTimeout(() => this.complain(messageOf(error)), GRACE_MS).unref();
+        this.problem = messageOf(error);
+        this.grace = setTimeout(() => this.complain(this.problem), GRACE_MS).unref();
       }
     }
     this.isReading = false;
   }
 
-  private async read(): Promise<LoadedProfile> {
-    const { location, bytes } = await this.door.ask('readProfile', this.source.ref);
-    const before = this.last.location;
-    if (location.builtin && !before.builtin && before.path === location.path) {
-      // The built-in profile would send everything direct.
-      throw new CulvertError('PROFILE_NOT_FOUND', `The profile ${quote(location.name)} is gone.`);
-    }
+  private async open({ bytes, location }: GoodFile): Promise<Profile> {
     const stored = await readAside(bytes, location.path);
     const key = await this.keyFor(stored);
-    return { location, profile: keepKnownPasswords(unlockProfile(stored, { keyFor: () => key }), this.last.profile) };
+    const profile = unlockProfile(stored, { keyFor: () => key });
+    return this.profile ? keepKnownPasswords(profile, this.profile) : profile;
   }
 
   private async keyFor(profile: Profile): Promise<Buffer | null> {
     const { encryption } = profile;
     if (!encryption || lockedProxies(profile).length === 0) return null;
-    const key = this.keys.keyFor(encryption) ?? (await this.door.ask('readKey', encryption));
-    return key && Buffer.from(key);
+    const key = this.keys.keyFor(encryption) ?? (await this.door.patiently(this.door.ask('readKey', encryption)));
+    return key ? Buffer.from(key) : null;
   }
 
-  private adopt(loaded: LoadedProfile): void {
-    this.listener?.apply(loaded);
-    this.last = loaded;
-    this.toldProblem = null;
-    this.listener?.notice('normal', `New connections now follow the profile ${quote(loaded.location.name)}.`);
+  private apply({ location, builtinChoice }: GoodFile, profile: Profile): void {
+    this.listener?.apply({ location, profile });
+    this.profile = profile;
+    this.origin = { location, builtinChoice };
+  }
+
+  private adopt(file: GoodFile, profile: Profile): void {
+    this.apply(file, profile);
+    this.listener?.warnings.clear('profile-stale', 'profile-missing');
+    this.listener?.notice('normal', `New connections now follow the profile ${quote(file.location.name)}.`);
+    this.lastGood?.remember(file).catch((error: unknown) => {
+      this.listener?.notice('error', `No copy of the profile is kept for the next start: ${messageOf(error)}`);
+    });
   }
 
   private complain(problem: string): void {
-    if (problem !== this.toldProblem)
-      this.listener?.notice('error', `${problem} The last good profile stays in force.`);
-    this.toldProblem = problem;
+    if (this.profile) this.listener?.warnings.clear('profile-missing');
+    this.listener?.warnings.raise(this.profile ? 'profile-stale' : 'profile-missing', problem);
   }
 }

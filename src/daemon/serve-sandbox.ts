@@ -27,16 +27,18 @@ export async function serveSandbox(
   const sandbox = outside.accept();
   if (!sandbox) return;
 
-  const { observer } = logs;
+  const { observer, warnings } = logs;
   const { source, profile, keys, overrides } = settings;
   const platform = createSandboxPlatform(sandbox);
   // Several run at once, so none saves its placeholders.
-  const tunnel = await startTunnel({ ...settings, ownerUid: process.getuid?.(), platform, observer, onFailure });
+  const ownerUid = process.getuid?.();
+  const tunnel = await startTunnel({ ...settings, ownerUid, platform, observer, warnings, onFailure });
   observer.notice('normal', `The command's tunnel is up: ${settings.summary}.`);
   const follower = source && new ProfileFollower(door, source, profile, Keyring.inMemory(keys));
-  follower?.follow({
+  await follower?.follow({
     apply: (loaded) => tunnel.setProfile(overridden(loaded.profile, overrides)),
     notice: observer.notice,
+    warnings,
   });
 
   await sandbox.commandEnded();

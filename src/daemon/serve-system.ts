@@ -9,49 +9,66 @@ import { Door } from './door/door.ts';
 import { Ending } from './ending.ts';
 import { openLogs, type Logs, type Screen } from './logs.ts';
 import { loadPlatform } from './platform/index.ts';
+import { ServicePost } from './service-post.ts';
 import { Session } from './session.ts';
 import type { TunnelSettings } from './settings.ts';
 import { UserNames } from './user-names.ts';
 
 /** Tunnels the whole system until `stop`, and gives what went wrong. */
 export async function serveSystem(settings: TunnelSettings, screen: Screen, stop: AbortController): Promise<unknown[]> {
-  const controlSocket = openUnixSocket(loadLibc());
-  const [door, platform] = await Promise.all([Door.open(settings.folders, controlSocket), loadPlatform()]);
+  const libc = loadLibc();
+  const post = settings.isService ? new ServicePost(libc, settings.folders) : null;
+  const controlSocket = openUnixSocket(libc);
+  const opening = Door.open(settings.folders, post?.hasFolder ? null : controlSocket);
+  const [door, platform] = await Promise.all([opening, loadPlatform()]);
   const userNames = new UserNames(door);
   const monitor = new Monitor((uid) => userNames.of(uid));
   const logs = await openLogs(door, { screen, levels: settings.logs, also: monitor.output });
   const observer = monitor.before(logs.observer);
   const ending = new Ending(stop);
-  const session = new Session(settings, { platform, door, observer, monitor, userNames, ending });
+  const output = { observer, monitor, warnings: logs.warnings, recentLines: logs.recent };
+  const session = new Session(settings, { platform, door, userNames, ending, lastGood: post?.lastGood, ...output });
   const control = new ControlServer(session);
 
-  process.on('uncaughtException', (error) => ending.fail(error));
-  if (!ending.isRequested) await session.start().catch((error: unknown) => ending.fail(error));
-  if (session.status().running) {
+  async function listen(): Promise<void> {
+    if (post?.hasFolder) post.bindControlSocket(controlSocket);
+    else await door.ask('bindControlSocket');
+    await control.listen(controlSocket);
+    if (post?.hasFolder) await door.patiently(door.ask('linkControlSocket'));
+  }
+
+  async function run(): Promise<void> {
     // Only now, when the device shows that no other tunnel runs, may another's socket be replaced.
-    const listening = door
-      .ask('bindControlSocket')
-      .then(() => control.listen(controlSocket))
-      .catch((error: unknown) => {
-        observer.notice('error', `Commands such as "culvert down" cannot reach this tunnel: ${messageOf(error)}`);
-      });
+    const listening = listen().catch((error: unknown) => {
+      observer.notice('error', `Commands such as "culvert down" cannot reach this tunnel: ${messageOf(error)}`);
+    });
     await Promise.race([listening, ending.requested()]);
-    const howToStop = settings.isService ? '"culvert down" pauses' : 'Ctrl-C stops';
-    if (!ending.isRequested) logs.announce(`The tunnel is up: ${settings.summary}. ${howToStop} it.`);
+    if (ending.isRequested) return;
+    logs.announce(`The tunnel is up: ${session.summary}. ${post ? '"culvert down" pauses' : 'Ctrl-C stops'} it.`);
+    post?.sayReady();
     await ending.requested();
-    await closeSession(session, logs, ending.failures);
+  }
+
+  const fail = (error: unknown): void => ending.fail(error);
+  process.on('uncaughtException', fail);
+  await session.followProfile().catch(fail);
+  if (!ending.isRequested) await session.start().catch(fail);
+  if (session.status().running) {
+    await run().catch(fail);
+    if (post?.hasFolder) post.removeControlSocket();
+    await closeSession(session, logs, !ending.isDeliberate || post?.leavesKillSwitch === true).catch((error: unknown) =>
+      ending.failures.push(error),
+    );
   }
   await Promise.all([control.close(), logs.close()]);
   await door.close();
   return ending.failures;
 }
 
-async function closeSession(session: Session, logs: Logs, failures: unknown[]): Promise<void> {
-  const failed = failures.length > 0;
-  const keepsSwitch = failed && session.status().killSwitch;
-  const outcome = keepsSwitch ? 'the kill switch stays on until "culvert down"' : 'the network is as it was';
-  await session.close({ failed }).then(
-    () => logs.announce(`The tunnel is down, and ${outcome}.`),
-    (error: unknown) => failures.push(error),
-  );
+async function closeSession(session: Session, logs: Logs, keepKillSwitch: boolean): Promise<void> {
+  await session.close({ keepKillSwitch });
+  const outcome = session.status().killSwitch
+    ? 'the kill switch stays on until "culvert down"'
+    : 'the network is as it was';
+  logs.announce(`The tunnel is down, and ${outcome}.`);
 }

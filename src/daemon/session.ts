@@ -1,6 +1,7 @@
 import type { Status } from '../control/status.ts';
 import { CulvertError } from '../errors.ts';
 import type { Monitor } from '../monitor/monitor.ts';
+import type { Ring } from '../monitor/ring.ts';
 import { proxyAddress } from '../profile/describe.ts';
 import type { Edit } from '../profile/edits/apply.ts';
 import type { MasterEncryption, Profile } from '../profile/model.ts';
@@ -10,13 +11,15 @@ import type { ProfileLocation } from '../profile/store.ts';
 import type { TunnelObserver } from '../tunnel/events.ts';
 import type { Loop } from '../tunnel/guards/loop-report.ts';
 import type { Tunnel } from '../tunnel/tunnel.ts';
+import { warningOf, type Warning, type Warnings } from '../warnings.ts';
 import { startTunnel } from './assemble.ts';
 import type { Door } from './door/door.ts';
 import { openPlaceholderStore } from './door/placeholder-store.ts';
 import type { Ending } from './ending.ts';
+import type { LastGood } from './last-good.ts';
 import type { Platform } from './platform/platform.ts';
 import { ProfileFollower } from './profile-follower.ts';
-import { overridden, type TunnelSettings } from './settings.ts';
+import { overridden, summaryOf, type TunnelSettings } from './settings.ts';
 import type { UserNames } from './user-names.ts';
 
 export interface SessionParts {
@@ -27,12 +30,16 @@ export interface SessionParts {
   readonly monitor: Monitor;
   readonly userNames: UserNames;
   readonly ending: Ending;
+  readonly warnings: Warnings;
+  readonly recentLines: Ring<string>;
+  readonly lastGood: LastGood | undefined;
 }
 
 /** A process's tunnel and the profile that it follows: all that the control socket can see and steer. */
 export class Session {
   readonly monitor: Monitor;
   readonly userNames: UserNames;
+  readonly recentLines: Ring<string>;
   private readonly settings: TunnelSettings;
   private readonly parts: SessionParts;
   private readonly keys: Keyring;
@@ -52,17 +59,16 @@ export class Session {
     this.parts = parts;
     this.monitor = parts.monitor;
     this.userNames = parts.userNames;
+    this.recentLines = parts.recentLines;
     this.profile = profile;
     this.location = source?.location ?? null;
     this.keys = Keyring.inMemory(settings.keys);
-    this.follower = source && new ProfileFollower(parts.door, source, profile, this.keys);
-    this.follower?.follow({
-      apply: (loaded) => {
-        this.location = loaded.location;
-        this.apply(loaded.profile);
-      },
-      notice: (level, text) => parts.observer.notice(level, text),
-    });
+    this.follower = source && new ProfileFollower(parts.door, source, profile, this.keys, parts.lastGood);
+  }
+
+  /** What the tunnel does, in a few words. */
+  get summary(): string {
+    return this.settings.summary ?? summaryOf(this.location);
   }
 
   get tunnel(): Tunnel {
@@ -88,6 +94,7 @@ export class Session {
 
   status(): Status {
     const running = this.current !== null;
+    const killSwitch = this.parts.platform.network.isKillSwitchOn?.() === true;
     return {
       running,
       state: running ? (this.lock ? 'locked' : 'running') : 'paused',
@@ -96,21 +103,36 @@ export class Session {
       profile: this.location?.name ?? null,
       profilePath: this.location?.path ?? null,
       dnsMode: this.profile.options.dnsMode,
-      killSwitch: running && this.parts.platform.network.killSwitchOn === true,
+      killSwitch,
       capture: this.current?.capture ?? null,
       uptimeSeconds: running ? Math.floor((Date.now() - this.startedAt) / 1000) : 0,
       ...this.monitor.counters(),
+      warnings: [...this.warningsOfSwitch(killSwitch), ...this.parts.warnings.list()],
     };
+  }
+
+  /** Comes before `start`. */
+  async followProfile(): Promise<void> {
+    const { observer, warnings } = this.parts;
+    await this.follower?.follow({
+      apply: (loaded) => {
+        this.location = loaded.location;
+        this.apply(loaded.profile);
+      },
+      notice: (level, text) => observer.notice(level, text),
+      warnings,
+    });
   }
 
   start(): Promise<void> {
     return this.inTurn(async () => {
       if (this.current || this.closed) return;
-      const { platform, door, observer, ending } = this.parts;
+      const { platform, door, observer, ending, warnings } = this.parts;
       const placeholderStore = await openPlaceholderStore(door, (text) => observer.notice('error', text));
       const { profile } = this;
       const onFailure = (error: unknown): void => ending.fail(error);
-      this.current = await startTunnel({ ...this.settings, profile, platform, observer, placeholderStore, onFailure });
+      const parts = { platform, observer, warnings, placeholderStore, onFailure };
+      this.current = await startTunnel({ ...this.settings, profile, ...parts });
       this.startedAt = Date.now();
       if (this.profile === profile) this.sayIfLocked();
       else this.apply(this.profile);
@@ -124,12 +146,11 @@ export class Session {
     this.parts.observer.notice('normal', 'The tunnel is down. The service waits for "culvert up".');
   }
 
-  /** A tunnel that has failed leaves the kill switch on. */
-  close({ failed }: { failed: boolean }): Promise<void> {
+  close({ keepKillSwitch }: { keepKillSwitch: boolean }): Promise<void> {
     this.closed = true;
     this.follower?.close();
     for (const dismiss of this.monitor.watchers) dismiss();
-    return this.stop(failed);
+    return this.stop(keepKillSwitch);
   }
 
   unlock(keys: KeyringSnapshot): void {
@@ -156,10 +177,14 @@ export class Session {
 
   private sayIfLocked(): void {
     const locked = lockedProxies(this.profile).map(proxyAddress).join(', ');
-    if (!locked) return;
+    if (!locked) return this.parts.warnings.clear('password-locked');
     const remedy = this.lock ? 'Waiting for "culvert unlock"' : 'Type it again with "culvert proxy edit"';
-    const text = `The password for ${locked} is locked, so connections through it fail. ${remedy}.`;
-    this.parts.observer.notice('error', text);
+    this.parts.warnings.raise('password-locked', locked, remedy);
+  }
+
+  private warningsOfSwitch(isOn: boolean): Warning[] {
+    if (!this.current) return isOn ? [warningOf('kill-switch-alone')] : [];
+    return this.parts.platform.network.killSwitchWanted && !isOn ? [warningOf('kill-switch-missing')] : [];
   }
 
   private stop(keepKillSwitch: boolean): Promise<void> {

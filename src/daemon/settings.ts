@@ -10,7 +10,9 @@ import type { ChosenBundle } from '../proxy/dial.ts';
 export interface ProfileSource {
   /** As `--profile` named it. Without it, the active profile is followed. */
   readonly ref: string | undefined;
-  readonly location: ProfileLocation;
+  /** Null if it is still to be read, as a service's is. */
+  readonly location: ProfileLocation | null;
+  readonly builtinChoice: string | null;
   /** Of its files as they were read. Null for a pipe, which cannot be read again. */
   readonly stamp: string | null;
 }
@@ -25,8 +27,8 @@ export interface TunnelSettings {
   readonly overrides: Partial<ProfileOptions>;
   /** So that a master password is asked for once. */
   readonly keys: KeyringSnapshot;
-  /** What the tunnel will do, in a few words. */
-  readonly summary: string;
+  /** What the tunnel will do, in a few words. Null if its profile is still to be read. */
+  readonly summary: string | null;
   /** Null for an owner without a home. */
   readonly folders: Folders | null;
   /** The levels that hold over the saved ones. */
@@ -39,6 +41,11 @@ export interface TunnelSettings {
   readonly placeholderRange: string | undefined;
   /** A service outlives its tunnel, so that its owner can start it again without root. */
   readonly isService: boolean;
+}
+
+export function summaryOf(location: ProfileLocation | null, ref?: string): string {
+  if (!location) return 'everything is blocked';
+  return location.builtin ? 'everything goes direct, and is shown' : `following ${ref ?? location.name}`;
 }
 
 export function overridden(profile: Profile, overrides: TunnelSettings['overrides']): Profile {

@@ -3,6 +3,7 @@ import type { ConnectionRecord, NoticeLevel, TunnelObserver } from '../tunnel/ev
 import { describeConnection, isWorthALine, levelOf } from './describe.ts';
 import { admitsLevel } from './levels.ts';
 import { LineWriter } from './line-writer.ts';
+import { Ring } from './ring.ts';
 import { formatTimestamp, printableLine } from './text.ts';
 
 export interface ScreenOptions {
@@ -15,10 +16,13 @@ type Style = keyof typeof SGR;
 const STYLE_OF_LEVEL: Record<NoticeLevel, Style> = { error: 'red', normal: 'plain', verbose: 'faint' };
 
 const CLOSING_PATIENCE_MS = 500;
+const RECENT_LINES = 1000;
 
 /** Shows what the tunnel does, one line an event. */
 export class ScreenLog implements TunnelObserver {
   level: NoticeLevel;
+  /** What it has shown, without colour. */
+  readonly recent = new Ring<string>(RECENT_LINES);
   private readonly colour: boolean;
   private readonly writer: LineWriter;
   private stampedSecond = NaN;
@@ -58,19 +62,22 @@ export class ScreenLog implements TunnelObserver {
   }
 
   private format(style: Style, text: string): string {
-    return `${this.timestamp()} ${this.paint(style, printableLine(text))}`;
+    const [stamp, words] = [this.timestamp(), printableLine(text)];
+    const line = `${stamp} ${words}`;
+    this.recent.push(line);
+    return this.colour ? `${this.paint('faint', stamp)} ${this.paint(style, words)}` : line;
   }
 
   private timestamp(): string {
     const second = Math.floor(Date.now() / 1000);
     if (second !== this.stampedSecond) {
       this.stampedSecond = second;
-      this.stamp = this.paint('faint', formatTimestamp(new Date(second * 1000)));
+      this.stamp = formatTimestamp(new Date(second * 1000));
     }
     return this.stamp;
   }
 
   private paint(style: Style, text: string): string {
-    return this.colour && style !== 'plain' ? `\x1b[${SGR[style]}m${text}\x1b[${SGR.plain}m` : text;
+    return style !== 'plain' ? `\x1b[${SGR[style]}m${text}\x1b[${SGR.plain}m` : text;
   }
 }

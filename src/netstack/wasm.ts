@@ -54,6 +54,17 @@ export interface CoreOptions {
 
 let compiled: WebAssembly.Module | undefined;
 
+/** V8 has no SIMD on an x86 processor without SSE4.1, such as qemu's default one. */
+function compile(): WebAssembly.Module {
+  const load = (name: string): WebAssembly.Module => new WebAssembly.Module(readFileSync(packageFile(`dist/${name}`)));
+  try {
+    return load('netstack.wasm');
+  } catch (error) {
+    if (!(error instanceof WebAssembly.CompileError)) throw error;
+    return load('netstack-no-simd.wasm');
+  }
+}
+
 export class Core {
   readonly calls: CoreCalls;
   readonly bytes: Buffer;
@@ -64,7 +75,7 @@ export class Core {
     const poolPages = Math.min(options.poolPages ?? abi.MAX_POOL_PAGES, abi.MAX_POOL_PAGES);
     const size = Math.ceil((abi.POOL + poolPages * abi.PAGE_BYTES) / WASM_PAGE_BYTES);
     const memory = new WebAssembly.Memory({ initial: size, maximum: size });
-    compiled ??= new WebAssembly.Module(readFileSync(packageFile('dist/netstack.wasm')));
+    compiled ??= compile();
     this.calls = new WebAssembly.Instance(compiled, { env: { memory } }).exports as unknown as CoreCalls;
     this.bytes = Buffer.from(memory.buffer);
     this.words = new Int32Array(memory.buffer);

@@ -8,7 +8,16 @@ const handles = new Set<unknown>();
 
 /** The one use of `koffi.node.poll`, which is undocumented: koffi's version is pinned for it. */
 export const watchReadable: WatchReadable = (fd, onReadable) => {
-  const handle = koffi.node.poll(fd, { readable: true }, () => onReadable());
+  const handle = koffi.node.poll(fd, { readable: true }, () => {
+    try {
+      onReadable();
+    } catch (error) {
+      // koffi would swallow it.
+      setImmediate(() => {
+        throw error;
+      });
+    }
+  });
   handles.add(handle);
   return () => {
     if (handles.delete(handle)) handle.close();

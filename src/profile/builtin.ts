@@ -33,6 +33,12 @@ export function builtinProfile(): Profile {
   return { options: OPTIONS, proxies: [], chains: [], rules: standardRules({ kind: 'direct' }) };
 }
 
+/** What a service follows until it can read a profile. No name is asked of the network's resolver. */
+export function closedProfile(): Profile {
+  const options: ProfileOptions = { ...OPTIONS, dnsMode: 'proxy', dnsBlockOtherTypes: true };
+  return { options, proxies: [], chains: [], rules: standardRules({ kind: 'block' }) };
+}
+
 /** The profile Default, until its first edit gives it a file. */
 export function unsavedDefault(): Profile {
   return { ...builtinProfile(), encryption: { mode: 'account' } };

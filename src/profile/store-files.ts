@@ -92,6 +92,16 @@ export function exists(path: string): boolean {
   });
 }
 
+/** Whether the nearest folder on the way to a missing `path` takes new entries. */
+export function canBeMade(path: string): boolean {
+  try {
+    fs.accessSync(dirname(path), fs.constants.W_OK);
+    return true;
+  } catch (error) {
+    return isMissing(error) && canBeMade(dirname(path));
+  }
+}
+
 /** A record is a small versioned JSON file with one text field. */
 export function recordText(field: string, value: string): string {
   return `${JSON.stringify({ version: RECORD_VERSION, [field]: value })}\n`;

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { lstatSync, readlinkSync, symlinkSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { CulvertError } from '../errors.ts';
@@ -34,11 +35,13 @@ const loadDocuments = (): Promise<typeof Documents> => import('./store-documents
 export class ProfileStore {
   /** Records which profile is active. While it is absent, Default is. */
   private readonly activeRecordPath: string;
+  private readonly builtinChoicePath: string;
   private readonly host: StoreHost;
 
   constructor(host: StoreHost) {
     this.host = host;
     this.activeRecordPath = join(host.folders.state, 'active-profile.json');
+    this.builtinChoicePath = join(host.folders.state, 'builtin-choice.json');
   }
 
   locate(ref?: string): ProfileLocation {
@@ -53,9 +56,22 @@ export class ProfileStore {
   sourcesOf(ref?: string): string[] {
     if (ref !== undefined) return [...(isProfileName(ref) ? [this.pathOf(ref)] : []), resolve(ref)];
     try {
-      return [this.activeRecordPath, this.pathOf(this.activeName())];
+      return [this.activeRecordPath, this.builtinChoicePath, this.pathOf(this.activeName())];
     } catch {
       return [this.activeRecordPath];
+    }
+  }
+
+  hasActiveRecord(): boolean {
+    return this.exists(this.activeRecordPath);
+  }
+
+  /** Differs each time that the built-in profile is chosen, which otherwise looks just like the loss of all files. */
+  builtinChoice(): string | null {
+    try {
+      return this.host.asOwner(() => files.readRecord(this.builtinChoicePath, 'choice', CHOOSE_ANOTHER));
+    } catch {
+      return null;
     }
   }
 
@@ -96,8 +112,10 @@ export class ProfileStore {
   async use(name: string): Promise<void> {
     await this.read(this.locateName(name));
     await this.whileLocked(() => {
-      if (this.locateName(name).builtin) files.removeFile(this.activeRecordPath);
-      else this.recordActive(name);
+      if (!this.locateName(name).builtin) return this.recordActive(name);
+      files.makeFolder(this.host.folders.state);
+      files.removeFile(this.activeRecordPath);
+      files.replaceFile(this.builtinChoicePath, files.recordText('choice', randomUUID()));
     });
   }
 

@@ -1,4 +1,5 @@
-import { isAbsolute, join, resolve } from 'node:path';
+import { dirname, isAbsolute, join, resolve } from 'node:path';
+import { culvertFoldersIfAny } from '../owner/folders.ts';
 import { findOwner } from '../owner/identity.ts';
 import { launchd } from './launchd.ts';
 import { SYSTEM_PATH, type ServiceChoices, type ServiceManager, type ServiceSpec } from './manager.ts';
@@ -22,11 +23,13 @@ export function folderVariables(): Record<string, string> {
 
 export function specFor({ folder }: ServiceManager, { killSwitch = false, capture }: ServiceChoices): ServiceSpec {
   const { uid, gid } = findOwner();
+  const folders = culvertFoldersIfAny();
   return {
     node: serviceNode(folder),
     script: join(folder, 'dist/culvert.js'),
     killSwitch,
     capture,
     environment: { PATH: SYSTEM_PATH, SUDO_UID: String(uid), SUDO_GID: String(gid), ...folderVariables() },
+    writable: folders ? [...new Set([dirname(folders.profiles), folders.state])] : [],
   };
 }

@@ -2,6 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { SERVICE_LAST_OUTPUT } from '../control/socket-path.ts';
 import { CulvertError, messageOf } from '../errors.ts';
 import type { ServiceManager, ServiceSpec } from './manager.ts';
 import { findUnprotected, stageCopy } from './root-copy.ts';
@@ -34,10 +35,30 @@ function scratchPaths({ folder, file }: ServiceManager): { staging: string; prev
   return { staging: `${folder}.new`, previous: `${folder}.old`, draft: `${file}.new` };
 }
 
-function writeServiceFile(manager: ServiceManager, text: string): void {
+/** The text of each of the manager's files, or null where there is to be none. */
+type ServiceFiles = ReadonlyMap<string, string | null>;
+
+function renderFiles(manager: ServiceManager, spec: ServiceSpec): ServiceFiles {
+  const { killSwitch } = manager;
+  const files = new Map<string, string | null>();
+  if (killSwitch) files.set(killSwitch.file, spec.killSwitch ? killSwitch.render(spec) : null);
+  return files.set(manager.file, manager.render(spec));
+}
+
+function readText(path: string): string | null {
+  return existsSync(path) ? readFileSync(path, 'utf8') : null;
+}
+
+function writeFiles(manager: ServiceManager, files: ServiceFiles): void {
   const { draft } = scratchPaths(manager);
-  writeFileSync(draft, text, { mode: 0o644, flush: true });
-  renameSync(draft, manager.file);
+  for (const [path, text] of files) {
+    if (text === null) {
+      remove(path);
+    } else {
+      writeFileSync(draft, text, { mode: 0o644, flush: true });
+      renameSync(draft, path);
+    }
+  }
 }
 
 function requireProtectedPlaces({ folder, file }: ServiceManager): void {
@@ -47,12 +68,19 @@ function requireProtectedPlaces({ folder, file }: ServiceManager): void {
   throw new CulvertError('NOT_PERMITTED', `${message} Make it root's, and writable by root only.`);
 }
 
-async function startAndWatch(manager: ServiceManager): Promise<void> {
-  manager.start();
-  await sleep(SETTLE_MS);
-  if (manager.state().pid !== null) return;
-  const remedy = 'Run "culvert up" to see why, then install again.';
-  throw new CulvertError('HOST_SETUP_FAILED', `The service ended as soon as it started. ${remedy}`);
+async function startAndWatch(manager: ServiceManager, start: () => void): Promise<void> {
+  remove(SERVICE_LAST_OUTPUT);
+  try {
+    start();
+    await sleep(SETTLE_MS);
+    if (manager.state().pid !== null) return;
+    const remedy = 'Run "culvert up" to see why, then install again.';
+    throw new CulvertError('HOST_SETUP_FAILED', `The service ended as soon as it started. ${remedy}`);
+  } catch (error) {
+    const lines = readText(SERVICE_LAST_OUTPUT)?.split('\n') ?? [];
+    const cause = lines.findLast((line) => line.startsWith('culvert: '))?.replace('culvert: ', '');
+    throw cause ? new CulvertError('HOST_SETUP_FAILED', `The service ended as soon as it started: ${cause}`) : error;
+  }
 }
 
 /** A service that was killed leaves its kill switch on, which only `down` lifts. */
@@ -66,25 +94,36 @@ function liftKillSwitch(installed: Installed | null): void {
 async function switchOver(manager: ServiceManager, spec: ServiceSpec): Promise<void> {
   const { folder, file } = manager;
   const { staging, previous } = scratchPaths(manager);
-  const fileBefore = existsSync(file) ? readFileSync(file, 'utf8') : null;
+  const files = renderFiles(manager, spec);
+  const filesBefore: ServiceFiles = new Map([...files.keys()].map((path) => [path, readText(path)]));
+  const fileBefore = filesBefore.get(file) ?? null;
   const hadKillSwitch = readInstalled(manager)?.spec.killSwitch;
-  if (fileBefore !== null) await manager.stop();
+  // A stop would lift the switch.
+  const kept = spec.killSwitch && hadKillSwitch && fileBefore !== null ? manager.killSwitch : undefined;
+  let running = fileBefore ?? '';
+  const start = (): void => {
+    const ending = running;
+    running = readText(file)!;
+    return kept ? kept.takeOver(ending) : manager.start();
+  };
+
+  if (fileBefore !== null && !kept) await manager.stop();
   if (!spec.killSwitch) liftKillSwitch(readInstalled(manager));
   if (existsSync(folder)) renameSync(folder, previous);
   try {
     renameSync(staging, folder);
-    writeServiceFile(manager, manager.render(spec));
-    await startAndWatch(manager);
+    writeFiles(manager, files);
+    await startAndWatch(manager, start);
   } catch (error) {
-    await manager.stop();
+    if (!kept) await manager.stop();
     if (!hadKillSwitch) liftKillSwitch(readInstalled(manager));
     remove(folder);
     if (existsSync(previous)) renameSync(previous, folder);
     if (fileBefore === null) {
       manager.forget();
     } else {
-      writeServiceFile(manager, fileBefore);
-      manager.start();
+      writeFiles(manager, filesBefore);
+      start();
     }
     throw error;
   }
@@ -113,7 +152,8 @@ export async function install(manager: ServiceManager, spec: ServiceSpec, source
 
 /** Whether the service, or a part of it, is on this computer. */
 export function hasTraces(manager: ServiceManager): boolean {
-  return [manager.file, manager.folder, ...Object.values(scratchPaths(manager))].some((path) => existsSync(path));
+  const paths = [manager.file, manager.killSwitch?.file, manager.folder, ...Object.values(scratchPaths(manager))];
+  return paths.some((path) => path !== undefined && existsSync(path));
 }
 
 /** Needs root. */

@@ -1,5 +1,6 @@
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { SERVICE_FOLDER } from '../control/socket-path.ts';
 import { CulvertError } from '../errors.ts';
 import { attempt, plainText, run, STOP_SECONDS, upArguments } from './manager.ts';
 import type { ServiceManager, ServiceSpec, ServiceState } from './manager.ts';
@@ -8,6 +9,7 @@ const LABEL = 'culvert-tun';
 const TARGET = `system/${LABEL}`;
 const FILE = `/Library/LaunchDaemons/${LABEL}.plist`;
 const LOG = '/var/log/culvert.log';
+const STATE_FOLDER = '/var/db/culvert';
 const POLL_MS = 100;
 
 function string(text: string): string {
@@ -17,7 +19,8 @@ function string(text: string): string {
 // NumberOfFiles is left out: in a daemon it also sets the whole system's limits. Node raises its own limit at start.
 function render(spec: ServiceSpec): string {
   if (spec.killSwitch) throw new CulvertError('NOT_SUPPORTED', 'The kill switch needs Linux. Leave out --kill-switch.');
-  const variables = Object.entries(spec.environment).map(([name, value]) => `<key>${name}</key>${string(value)}`);
+  const environment = { ...spec.environment, STATE_DIRECTORY: STATE_FOLDER };
+  const variables = Object.entries(environment).map(([name, value]) => `<key>${name}</key>${string(value)}`);
   return `<?xml version="1.0" encoding="UTF-8"?>
 <!DOCTYPE plist PUBLIC "-//Apple//DTD PLIST 1.0//EN" "http://www.apple.com/DTDs/PropertyList-1.0.dtd">
 <plist version="1.0">
@@ -44,7 +47,8 @@ function render(spec: ServiceSpec): string {
 
 function state(): ServiceState {
   const { ok, stdout } = attempt('launchctl', 'print', TARGET);
-  return { enabled: ok && existsSync(FILE), pid: Number(/^\s*pid = (\d+)$/m.exec(stdout)?.[1]) || null };
+  const pid = Number(/^\s*pid = (\d+)$/m.exec(stdout)?.[1]) || null;
+  return { enabled: ok && existsSync(FILE), pid, isFailing: ok && pid === null };
 }
 
 export const launchd: ServiceManager = {
@@ -74,6 +78,6 @@ export const launchd: ServiceManager = {
     }
   },
   forget() {
-    for (const path of [FILE, LOG]) rmSync(path, { force: true });
+    for (const path of [FILE, LOG, STATE_FOLDER, SERVICE_FOLDER]) rmSync(path, { recursive: true, force: true });
   },
 };

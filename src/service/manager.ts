@@ -13,6 +13,8 @@ export interface ServiceSpec extends ServiceChoices {
   readonly script: string;
   readonly killSwitch: boolean;
   readonly environment: Readonly<Record<string, string>>;
+  /** The folders that hold the owner's files. The first release's record has none. */
+  readonly writable?: readonly string[];
 }
 
 export interface ServiceState {
@@ -20,6 +22,8 @@ export interface ServiceState {
   readonly enabled: boolean;
   /** Null unless its process is running. */
   readonly pid: number | null;
+  /** It has ended, and nobody stopped it. */
+  readonly isFailing: boolean;
 }
 
 /** systemd or launchd. */
@@ -32,6 +36,13 @@ export interface ServiceManager {
   /** A command that shows the service's output. */
   readonly logCommand: string;
   render(spec: ServiceSpec): string;
+  /** A unit of its own raises the kill switch, before the network. */
+  readonly killSwitch?: {
+    readonly file: string;
+    render(spec: ServiceSpec): string;
+    /** As `stop` and `start`, but the switch stays on. `running` is what `file` held for the process that runs. */
+    takeOver(running: string): void;
+  };
   /** Throws unless this manager runs the computer. */
   requirePresent(): void;
   state(): ServiceState;
@@ -39,7 +50,7 @@ export interface ServiceManager {
   start(): void;
   /** Waits for the process to end. A service that is not running is no error. */
   stop(): Promise<void>;
-  /** Removes `file` and what the manager keeps of a stopped service. */
+  /** Removes its files, and what the manager keeps of a stopped service. */
   forget(): void;
 }
 
@@ -48,8 +59,10 @@ export const SYSTEM_PATH = '/usr/sbin:/usr/bin:/sbin:/bin';
 /** A connection takes one descriptor. */
 export const DESCRIPTOR_LIMIT = 524_288;
 export const STOP_SECONDS = 30;
+/** With this variable set, no signal makes the tunnel lift the switch. */
+export const KEEP_KILL_SWITCH = 'CULVERT_KEEP_KILL_SWITCH';
 
-const CALL_LIMIT_MS = 120_000;
+const CALL_LIMIT_MS = 240_000;
 
 export function flagsFor({ killSwitch, capture }: ServiceChoices): string[] {
   return [...(killSwitch ? ['--kill-switch'] : []), ...(capture ? [`--capture=${capture}`] : [])];

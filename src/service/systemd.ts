@@ -1,58 +1,40 @@
 import { existsSync, rmSync } from 'node:fs';
+import { SERVICE_FOLDER } from '../control/socket-path.ts';
 import { CulvertError } from '../errors.ts';
-import { attempt, DESCRIPTOR_LIMIT, plainText, run, STOP_SECONDS, upArguments } from './manager.ts';
-import type { ServiceManager, ServiceSpec, ServiceState } from './manager.ts';
+import { attempt, KEEP_KILL_SWITCH, run } from './manager.ts';
+import type { ServiceManager, ServiceState } from './manager.ts';
+import { renderSwitchUnit, renderTunnelUnit, SWITCH_UNIT, TUNNEL_UNIT as UNIT } from './systemd-units.ts';
 
-const UNIT = 'culvert.service';
 const FILE = `/etc/systemd/system/${UNIT}`;
-/** A service that exits because another tunnel is running must not go on to stop that one. */
-const IF_KILLED = ['/bin/sh', '-c', '[ "$EXIT_CODE" = exited ] || exec "$@"', 'sh'];
-
-/** systemd.syntax(7): C escapes inside double quotes. `%` starts a specifier everywhere. */
-function quoted(text: string): string {
-  return `"${plainText(text).replace(/["\\]/g, '\\$&').replaceAll('%', '%%')}"`;
-}
-
-/** `$` is expanded in the arguments, but not in the program's path or in Environment=. */
-function commandLine([program, ...args]: readonly string[]): string {
-  return [program!, ...args.map((argument) => argument.split('$').join('$$'))].map(quoted).join(' ');
-}
-
-function render(spec: ServiceSpec): string {
-  const variables = Object.entries(spec.environment).map(([name, value]) => quoted(`${name}=${value}`));
-  // `down` would lift the kill switch between a crash and the restart. There, the next start cleans up.
-  const cleanUp = spec.killSwitch
-    ? ''
-    : `ExecStopPost=-${commandLine([...IF_KILLED, spec.node, spec.script, 'down'])}\n`;
-  return `# Written by "culvert service install", which replaces it. Make changes with "systemctl edit culvert".
-[Unit]
-Description=Culvert, which sends connections through proxies
-After=network.target systemd-resolved.service nss-user-lookup.target
-StartLimitIntervalSec=0
-
-[Service]
-Type=exec
-ExecStart=${commandLine(upArguments(spec))}
-${cleanUp}${variables.map((variable) => `Environment=${variable}`).join('\n')}
-UnsetEnvironment=NODE_OPTIONS NODE_PATH
-Restart=always
-RestartSec=2
-KillMode=mixed
-TimeoutStopSec=${STOP_SECONDS}
-LimitNOFILE=${DESCRIPTOR_LIMIT}
-SyslogIdentifier=culvert
-
-[Install]
-WantedBy=multi-user.target
-`;
-}
+const SWITCH_FILE = `/etc/systemd/system/${SWITCH_UNIT}`;
+const STATE_FOLDER = '/var/lib/culvert';
 
 function state(): ServiceState {
-  const { stdout } = attempt('systemctl', 'show', '--property=UnitFileState,MainPID', UNIT);
+  const { stdout } = attempt(
+    'systemctl',
+    'show',
+    '--property=UnitFileState,MainPID,ActiveState,NRestarts,SubState',
+    UNIT,
+  );
+  const isRestarting = /^ActiveState=(de)?activating$/m.test(stdout) && /^NRestarts=[1-9]/m.test(stdout);
   return {
     enabled: /^UnitFileState=enabled$/m.test(stdout),
     pid: Number(/^MainPID=(\d+)$/m.exec(stdout)?.[1]) || null,
+    isFailing: isRestarting || /^(ActiveState=failed|SubState=auto-restart)/m.test(stdout),
   };
+}
+
+function load(): void {
+  run('systemctl', 'daemon-reload');
+  run('systemctl', 'enable', UNIT);
+}
+
+function takeOver(running: string): void {
+  load();
+  // The first release lifts the switch on any signal that it can catch.
+  if (!running.includes(KEEP_KILL_SWITCH)) attempt('systemctl', 'kill', '--signal=SIGKILL', UNIT);
+  run('systemctl', 'restart', UNIT);
+  if (!existsSync(SWITCH_FILE)) attempt('systemctl', 'stop', SWITCH_UNIT);
 }
 
 export const systemd: ServiceManager = {
@@ -60,7 +42,8 @@ export const systemd: ServiceManager = {
   file: FILE,
   folder: '/opt/culvert-service',
   logCommand: 'journalctl -u culvert',
-  render,
+  render: renderTunnelUnit,
+  killSwitch: { file: SWITCH_FILE, render: renderSwitchUnit, takeOver },
   state,
   requirePresent() {
     // The test of sd_booted(3).
@@ -69,18 +52,19 @@ export const systemd: ServiceManager = {
     throw new CulvertError('NOT_SUPPORTED', `The service needs systemd, which is not running here. ${remedy}`);
   },
   start() {
-    run('systemctl', 'daemon-reload');
-    run('systemctl', 'enable', UNIT);
+    load();
     run('systemctl', 'start', UNIT);
   },
   async stop() {
     // Stopping a unit that systemd has not loaded fails.
     if (!attempt('systemctl', 'stop', UNIT).ok && state().pid !== null) run('systemctl', 'stop', UNIT);
+    if (existsSync(SWITCH_FILE)) attempt('systemctl', 'stop', SWITCH_UNIT);
   },
   forget() {
     attempt('systemctl', 'disable', UNIT);
-    rmSync(FILE, { force: true });
+    for (const path of [FILE, SWITCH_FILE, SERVICE_FOLDER, STATE_FOLDER])
+      rmSync(path, { recursive: true, force: true });
     attempt('systemctl', 'daemon-reload');
-    attempt('systemctl', 'reset-failed', UNIT);
+    attempt('systemctl', 'reset-failed', UNIT, SWITCH_UNIT);
   },
 };

@@ -6,6 +6,7 @@ import { messageOf } from '../errors.ts';
 import type { StackCounters } from '../netstack/netstack.ts';
 import type { Profile } from '../profile/model.ts';
 import type { SocketOwners } from '../programs/program.ts';
+import type { Warnings } from '../warnings.ts';
 import type { ConnectionRecord, TunnelObserver } from './events.ts';
 import type { Loop } from './guards/loop-report.ts';
 import type { Link } from './link.ts';
@@ -23,6 +24,7 @@ export interface TunnelParts {
   readonly network: HostNetwork;
   readonly owners: SocketOwners;
   readonly observer: TunnelObserver;
+  readonly warnings: Warnings;
 }
 
 export interface StartOptions {
@@ -35,7 +37,6 @@ export interface StartOptions {
 export class Tunnel {
   private readonly parts: TunnelParts;
   private readonly services: Services;
-  private unreached = '';
 
   constructor(parts: TunnelParts) {
     this.parts = parts;
@@ -44,7 +45,7 @@ export class Tunnel {
 
   /** On failure, the parts are closed. */
   async start({ killSwitch = false, capture }: StartOptions): Promise<void> {
-    const { link, tcp, udp, judge, network, observer } = this.parts;
+    const { link, tcp, udp, judge, network, observer, warnings } = this.parts;
     const warn = (text: string): void => observer.notice('error', text);
     const { name: device, mtu } = link.device;
     this.shareRules();
@@ -52,7 +53,7 @@ export class Tunnel {
     try {
       const { placeholderRanges } = this.services.names;
       const byConnection = capture === 'routes' ? undefined : { isRequired: !!capture, reach: this.reach, judge };
-      await network.capture({ device, mtu, placeholderRanges, killSwitch, byConnection, warn });
+      await network.capture({ device, mtu, placeholderRanges, killSwitch, byConnection, warn, warnings });
       this.shareReach();
     } catch (error) {
       this.endTraffic();
@@ -107,12 +108,12 @@ export class Tunnel {
 
   /** Resets the stack's connections and restores the host's network. */
   async stop(options?: { keepKillSwitch?: boolean }): Promise<void> {
-    this.endTraffic();
+    this.parts.warnings.clear('option-without-effect');
     try {
-      // The device is held until the routes are gone, so that no other tunnel can start in between.
-      await this.parts.network.release(options);
+      this.endTraffic();
     } finally {
-      this.closeDevice();
+      // The device is held until the routes are gone, so that no other tunnel can start in between.
+      await this.parts.network.release(options).finally(() => this.closeDevice());
     }
   }
 
@@ -133,12 +134,11 @@ export class Tunnel {
     const wanted = [reach.loopback && 'proxy-loopback', reach.forwarded && 'proxy-forwarded']
       .filter(Boolean)
       .join(' and ');
-    const complain = (cause: string): void =>
-      parts.observer.notice('error', `There is no effect of ${wanted}: ${cause}.`);
-    if (parts.network.gate) parts.network.setReach?.(reach).catch((error: unknown) => complain(messageOf(error)));
-    else if (wanted && wanted !== this.unreached)
-      complain('only "culvert up" on Linux, capturing by connection, can do that');
-    this.unreached = wanted;
+    const complain = (cause: string): void => parts.warnings.raise('option-without-effect', wanted, cause);
+    const clear = (): void => parts.warnings.clear('option-without-effect');
+    if (parts.network.gate) parts.network.setReach?.(reach).then(clear, (error: unknown) => complain(messageOf(error)));
+    else if (wanted) complain('only "culvert up" on Linux, capturing by connection, can do that');
+    else clear();
   }
 
   private endTraffic(): void {

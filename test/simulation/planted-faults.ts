@@ -35,6 +35,7 @@ const FAULTS = [
 
 function buildAndSimulate(copy) {
   const build = ['src/netstack/core/index.ts', '--config', 'asconfig.json', '--optimizeLevel', '0'];
+  build.push('--outFile', 'dist/netstack.wasm', '--enable', 'simd');
   execFileSync(process.execPath, ['node_modules/assemblyscript/bin/asc.js', ...build], { cwd: copy });
   const command = ['--import=tsx', 'test/simulation/main.ts', '--connections', '2000'];
   return spawnSync(process.execPath, command, { cwd: copy, encoding: 'utf8', timeout: 120_000 });

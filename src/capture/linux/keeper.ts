@@ -1,4 +1,5 @@
 import { messageOf } from '../../errors.ts';
+import type { Warnings } from '../../warnings.ts';
 
 /** Changes come in bursts. */
 const SETTLE_MS = 100;
@@ -7,26 +8,24 @@ const SPACING_MS = 500;
 const FREE_REPAIRS = 10;
 const LONGEST_WAIT_MS = 30_000;
 const CALM_MS = 60_000;
-const FIGHT =
-  "Another program keeps undoing Culvert's network settings, so repairs will be slower. Look at `ip monitor`.";
 
 /** Decides when to repair: soon after a change, one repair at a time, and ever more slowly if they keep being undone. */
 export class Keeper {
   private readonly repair: () => Promise<boolean>;
-  private readonly warn: (text: string) => void;
+  private readonly warnings: Warnings;
   private timer: NodeJS.Timeout | undefined;
+  private calm: NodeJS.Timeout | undefined;
   private running: Promise<void> | undefined;
   private due = false;
   private stopped = false;
   private streak = 0;
   private lastCheck = -Infinity;
   private lastRepair = -Infinity;
-  private lastFailure = '';
 
   /** `repair` gives whether it had to change anything. */
-  constructor(repair: () => Promise<boolean>, warn: (text: string) => void) {
+  constructor(repair: () => Promise<boolean>, warnings: Warnings) {
     this.repair = repair;
-    this.warn = warn;
+    this.warnings = warnings;
   }
 
   check(): void {
@@ -51,24 +50,26 @@ export class Keeper {
     this.stopped = true;
     clearTimeout(this.timer);
     await this.running;
+    clearTimeout(this.calm);
   }
 
   private async run(): Promise<void> {
-    let acted = true;
+    let [acted, failed] = [true, false];
     try {
       acted = await this.repair();
-      this.lastFailure = '';
+      this.warnings.clear('repair-failed');
     } catch (error) {
       // The cause may pass, as a shortage of descriptors does.
-      this.due = true;
-      const message = messageOf(error);
-      if (message !== this.lastFailure && !this.stopped) this.warn(message);
-      this.lastFailure = message;
+      this.due = failed = true;
+      if (!this.stopped) this.warnings.raise('repair-failed', messageOf(error));
     }
     const now = (this.lastCheck = performance.now());
     if (!acted) return;
     this.streak = now - this.lastRepair > CALM_MS ? 1 : this.streak + 1;
     this.lastRepair = now;
-    if (this.streak === FREE_REPAIRS && !this.lastFailure) this.warn(FIGHT);
+    if (this.streak < FREE_REPAIRS || failed) return;
+    this.warnings.raise('repairs-undone');
+    clearTimeout(this.calm);
+    this.calm = setTimeout(() => this.warnings.clear('repairs-undone'), CALM_MS).unref();
   }
 }

@@ -18,6 +18,12 @@ function optionsOf({ device, mtu, placeholderRanges, killSwitch, mode, lastResor
   return ['--device', device, '--mtu', String(mtu), '--capture', mode, ...ranges, ...switches];
 }
 
+export function findings(report: readonly string[], word: string): string[] {
+  return report.filter((line) => line.startsWith(`${word} `)).map((line) => line.slice(word.length + 1));
+}
+
+export const vpnMarksIn = (report: readonly string[]): number[] => findings(report, 'vpn').map(Number);
+
 /** Gives the script's report, a line for each finding. */
 export function captureRoutes(options: RouteOptions): Promise<string[]> {
   // How far a killed script came is unknown, and a switch must not be opened on a guess.

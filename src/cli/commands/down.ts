@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { callTunnel, tunnelStatus } from '../../control/client.ts';
 import { loadPlatform } from '../../daemon/platform/index.ts';
+import { isServiceFailing } from '../../daemon/status-in-force.ts';
 import type { Status } from '../../control/status.ts';
 import { CulvertError } from '../../errors.ts';
 import { mayChangeNetwork, rerunAsRoot } from '../privileges.ts';
@@ -29,6 +30,9 @@ async function down(stop: AbortSignal): Promise<number> {
   if (!mayChangeNetwork()) return rerunAsRoot(['down'], '', stop);
   await network.release();
   console.log(`Removed what a killed tunnel left${killSwitch ? ', including the kill switch' : ''}.`);
+  if (killSwitch && (await isServiceFailing())) {
+    console.log('The service raises it again when it starts. "sudo systemctl stop culvert" ends its attempts.');
+  }
   return 0;
 }
 

@@ -10,6 +10,7 @@ const COMMANDS: Readonly<Record<string, () => Promise<Register>>> = {
   up: async () => (await import('./up.ts')).registerUp,
   down: async () => (await import('./down.ts')).registerDown,
   status: async () => (await import('./status.ts')).registerStatus,
+  logs: async () => (await import('./logs.ts')).registerLogs,
   connections: async () => (await import('./connections.ts')).registerConnections,
   unlock: async () => (await import('./unlock.ts')).registerUnlock,
   ui: async () => (await import('./ui.ts')).registerUi,

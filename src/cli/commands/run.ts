@@ -20,6 +20,7 @@ export function registerRun(program: Command): void {
     .argument('<command...>', 'the program and its arguments')
     .addHelpText('after', DETAILS)
     .action(async (command: string[], flags: TunnelFlags) => {
+      await (await import('../fitness.ts')).requireFitComputer();
       const { runSandboxed } = await import('../../sandbox/index.ts');
       await runSandboxed(command, packageFile('dist/run-tunnel.js'), flags);
     });

@@ -2,14 +2,21 @@ import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { Argument, type Command, Option } from 'commander';
 import { tunnelStatus } from '../../control/client.ts';
+import { statusInForce } from '../../daemon/status-in-force.ts';
 import { alreadyRunning, CulvertError } from '../../errors.ts';
+import { culvertFolders } from '../../owner/folders.ts';
+import { asOwner } from '../../owner/identity.ts';
 import { packageFile } from '../../package-files.ts';
+import { makeFolder } from '../../profile/store-files.ts';
 import { FOLDER_VARIABLES, folderVariables, MANAGERS, specFor, thisComputersManager } from '../../service/index.ts';
 import { hasTraces, install, readInstalled, uninstall } from '../../service/installation.ts';
 import { flagsFor, type ServiceChoices, type ServiceManager } from '../../service/manager.ts';
+import { requireFitComputer } from '../fitness.ts';
+import { openStore } from '../open-profile.ts';
 import { rerunAsRoot } from '../privileges.ts';
 import { watchStopSignals } from '../stop-signals.ts';
 import { captureOption } from './options.ts';
+import { describeWarnings } from './status.ts';
 
 interface InstallFlags extends ServiceChoices {
   /** `NAME=PATH` for each of the owner's folder variables, which sudo would drop. */
@@ -43,6 +50,14 @@ function adoptFolders(settings: readonly string[]): void {
   }
 }
 
+/** The service would start without a profile, and block everything. It can write only to folders that exist by then. */
+async function prepareOwnersFiles(): Promise<void> {
+  const store = openStore();
+  await store.read(store.locate());
+  const { profiles, state } = culvertFolders();
+  asOwner(() => [profiles, state].forEach(makeFolder));
+}
+
 async function installService(flags: InstallFlags): Promise<void> {
   adoptFolders(flags.folder ?? []);
   const manager = thisComputersManager();
@@ -50,6 +65,8 @@ async function installService(flags: InstallFlags): Promise<void> {
   manager.render(spec); // Refuses bad input before root is asked for.
   manager.requirePresent();
   if ((await tunnelStatus())?.service === false) throw alreadyRunning();
+  await requireFitComputer();
+  await prepareOwnersFiles();
   const folders = Object.entries(folderVariables()).map(([name, path]) => `--folder=${name}=${path}`);
   await asRoot(['install', ...flagsFor(spec), ...folders], flags, async () => {
     await install(manager, spec, packageFile('.'));
@@ -71,29 +88,35 @@ function ownerOf(manager: ServiceManager): string {
   return `user ${readInstalled(manager)?.spec.environment.SUDO_UID}`;
 }
 
-function showService({ json }: { json?: boolean }): void {
+async function showService({ json }: { json?: boolean }): Promise<void> {
   const manager = thisComputersManager();
   const installed = existsSync(manager.file);
   const record = installed ? readInstalled(manager) : null;
   const { enabled, pid } = installed ? manager.state() : { enabled: false, pid: null };
+  const status = await statusInForce();
+  const { killSwitch, warnings } = status;
+  const killSwitchWanted = record?.spec.killSwitch ?? false;
   if (json) {
     const { name, file } = manager;
     const owner = record && Number(record.spec.environment.SUDO_UID);
-    const details = { version: record?.version ?? null, owner, killSwitch: record?.spec.killSwitch ?? false };
+    const details = { version: record?.version ?? null, owner, killSwitch, killSwitchWanted, warnings };
     return console.log(JSON.stringify({ manager: name, file, installed, enabled, running: !!pid, pid, ...details }));
   }
   if (!installed) return console.log('The service is not installed. "culvert service install" installs it.');
   const now = pid ? `running (process ${pid})` : 'not running';
   console.log(`The service is ${now}, and ${enabled ? 'starts' : 'does not start'} at boot.`);
   if (record) {
-    const killSwitch = record.spec.killSwitch ? 'on' : 'off';
-    console.log(`It is Culvert ${record.version}, for ${ownerOf(manager)}, with the kill switch ${killSwitch}.`);
+    const inForce = killSwitch ? 'on' : killSwitchWanted ? 'off until its tunnel starts' : 'off';
+    console.log(`It is Culvert ${record.version}, for ${ownerOf(manager)}, with the kill switch ${inForce}.`);
   }
-  console.log(`"culvert status" shows the tunnel, and "${manager.logCommand}" its output.`);
+  for (const line of describeWarnings(status)) console.log(line);
+  console.log('"culvert status" shows the tunnel, and "culvert logs" its output.');
 }
 
-function printService(name: keyof typeof MANAGERS, flags: InstallFlags): void {
-  process.stdout.write(MANAGERS[name].render(specFor(MANAGERS[name], flags)));
+function printService(name: keyof typeof MANAGERS | 'kill-switch', flags: InstallFlags): void {
+  const manager = MANAGERS[name === 'kill-switch' ? 'systemd' : name];
+  const { render } = name === 'kill-switch' ? manager.killSwitch! : manager;
+  process.stdout.write(render(specFor(manager, flags)));
 }
 
 export function registerService(program: Command): void {
@@ -128,7 +151,9 @@ export function registerService(program: Command): void {
   service
     .command('print')
     .description('print the file that install would write')
-    .addArgument(new Argument('<manager>').choices(['launchd', 'systemd']))
+    .addArgument(
+      new Argument('<manager>', "kill-switch is systemd's second unit").choices(['launchd', 'systemd', 'kill-switch']),
+    )
     .addOption(killSwitch())
     .addOption(captureOption())
     .action(printService);

@@ -3,13 +3,12 @@ import { CulvertError, isErrorCode } from '../../errors.ts';
 import { THREAD_IDS } from '../../os/credentials.ts';
 import { exitAtOnce } from '../../os/libc.ts';
 import type { Folders } from '../../owner/folders.ts';
+import { Warnings } from '../../warnings.ts';
 import { openProcess, openThread, type Line, type OpenLine } from './lines.ts';
 import type { Report, Requests, Topic } from './messages.ts';
 
 const SILENCE_MS = 5000;
 const CLOSING_PATIENCE_MS = 1000;
-
-type Notice = (level: 'error' | 'normal', text: string) => void;
 
 interface Pending {
   resolve(result: unknown): void;
@@ -19,8 +18,9 @@ interface Pending {
 /** The tunnel's one way to its owner's things. messages.ts lists what can be asked. */
 export class Door {
   readonly folders: Folders | null;
-  /** Told when the steward falls silent, comes back or is lost. */
-  notice: Notice = () => {};
+  private warnings = new Warnings(() => {});
+  private announce: (text: string) => void = () => {};
+  private readonly impatient = new Set<() => void>();
   private readonly line: Line;
   private readonly pending = new Map<number, Pending>();
   private readonly listeners = new Map<Topic, () => void>();
@@ -70,13 +70,29 @@ export class Door {
     });
   }
 
+  /** Gives up on work that needs the steward once that is silent. The work itself goes on. */
+  patiently<Result>(work: Promise<Result>): Promise<Result | undefined> {
+    return new Promise((resolve, reject) => {
+      const giveUp = (): void => resolve(undefined);
+      if (this.isSilent) giveUp();
+      else this.impatient.add(giveUp);
+      work.then(resolve, reject).finally(() => this.impatient.delete(giveUp));
+    });
+  }
+
+  /** Whom to tell when the steward falls silent or is lost, and when it comes back. */
+  reportTo(warnings: Warnings, announce: (text: string) => void): void {
+    this.warnings = warnings;
+    this.announce = announce;
+  }
+
   onChange(topic: Topic, listener: () => void): void {
     this.listeners.set(topic, listener);
   }
 
   /** Waits a moment for what has been asked. After that, a steward that is stuck is left to end with the process. */
   async close(): Promise<void> {
-    this.notice = () => {};
+    this.reportTo(new Warnings(() => {}), () => {});
     this.listeners.clear();
     const ended = this.ask('end')
       .catch(() => {})
@@ -91,7 +107,8 @@ export class Door {
     if ('changed' in report) return this.listeners.get(report.changed)?.();
     const pending = this.pending.get(report.id);
     this.pending.delete(report.id);
-    if (this.isSilent) this.notice('normal', "The owner's files can be reached again.");
+    if (this.isSilent) this.announce("The owner's files can be reached again.");
+    this.warnings.clear('files-silent');
     this.isSilent = false;
     clearTimeout(this.silence);
     if (this.pending.size > 0) this.awaitAnswer();
@@ -104,14 +121,16 @@ export class Door {
     this.silence = setTimeout(() => {
       this.isSilent = true;
       const cause = `${this.folders?.state ?? 'The user database'} has not answered for ${SILENCE_MS / 1000} s.`;
-      this.notice('error', `${cause} Traffic goes on under the profile in force; edits and saving wait for it.`);
+      this.warnings.raise('files-silent', cause);
+      for (const giveUp of this.impatient) giveUp();
     }, SILENCE_MS).unref();
   }
 
   private lose(reason: string): void {
     if (this.loss) return;
     this.loss = new CulvertError('STORAGE_FAILED', `The helper for the owner's files is gone: ${reason}`);
-    this.notice('error', `${this.loss.message}. The profile in force stays; restart the tunnel to follow edits.`);
+    this.warnings.clear('files-silent');
+    this.warnings.raise('files-lost', this.loss.message);
     clearTimeout(this.silence);
     for (const { reject } of this.pending.values()) reject(this.loss);
     this.pending.clear();

@@ -16,6 +16,12 @@ export interface ProfileFile {
   readonly location: ProfileLocation;
   /** Null for the built-in profile. */
   readonly bytes: Uint8Array | null;
+  /** Whether a record names the active profile. Without one, Default is active. */
+  readonly isRecorded: boolean;
+  /** See `ProfileStore.builtinChoice`. */
+  readonly builtinChoice: string | null;
+  /** False if the owner could not make a profile there, as in a home that is not mounted. */
+  readonly isStoreThere: boolean;
 }
 
 /** What the tunnel can ask. Requests are begun in order. */
@@ -24,8 +30,10 @@ export interface Requests {
   begin(opening: Opening): boolean;
   /** Gives the control socket its name in the state folder. */
   bindControlSocket(): void;
-  /** From now on, tells of each change to the profile since `stamp`. */
-  followProfile(ref: string | undefined, stamp: string): void;
+  /** Puts a link to the service's socket there instead, now and whenever the profile can be read. */
+  linkControlSocket(): void;
+  /** From now on, tells of each change to the profile since `stamp`, or without one, since now. */
+  followProfile(ref: string | undefined, stamp: string | null): void;
   readProfile(ref: string | undefined): ProfileFile;
   editProfile(ref: string | undefined, edit: Edit, keys: KeyringSnapshot): Promise<void>;
   /** From a key file or the Keychain. */

@@ -4,21 +4,23 @@ import { messageOf } from '../../errors.ts';
 import type { Door } from './door.ts';
 import { PLACEHOLDERS_FILE } from './messages.ts';
 
-/** Undefined for an owner without a home. */
+/** Undefined for an owner without a home, or with one that does not answer: no name could wait for that. */
 export async function openPlaceholderStore(
   door: Door,
   warn: (text: string) => void,
 ): Promise<PlaceholderStore | undefined> {
   if (!door.folders) return undefined;
   const path = join(door.folders.state, PLACEHOLDERS_FILE);
-  let content = await door.ask('readPlaceholders').catch((error: unknown) => {
+  const reading = door.ask('readPlaceholders').catch((error: unknown) => {
     warn(`Cannot read ${path} (${messageOf(error)}); starting without it.`);
     return new Uint8Array(0);
   });
+  let content = await door.patiently(reading);
+  if (!content) return undefined;
   return {
     path,
     takeContent() {
-      const taken = content;
+      const taken = content!;
       content = new Uint8Array(0);
       return taken;
     },

@@ -1,7 +1,7 @@
-import { existsSync, lstatSync, rmSync } from 'node:fs';
+import { existsSync, lstatSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
-import { prepareControlSocketPath, TUNNEL_SOCKET } from '../../control/socket-path.ts';
+import { prepareControlSocketPath, SERVICE_SOCKET, TUNNEL_SOCKET } from '../../control/socket-path.ts';
 import type { FileChange } from '../../dns/placeholder-file.ts';
 import { CulvertError } from '../../errors.ts';
 import { RotatingFile } from '../../monitor/disk/rotating-file.ts';
@@ -23,7 +23,7 @@ import { oneLine } from '../../profile/describe.ts';
 import type { Edit } from '../../profile/edits/apply.ts';
 import type { Encryption } from '../../profile/model.ts';
 import type { KeyringSnapshot } from '../../profile/secrets/keyring.ts';
-import { isSpecialFile } from '../../profile/store-files.ts';
+import { canBeMade, isSpecialFile } from '../../profile/store-files.ts';
 import { PLACEHOLDERS_FILE, type Opening, type ProfileFile, type Requests, type Topic } from './messages.ts';
 
 const IS_LINUX = process.platform === 'linux';
@@ -40,6 +40,7 @@ export class Steward implements Requests {
   private readonly watches = new Map<Topic, FileWatch>();
   private opening: Opening = { folders: null, controlSocket: null };
   private log: RotatingFile | undefined;
+  private keepsLink = false;
   private socketFile: { readonly path: string; readonly identity: string } | undefined;
 
   constructor(tell: (changed: Topic) => void) {
@@ -67,19 +68,35 @@ export class Steward implements Requests {
     }
   }
 
-  followProfile(ref: string | undefined, stamp: string): void {
+  linkControlSocket(): void {
+    this.keepsLink = true;
+    try {
+      if (this.socketFile && identityOf(this.socketFile.path) === this.socketFile.identity) return;
+      const path = prepareControlSocketPath(TUNNEL_SOCKET, this.folders);
+      symlinkSync(SERVICE_SOCKET, path);
+      this.socketFile = { path, identity: identityOf(path) };
+    } catch {
+      // Only the first release's commands need the link.
+    }
+  }
+
+  followProfile(ref: string | undefined, stamp: string | null): void {
     const store = ownersStore(this.folders);
-    if (this.watch('profile', () => store.sourcesOf(ref)) !== stamp) this.tell('profile');
+    const now = this.watch('profile', () => store.sourcesOf(ref));
+    if (stamp !== null && now !== stamp) this.tell('profile');
   }
 
   readProfile(ref: string | undefined): ProfileFile {
     const store = ownersStore(this.folders);
+    const [builtinChoice, isRecorded] = [store.builtinChoice(), store.hasActiveRecord()];
     const location = store.locate(ref);
     // Reading a pipe would shut this door.
     if (isSpecialFile(location.path)) {
       throw new CulvertError('PROFILE_INVALID', `${oneLine(location.path)} is no longer a regular file.`);
     }
-    return { location, bytes: store.readBytes(location) };
+    const bytes = store.readBytes(location);
+    if (this.keepsLink) this.linkControlSocket();
+    return { location, bytes, isRecorded, builtinChoice, isStoreThere: bytes !== null || canBeMade(location.path) };
   }
 
   async editProfile(ref: string | undefined, edit: Edit, snapshot: KeyringSnapshot): Promise<void> {
@@ -137,6 +154,7 @@ export class Steward implements Requests {
   private watch(topic: Topic, paths: () => string[]): string {
     const openWatcher = (onEvent: () => void): EntryWatcher =>
       IS_LINUX ? openInotify(this.libc, onEvent) : openFolderWatcher('/Users', onEvent);
+    this.watches.get(topic)?.close();
     const watch = new FileWatch(paths, openWatcher, () => this.tell(topic));
     this.watches.set(topic, watch);
     return watch.look();

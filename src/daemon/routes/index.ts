@@ -1,8 +1,14 @@
 import type { Route } from '../../control/api.ts';
 import type { Session } from '../session.ts';
 import { LIFECYCLE_ROUTES } from './lifecycle.ts';
+import { LOG_ROUTES } from './logs.ts';
 import { LOOP_ROUTES } from './loop.ts';
 import { TRAFFIC_ROUTES } from './traffic.ts';
 
 /** The routes of the control socket. */
-export const ROUTES: readonly Route<Session>[] = [...LIFECYCLE_ROUTES, ...LOOP_ROUTES, ...TRAFFIC_ROUTES];
+export const ROUTES: readonly Route<Session>[] = [
+  ...LIFECYCLE_ROUTES,
+  ...LOG_ROUTES,
+  ...LOOP_ROUTES,
+  ...TRAFFIC_ROUTES,
+];

@@ -43,6 +43,11 @@ export function ipHeaderBytes(flow: Flow): i32 {
   return flow.version === 4 ? IPV4_HEADER_BYTES : IPV6_HEADER_BYTES;
 }
 
+function copyAddress(to: usize, from: usize): void {
+  store<u64>(to, load<u64>(from));
+  store<u64>(to, load<u64>(from, 8), 8);
+}
+
 /** Writes a header and returns where its payload starts. `toProgram` is false only for the quote in an ICMP error. */
 export function writeIpHeader(at: usize, flow: Flow, protocol: i32, payloadBytes: i32, toProgram: bool = true): usize {
   const source = toProgram ? flow.destination : flow.source;
@@ -52,8 +57,8 @@ export function writeIpHeader(at: usize, flow: Flow, protocol: i32, payloadBytes
     write16(at + IPV6_PAYLOAD_LENGTH, payloadBytes);
     write8(at + IPV6_NEXT_HEADER, protocol);
     write8(at + IPV6_HOP_LIMIT, HOP_LIMIT);
-    v128.store(at + IPV6_SOURCE, v128.load(source));
-    v128.store(at + IPV6_DESTINATION, v128.load(destination));
+    copyAddress(at + IPV6_SOURCE, source);
+    copyAddress(at + IPV6_DESTINATION, destination);
     return at + IPV6_HEADER_BYTES;
   }
   write16(at, 0x4500);

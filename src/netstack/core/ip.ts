@@ -68,7 +68,7 @@ function parseIpv6(at: usize, length: i32): bool {
 }
 
 function isIpv6Unicast(address: usize): bool {
-  return read8(address) !== 0xff && v128.any_true(v128.load(address));
+  return read8(address) !== 0xff && (load<u64>(address) | load<u64>(address, 8)) !== 0;
 }
 
 /** RFC 8200 §4. */

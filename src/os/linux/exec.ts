@@ -9,6 +9,8 @@ const SIG_DFL = 0;
 const SIG_SETMASK = 2;
 const SIGSET_BYTES = 128;
 const F_SETPIPE_SZ = 1031;
+/** A page, so that a later short write never waits. */
+const SPARE_BYTES = 4096;
 const STDIN = 0;
 export const STANDARD_STREAMS = [0, 1, 2];
 
@@ -18,7 +20,8 @@ export function fillStandardInput(kernel: Kernel, bytes: Uint8Array): boolean {
   const ends = new Int32Array(2);
   kernel.check('pipe2', bind<(ends: Int32Array, flags: number) => number>('int pipe2(void *, int)')(ends, O_CLOEXEC));
   const [reader = 0, writer = 0] = ends;
-  const fits = fcntl(writer, F_SETPIPE_SZ, bytes.length) >= bytes.length;
+  const size = bytes.length + SPARE_BYTES;
+  const fits = fcntl(writer, F_SETPIPE_SZ, size) >= size;
   if (fits) {
     kernel.check('write', write(writer, bytes, bytes.length));
     kernel.check('dup2', bind<(from: number, to: number) => number>('int dup2(int, int)')(reader, STDIN));

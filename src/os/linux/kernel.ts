@@ -8,7 +8,7 @@ export const O_CLOEXEC = 0x80000;
 export const AF_NETLINK = 16;
 export const AF_INET6 = 10;
 
-const LINUX_ABI: Abi = {
+export const LINUX_ABI: Abi = {
   AF_INET6,
   SOL_SOCKET: 1,
   SO_ERROR: 4,

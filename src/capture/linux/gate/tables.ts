@@ -4,7 +4,7 @@
 // marks at -150, destination NAT at -100, their filters at 0 and source NAT at 100.
 
 import { DEVICE_IPV4, DEVICE_IPV6 } from '../../device-addresses.ts';
-import { LABEL, MARK, OWN_TRAFFIC_MARK } from './tags.ts';
+import { LABEL, MARK, OWN_TRAFFIC_MARK, PROBE } from './tags.ts';
 
 export interface TableText {
   readonly name: string;
@@ -201,6 +201,7 @@ export function loopbackTable(device: string): TableText {
   chain judge {
     type filter hook output priority -191
     oif != lo accept
+    ip daddr ${PROBE.address} accept
     ${ONLY_FIRST_PACKETS}
     meta mark @${EXEMPT_SET} accept
     ${forBoth(({ ip, loopback }) => `${ip} daddr ${loopback} th dport != 53 ${ASK}`)}

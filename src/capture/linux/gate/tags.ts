@@ -28,3 +28,6 @@ export type Label = keyof typeof LABEL;
 
 /** The netfilter queue, numbered as the routing table is. */
 export const QUEUE = 25_462;
+
+/** The kill switch drops a datagram to this port, and not one to the next. */
+export const PROBE = { address: '127.99.118.119', port: 9 } as const;

@@ -1,5 +1,6 @@
 import { formatHostPort } from '../../../address.ts';
-import { tunnelStatus } from '../../../control/client.ts';
+import type { Status } from '../../../control/status.ts';
+import { statusInForce } from '../../../daemon/status-in-force.ts';
 import { messageOf } from '../../../errors.ts';
 import { failed, fine, warning, type Finding } from './finding.ts';
 import { checkHost } from './host.ts';
@@ -11,14 +12,28 @@ import { diagnoseProxy } from '../../../proxy/diagnose.ts';
 import { findWarnings } from '../../../router/findings/index.ts';
 import { routeFinder } from '../../../router/routes.ts';
 import { openProbeNetwork, type ProbeNetwork } from '../../../daemon/probe-network.ts';
+import type { WarningCode } from '../../../warnings.ts';
 import { openKeyring, openStore } from '../../open-profile.ts';
 
-async function checkTunnel({ network }: Platform): Promise<Finding> {
-  const status = await tunnelStatus();
+/** With these, traffic leaks or stands still. */
+const GRAVE: readonly WarningCode[] = ['kill-switch-missing', 'service-failing', 'profile-missing', 'repair-failed'];
+/** `checkState` has its own words for these. */
+const OF_THE_STATE: readonly WarningCode[] = ['kill-switch-alone', 'other-tunnel'];
+
+async function checkTunnel(platform: Platform): Promise<Finding[]> {
+  const status = await statusInForce();
+  const warnings = status.warnings
+    .filter(({ code }) => !OF_THE_STATE.includes(code))
+    .map(({ code, text }) =>
+      (GRAVE.includes(code) ? failed : warning)('tunnel', text, `See ${code} in docs/commands.md.`),
+    );
+  return [await checkState(platform, status), ...warnings];
+}
+
+async function checkState({ network }: Platform, status: Status): Promise<Finding> {
   const { routes, killSwitch, deviceInUse } = await network.leftovers();
-  if (status?.state === 'locked')
-    return warning('tunnel', 'It waits for its master password.', 'Run "culvert unlock".');
-  if (status?.running) {
+  if (status.state === 'locked') return warning('tunnel', 'It waits for its master password.', 'Run "culvert unlock".');
+  if (status.running) {
     if (routes) return fine('tunnel', 'It is running, and its routes are in place.');
     return failed('tunnel', 'It is running, but its routes are gone.', 'Run "culvert down", and start it again.');
   }
@@ -81,9 +96,9 @@ async function checkProxy(probe: ProbeNetwork, proxy: Proxy): Promise<Finding> {
 /** Gives each finding as it is made. It changes nothing, and contacts only the resolvers and the profile's proxies. */
 export async function* examine(platform: Platform, profileRef: string | undefined): AsyncGenerator<Finding> {
   yield* checkHost();
-  yield await checkTunnel(platform).catch((error: unknown) =>
+  yield* await checkTunnel(platform).catch((error: unknown) => [
     failed('tunnel', messageOf(error), 'Mend what is listed above, then run "culvert down".'),
-  );
+  ]);
   const probe = openProbeNetwork(platform);
   try {
     yield await checkResolver(platform, probe);

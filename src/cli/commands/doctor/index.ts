@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { loadPlatform } from '../../../daemon/platform/index.ts';
 import { printable } from '../../../monitor/text.ts';
+import { findUnfitKernel, findUnfitNode } from '../../fitness.ts';
 import { profileOption } from '../options.ts';
-import type { Finding } from './finding.ts';
+import { failed, type Finding } from './finding.ts';
 
 const STATUS_WIDTH = 'warning  '.length;
 const CHECK_WIDTH = 'kill switch  '.length;
@@ -12,10 +12,19 @@ function print({ check, status, detail, remedy }: Finding): void {
   if (remedy) console.log(' '.repeat(STATUS_WIDTH + CHECK_WIDTH) + printable(remedy));
 }
 
+/** The other checks may not even load under an unfit Node. */
+async function* examineAll(profile: string | undefined): AsyncGenerator<Finding> {
+  const node = findUnfitNode();
+  if (node) return yield failed('node', node.cause, node.remedy);
+  const kernel = await findUnfitKernel();
+  if (kernel) return yield failed('kernel', kernel.cause, kernel.remedy);
+  const { loadPlatform } = await import('../../../daemon/platform/index.ts');
+  yield* (await import('./checks.ts')).examine(await loadPlatform(), profile);
+}
+
 async function doctor({ profile, json }: { profile?: string; json?: boolean }): Promise<void> {
-  const { examine } = await import('./checks.ts');
   const checks: Finding[] = [];
-  for await (const finding of examine(await loadPlatform(), profile)) {
+  for await (const finding of examineAll(profile)) {
     checks.push(finding);
     if (!json) print(finding);
   }

@@ -6,10 +6,13 @@ import {
   type OutputLine,
   type TrafficSample,
 } from '../../../monitor/view.ts';
+import type { Warning } from '../../../warnings.ts';
 import { ApiError, request } from '../api.ts';
 import { Store } from '../store.ts';
 
 const RETRY_MS = 1000;
+/** Without a tunnel, a look at the host takes a few processes. */
+const RETRIES_PER_LOOK = 3;
 
 /** The tunnel's own state, or `gone` without the page's server, or `refused` without its token. */
 export type LinkState = Frame['status']['state'] | 'connecting' | 'gone' | 'refused';
@@ -18,6 +21,7 @@ export interface Live {
   readonly state: LinkState;
   /** Null while no frames come. */
   readonly status: Frame['status'] | null;
+  readonly warnings: readonly Warning[];
   readonly loop: Frame['loop'];
   /** When the last frame came, in milliseconds since the epoch. */
   readonly now: number;
@@ -34,6 +38,7 @@ export const live = new Store<Live>({
   ...NO_HISTORY,
   state: 'connecting',
   status: null,
+  warnings: [],
   loop: null,
   now: Date.now(),
   busiestApps: [],
@@ -53,7 +58,9 @@ export function withFrame(previous: Live, frame: Frame, now: number): Live {
   const traffic = [...samples.values()].slice(-HISTORY.trafficSeconds);
   const output = [...kept.output, ...frame.output].slice(-HISTORY.outputLines);
   const { status, loop, busiestApps, busiestHosts } = frame;
-  return { state: status.state, status, loop, now, connections, traffic, output, busiestApps, busiestHosts };
+  // A service of the first release has none.
+  const { state, warnings = [] } = status;
+  return { state, status, warnings, loop, now, connections, traffic, output, busiestApps, busiestHosts };
 }
 
 async function readFrames(): Promise<void> {
@@ -74,11 +81,20 @@ function stateAfter(error: unknown): LinkState {
   return error.status === 401 ? 'refused' : 'stopped';
 }
 
+async function lookAtHost(): Promise<void> {
+  const response = await request('/api/status');
+  live.update({ warnings: ((await response.json()) as Frame['status']).warnings });
+}
+
 /** Keeps `live` current for as long as the page is open. The output of a stopped tunnel stays, as it may say why. */
 export async function followTunnel(): Promise<void> {
-  for (;;) {
+  for (let retries = 0; ; retries++) {
     const state = await readFrames().then((): LinkState => 'stopped', stateAfter);
-    if (state !== live.value.state) live.update({ state, status: null, loop: null, connections: new Map() });
+    if (state !== live.value.state) {
+      live.update({ state, status: null, warnings: [], loop: null, connections: new Map() });
+      retries = 0;
+    }
+    if (state === 'stopped' && retries % RETRIES_PER_LOOK === 0) await lookAtHost().catch(() => {});
     if (state === 'refused') return;
     await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
   }

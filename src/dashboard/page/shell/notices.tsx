@@ -35,7 +35,7 @@ function Question({ icon, text, button, prompt }: QuestionProps): VNode {
   );
 }
 
-function StateNotice({ state }: { state: LinkState }): VNode | null {
+function StateNotice({ state, isBlocked }: { state: LinkState; isBlocked: boolean }): VNode | null {
   switch (state) {
     case 'stopped':
       return (
@@ -50,7 +50,7 @@ function StateNotice({ state }: { state: LinkState }): VNode | null {
           icon="pause"
           action={<Button onClick={() => void post('/api/tunnel/up').catch(toastError)}>Start the tunnel</Button>}
         >
-          <strong>The service is paused.</strong> Programs connect directly, and no rule applies.
+          <strong>The service is paused.</strong> {isBlocked ? '' : 'Programs connect directly, and no rule applies.'}
         </Banner>
       );
     case 'locked':
@@ -82,10 +82,17 @@ function StateNotice({ state }: { state: LinkState }): VNode | null {
 
 /** What needs the user's attention, whichever page is open. */
 export function Notices(): VNode {
-  const { state, loop, now } = useStore(live);
+  const { state, status, warnings, loop, now } = useStore(live);
+  // The question for the master password says that one.
+  const shown = warnings.filter(({ code }) => code !== 'password-locked' || state !== 'locked');
   return (
     <>
-      <StateNotice state={state} />
+      <StateNotice state={state} isBlocked={status?.killSwitch === true} />
+      {shown.map(({ code, text }) => (
+        <Banner key={code} icon="warning">
+          {text}
+        </Banner>
+      ))}
       {loop && (
         <Question
           key={`${loop.pid} ${loop.target}`}

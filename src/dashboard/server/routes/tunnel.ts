@@ -1,5 +1,6 @@
 import { pipeline } from 'node:stream/promises';
 import { askTunnel } from '../../../control/client.ts';
+import { statusInForce } from '../../../daemon/status-in-force.ts';
 import type { PageRoute } from '../context.ts';
 
 /** Not `/lock`, whose reply lets a master password be guessed at leisure, nor `/unlock`. */
@@ -26,6 +27,7 @@ function passOn(method: PageRoute['method'], name: string): PageRoute {
   };
 }
 
-export const TUNNEL_ROUTES: readonly PageRoute[] = (['GET', 'POST'] as const).flatMap((method) =>
-  PASSED_ON[method].map((name) => passOn(method, name)),
-);
+export const TUNNEL_ROUTES: readonly PageRoute[] = [
+  { method: 'GET', path: '/api/status', handle: statusInForce },
+  ...(['GET', 'POST'] as const).flatMap((method) => PASSED_ON[method].map((name) => passOn(method, name))),
+];

@@ -1,0 +1,52 @@
+import { existsSync } from 'node:fs';
+import type { Leftovers } from '../capture/host-network.ts';
+import { tunnelStatus } from '../control/client.ts';
+import type { Status } from '../control/status.ts';
+import { warningOf } from '../warnings.ts';
+
+const STOPPED: Status = {
+  running: false,
+  state: 'stopped',
+  service: false,
+  pid: null,
+  profile: null,
+  profilePath: null,
+  dnsMode: null,
+  killSwitch: false,
+  capture: null,
+  uptimeSeconds: 0,
+  active: 0,
+  failed: 0,
+  total: 0,
+  bytesSent: 0,
+  bytesReceived: 0,
+  warnings: [],
+};
+
+/** Where the host cannot be asked, no tunnel can have run either, and `doctor` says why. */
+async function findLeftovers(): Promise<Leftovers> {
+  try {
+    const { network } = await (await import('./platform/index.ts')).loadPlatform();
+    return await network.leftovers();
+  } catch {
+    return { routes: false, killSwitch: false, deviceInUse: false };
+  }
+}
+
+export async function isServiceFailing(): Promise<boolean> {
+  const manager = (await import('../service/index.ts')).thisComputersManager();
+  return existsSync(manager.file) && manager.state().isFailing;
+}
+
+/** The tunnel's own status, or without one, what holds on the host all the same. */
+export async function statusInForce(): Promise<Status> {
+  const status = await tunnelStatus();
+  // A service of the first release has no warnings.
+  if (status) return { ...status, warnings: status.warnings ?? [] };
+  const [{ killSwitch, deviceInUse }, isFailing] = await Promise.all([findLeftovers(), isServiceFailing()]);
+  const warnings = [
+    ...(deviceInUse ? [warningOf('other-tunnel')] : killSwitch ? [warningOf('kill-switch-alone')] : []),
+    ...(isFailing ? [warningOf('service-failing')] : []),
+  ];
+  return { ...STOPPED, killSwitch, warnings };
+}
