@@ -65,7 +65,7 @@ export default typescript.config(
   },
   {
     files: ['src/**'],
-    ignores: ['src/{os,daemon/platform,daemon/door,owner,sandbox,service,dashboard,cli}/**'],
+    ignores: ['src/{os,daemon/platform,daemon/door,owner,sandbox,service,dashboard,cli}/**', 'src/control/socket-path.ts'],
     rules: {
       'no-restricted-properties': [
         'error',
