@@ -26,7 +26,7 @@ describe('service files', () => {
       'up',
       '--service',
     ]);
-    expect(plist.EnvironmentVariables).to.have.keys('PATH', 'SUDO_UID', 'SUDO_GID', 'CULVERT_HOME');
+    expect(plist.EnvironmentVariables).to.have.keys('PATH', 'SUDO_UID', 'SUDO_GID', 'CULVERT_HOME', 'STATE_DIRECTORY');
     expect(plist.EnvironmentVariables.CULVERT_HOME).to.equal(AWKWARD);
   });
 
@@ -53,11 +53,32 @@ describe('service files', () => {
     }
   });
 
-  it('passes the kill switch on, and does not lift it after a crash', () => {
+  it('confines both units, and orders the kill switch before the network without a circle', function () {
+    if (process.platform !== 'linux') this.skip();
+    const folder = mkdtempSync(join(tmpdir(), 'culvert-unit-'));
+    const analyze = (...args) => spawnSync('systemd-analyze', args, { encoding: 'utf8', env: toolEnvironment() });
+    const units = Object.entries({ culvert: 'systemd', 'culvert-kill-switch': 'kill-switch' }).map(([name, kind]) => {
+      const text = print([kind, '--kill-switch']).stdout.replaceAll('/opt/culvert-service/node', process.execPath);
+      writeFileSync(join(folder, `${name}.service`), text);
+      return join(folder, `${name}.service`);
+    });
+    try {
+      expect(analyze('verify', ...units).stderr).not.to.include('culvert');
+      for (const unit of units) {
+        const [, exposure] = /exposure level .*: ([\d.]+)/.exec(analyze('security', '--offline=true', unit).stdout)!;
+        expect(Number(exposure), unit).to.be.at.most(5);
+      }
+    } finally {
+      rmSync(folder, { recursive: true });
+    }
+  });
+
+  it('passes the kill switch on, and lets no signal lift it', () => {
     expect(print(['systemd']).stdout).to.match(/^ExecStopPost=.*"down"$/m);
     expect(print(['systemd', '--kill-switch']).stdout)
       .to.match(/^ExecStart=.*"--service" "--kill-switch"$/m)
-      .and.not.include('ExecStopPost');
+      .and.include('CULVERT_KEEP_KILL_SWITCH=1')
+      .and.include('Wants=culvert-kill-switch.service');
     expect(print(['launchd', '--kill-switch']).stderr).to.include('needs Linux');
   });
 

@@ -1,9 +1,10 @@
-import { chmodSync, copyFileSync, readdirSync, readFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 import { CULVERT, FAR, networkState, startDnsmasq, startMicrosocks, startSite } from '../lab/index.ts';
-import { startTunnel, visit, waitFor } from '../lab/index.ts';
+import { startTunnel, TARGET, visit, waitFor } from '../lab/index.ts';
 import { describeInLab } from '../lab/mocha.ts';
+import { countLeaks } from '../e2e/host-changes-helpers.ts';
 import { LAUNCHERS } from '../lab/packages.js';
 
 const FOLDER = '/opt/culvert-service';
@@ -40,7 +41,9 @@ describeInLab('the service', function (lab) {
   before(async function () {
     // A second user needs real root.
     if (process.getuid!() !== 0) this.skip();
-    await lab.pc.output('for it in /opt /etc/systemd/system; do mount -n -t tmpfs -o mode=755 tmpfs $it || exit; done');
+    for (const folder of ['/opt', '/etc/systemd/system', '/var/lib']) {
+      await lab.pc.output(`mount -n -t tmpfs -o mode=755 tmpfs ${folder}`);
+    }
     // The service looks for its tools in the system's folders alone.
     if (readdirSync(LAUNCHERS).length > 0) {
       await lab.pc.output(['mount', '-nt', 'overlay', '-o', `lowerdir=/usr/sbin:${LAUNCHERS}`, 'tools', '/usr/sbin']);
@@ -144,8 +147,38 @@ describeInLab('the service', function (lab) {
     expect(status).to.equal(7);
   });
 
-  it('removes everything on uninstall, the kill switch too', async () => {
+  it('refuses to install for a profile that cannot be read, and leaves the running service alone', async () => {
+    const { pid } = await serviceStatus();
+    const profile = join(env.CULVERT_HOME, 'profiles/Default.ppx');
+    const good = readFileSync(profile);
+    writeFileSync(profile, '<Proxifier');
+    const { status, stderr } = await underSudo(['install']);
+    writeFileSync(profile, good);
+    expect(stderr).to.include('Default.ppx');
+    expect(status).not.to.equal(0);
+    expect(await serviceStatus()).to.include({ pid });
+  });
+
+  it('keeps the kill switch on through an upgrade, whether that succeeds or fails', async () => {
     await install(['--kill-switch']);
+    const leaks = await countLeaks(lab);
+    const pinger = lab.pc.start(['ping', '-q', '-i', 0.005, '-c', 20_000, TARGET.v4]);
+    await install(['--kill-switch']);
+    await lab.pc.output(': >/run/systemd/journal; touch /run/systemd/refuse-restart');
+    expect((await underSudo(['install', '--kill-switch'])).status).to.equal(1);
+    await waitFor(timesUp);
+    expect(pinger.running).to.equal(true);
+    await pinger.stop();
+    expect(await leaks()).to.equal(0);
+  });
+
+  it('tells the switch that is in force from the one that was asked for', async () => {
+    await asOwner('down');
+    expect(await serviceStatus()).to.include({ killSwitch: false, killSwitchWanted: true });
+    await asOwner('up');
+  });
+
+  it('removes everything on uninstall, the kill switch too', async () => {
     expect(await serviceStatus()).to.include({ killSwitch: true });
     await systemctl('kill');
     expect((await lab.pc.run('curl -sm 2 http://site.test/')).status).not.to.equal(0);

@@ -43,6 +43,7 @@ const COMMANDS = {
   show: () => console.log(`MainPID=${mainPid()}\nUnitFileState=${existsSync(at('enabled')) ? 'enabled' : 'disabled'}`),
   stop: () => end('SIGTERM'),
   kill: () => end('SIGKILL'),
+  restart: () => end('SIGTERM').then(COMMANDS.start),
   start() {
     const child = launch(spawn, 'ExecStart');
     writeFileSync(at('pid'), String(child.pid));
@@ -56,4 +57,5 @@ if (existsSync(at(`refuse-${args[0]}`))) {
   console.error('Refused by the test');
   process.exit(1);
 }
-await COMMANDS[args[0]]?.();
+// The kill switch's own unit is left to the guest of test/vm.
+if (!args.includes('culvert-kill-switch.service')) await COMMANDS[args[0]]?.();

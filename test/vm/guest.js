@@ -49,7 +49,8 @@ export class Guest {
       socket.write(`\n${tag} ${Buffer.from(PRELUDE + script).toString('base64')}\n`);
       for await (const line of createInterface({ input: socket })) {
         const [answered, status, output = ''] = line.split(' ');
-        if (answered === tag) return { status: Number(status), output: Buffer.from(output, 'base64').toString().trim() };
+        if (answered === tag)
+          return { status: Number(status), output: Buffer.from(output, 'base64').toString().trim() };
       }
       throw new Error('The guest has ended.');
     } finally {

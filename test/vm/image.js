@@ -81,7 +81,10 @@ systemctl --quiet mask danted apt-daily.timer apt-daily-upgrade.timer e2scrub_re
 
 /** Leaves disk.img, vmlinuz and initrd in `folder`. */
 export function buildImage(folder) {
-  const debian = cached(`debian-${createHash('sha256').update(String(PACKAGES)).digest('hex').slice(0, 8)}`, makeDebian);
+  const debian = cached(
+    `debian-${createHash('sha256').update(String(PACKAGES)).digest('hex').slice(0, 8)}`,
+    makeDebian,
+  );
   const release = cached(`release-${RELEASE}`, makeRelease);
   const root = join(folder, 'root');
   shell('cp -a "$1" "$2"; cp -a "$3" "$2/usr/local/release"', debian, root, release);
