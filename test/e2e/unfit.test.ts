@@ -57,13 +57,12 @@ describeInFreshLabs('on an unfit computer', (lab) => {
 });
 
 describeInFreshLabs('an exception on the packet path', (lab) => {
-  /** After SIGUSR2, the next look at the clock from a descriptor's callback throws. */
+  /** After SIGUSR2, the gate throws between two packets, inside the callback of koffi's poll. */
   const PLANT = `process.on('SIGUSR2', () => {
-    Error.stackTraceLimit = 100;
-    const { now } = performance;
-    performance.now = () => {
-      if (new Error().stack.includes('node:internal')) return now.call(performance);
-      performance.now = now;
+    const { splice } = Array.prototype;
+    Array.prototype.splice = function (...args) {
+      if (!/takeWaiting.*PollHandle/s.test(new Error().stack)) return splice.apply(this, args);
+      Array.prototype.splice = splice;
       throw new Error('planted');
     };
     console.log('armed');
@@ -72,7 +71,7 @@ describeInFreshLabs('an exception on the packet path', (lab) => {
   async function startAndBreak(flags: string[]) {
     await startSite(lab.far);
     const env = { CULVERT_HOME: culvertHome(lab.pc) };
-    const tunnel = lab.pc.start([...nodeAfter(PLANT), SCRIPT, 'up', ...flags], { env });
+    const tunnel = lab.pc.start([NODE, '--import', lab.pc.writeFile('plant.mjs', PLANT), SCRIPT, 'up', ...flags], { env });
     await tunnel.waitForLine('tunnel is up');
     tunnel.child.kill('SIGUSR2');
     await tunnel.waitForLine('armed');

@@ -12,6 +12,7 @@ const PROFILE = '/home/ann/.config/culvert/profiles/Default.ppx';
 const LOGS = '/var/log/world';
 const ROUNDS_AFTER = 10;
 const NETWORK_STATE = 'ip -4 rule; ip -6 rule; nft list tables; ls /sys/class/net; pgrep -x nft || true';
+const OWN_ADDRESS = `ip -4 -o address show eth0 | grep -o '192.0.2.[0-9]*' | head -1`;
 const ASK_UDP = `python3 -Sc 'import socket, sys
 s = socket.socket(socket.AF_INET6 if ":" in sys.argv[1] else socket.AF_INET, socket.SOCK_DGRAM)
 s.settimeout(20); s.sendto(b"?", (sys.argv[1], 7)); print(s.recv(100).decode())'`;
@@ -76,7 +77,7 @@ describe('in a Debian guest', function () {
     if (this.currentTest.state !== 'failed') return;
     hasFailed = true;
     console.log(
-      (await guest.run('journalctl -qb -u "culvert*" -o short-monotonic | grep -v 203.0.113.10 | tail -40')).output,
+      (await guest.run('journalctl -qb -u "culvert*" -o short-monotonic | grep -Ev "(113.|::)10\\]?:|more like this" | tail -40')).output,
     );
   });
 
@@ -129,7 +130,7 @@ describe('in a Debian guest', function () {
 
     tight('sends each connection where the rules on program, host and port say', async () => {
       expect(await seenAs('site.example')).to.equal(PROXY);
-      expect(await seenAs('203.0.113.30', 'curl --interface eth0')).to.equal(PROXY);
+      expect(await seenAs('203.0.113.30', `curl --interface $(${OWN_ADDRESS})`)).to.equal(PROXY);
       expect(await seenAs('203.0.113.30', 'direct-curl')).to.match(/^192\.0\.2\./);
       expect(await seenAs('direct.example')).to.match(/^192\.0\.2\./);
       expect(await seenAs('[2001:db8:2::20]')).to.match(/^2001:db8:1:/);
@@ -212,7 +213,7 @@ describe('in a Debian guest', function () {
       expect((await guest.run('ann journalctl -qu culvert | grep steward')).status).not.to.equal(0);
       await sh('nmcli networking off; rm -f /var/lib/NetworkManager/*.lease; nmcli networking on');
       await untilOnline();
-      const address = await sh(`ip -4 -o address show eth0 | grep -o '192.0.2.[0-9]*' | head -1`);
+      const address = await sh(OWN_ADDRESS);
       const login = `ip netns exec world setpriv --reuid=ann --regid=ann --clear-groups ssh ${address} hostname`;
       expect(await sh(login)).to.equal('guest');
       await sh('mv /root/steward.js /opt/culvert-service/dist');
