@@ -94,6 +94,17 @@ describeInFreshLabs('proxy-forwarded', (lab) => {
     });
   }
 
+  it('leaves a container to the kill switch again when it is turned off', async () => {
+    await startTunnel(lab.pc, ['--kill-switch']);
+    expect((await visit(container, site(TARGET.v4))).client).to.equal(FAR.v4);
+    await configure(lab, 'set proxy-forwarded off');
+    await waitFor(() => fails(container, site(TARGET.v4)));
+    expect(await leaks()).to.equal(0);
+    await configure(lab, 'set proxy-forwarded on');
+    await waitFor(async () => !(await fails(container, site(TARGET.v4))));
+    expect(await leaks()).to.equal(0);
+  });
+
   it('leaves published ports, and what is for this computer, alone', async () => {
     await Promise.all([startSite(container), startSite(lab.pc), startTunnel(lab.pc)]);
     expect(await visit(lab.far, site(PC.v4, 8080))).to.include({ client: FAR.v4, server: CONTAINER });

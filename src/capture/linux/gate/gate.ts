@@ -1,6 +1,6 @@
 // tables → queue → the judge's ruling → back to the kernel, which labels the flow. known-flows.ts follows it from there.
 
-import { DNS_PORT, isLoopbackAddress } from '../../../address.ts';
+import { DNS_PORT } from '../../../address.ts';
 import type { Kernel } from '../../../os/kernel.ts';
 import { findUplinks, interfaceIndex } from '../../../os/linux/interfaces.ts';
 import type { LinuxSocketOwners } from '../../../programs/linux/owners.ts';
@@ -48,7 +48,6 @@ export class LinuxGate implements Gate {
   private readonly queue: PacketQueue;
   private readonly tracker: Tracker;
   private readonly flows: KnownFlows;
-  private reach: Reach;
   private uplinks = { indexes: [] as number[], foundAt: -Infinity };
   /** What waits until the packets in hand have gone their way. */
   private readonly afterwards: (() => void)[] = [];
@@ -57,7 +56,6 @@ export class LinuxGate implements Gate {
     const { kernel, diag } = parts;
     this.parts = parts;
     this.judge = options.judge;
-    this.reach = options.reach;
     this.deviceIndex = interfaceIndex(kernel.libc, options.device);
     this.queue = new PacketQueue(kernel);
     this.tracker = new Tracker(kernel);
@@ -80,7 +78,6 @@ export class LinuxGate implements Gate {
   }
 
   setReach(reach: Reach): Promise<void> {
-    this.reach = reach;
     return this.tables.cover(reach);
   }
 
@@ -150,7 +147,8 @@ export class LinuxGate implements Gate {
         return owner && owner.uid !== null ? owner : { uid, program: null };
       },
     };
-    const ruling: Ruling = this.isInReach(packet, ends) ? this.judge.judge(first) : { way: 'kernel' };
+    const ruling: Ruling =
+      inInterface !== 0 && this.isUplink(inInterface) ? { way: 'kernel' } : this.judge.judge(first);
     this.follow(sighting, ruling, isQuery);
     return ruling.way;
   }
@@ -170,12 +168,6 @@ export class LinuxGate implements Gate {
       if (flow) flow.watcher = watcher;
       flow?.passed();
     });
-  }
-
-  /** A table stays when its option is turned off, for the flows that it has captured. */
-  private isInReach({ inInterface }: Queued, { destination }: Ends): boolean {
-    if (inInterface === 0) return this.reach.loopback || !isLoopbackAddress(destination.address);
-    return this.reach.forwarded && !this.isUplink(inInterface);
   }
 
   /** What comes from outside for a guest is an inbound connection. */

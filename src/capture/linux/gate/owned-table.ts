@@ -15,7 +15,7 @@ import {
   NetlinkSocket,
   NLM_F_ACK,
 } from '../../../os/linux/netlink.ts';
-import { ASK_CHAIN, EXEMPT_SET, type TableText } from './tables.ts';
+import { ASK_CHAIN, EXEMPT_SET, PAUSED_SET, type TableText } from './tables.ts';
 import { OWN_TRAFFIC_MARK, QUEUE } from './tags.ts';
 
 // linux/netfilter/nf_tables.h, nf_tables_compat.h
@@ -32,6 +32,7 @@ const QUEUE_NUMBER = 1;
 
 const TIME_LIMIT_MS = 20_000;
 const MAX_MARKS = 64;
+const TCP_AND_UDP = [Uint8Array.of(6), Uint8Array.of(17)];
 
 async function socketOf(kernel: Kernel, nft: ChildProcess): Promise<NetlinkSocket | null> {
   while (nft.exitCode === null && nft.signalCode === null) {
@@ -90,21 +91,32 @@ export class OwnedTable {
 
   /** Packets with one of these marks, like Culvert's own, are neither judged nor captured. */
   exempt(marks: readonly number[]): void {
-    this.change((writer) => {
-      const begin = (type: number, flags: number): MessageWriter =>
-        writer.message(type, flags, INET).text(ELEMENTS.table, this.name).text(ELEMENTS.set, EXEMPT_SET);
-      begin(MESSAGE.deleteElements, 0);
-      begin(MESSAGE.newElements, NLM_F_CREATE | NLM_F_ACK).nest(ELEMENTS.list, () => {
-        for (const mark of new Set([OWN_TRAFFIC_MARK, ...marks.slice(0, MAX_MARKS)])) {
-          const value = new Uint8Array(Uint32Array.of(mark).buffer);
-          writer.nest(LIST_ITEM, () => writer.nest(ELEMENTS.key, () => writer.bytes(ELEMENTS.value, value)));
-        }
-      });
-    });
+    const all = new Set([OWN_TRAFFIC_MARK, ...marks.slice(0, MAX_MARKS)]);
+    const keys = [...all].map((mark) => new Uint8Array(Uint32Array.of(mark).buffer));
+    this.replaceElements(EXEMPT_SET, keys);
+  }
+
+  /** A paused table judges no new flow, and goes on serving those that it has captured. */
+  setPaused(isPaused: boolean): void {
+    this.replaceElements(PAUSED_SET, isPaused ? TCP_AND_UDP : []);
   }
 
   close(): void {
     this.socket.close();
+  }
+
+  private replaceElements(set: string, keys: readonly Uint8Array[]): void {
+    this.change((writer) => {
+      const begin = (type: number, flags: number): MessageWriter =>
+        writer.message(type, flags, INET).text(ELEMENTS.table, this.name).text(ELEMENTS.set, set);
+      begin(MESSAGE.deleteElements, 0);
+      if (keys.length === 0) return;
+      begin(MESSAGE.newElements, NLM_F_CREATE | NLM_F_ACK).nest(ELEMENTS.list, () => {
+        for (const key of keys) {
+          writer.nest(LIST_ITEM, () => writer.nest(ELEMENTS.key, () => writer.bytes(ELEMENTS.value, key)));
+        }
+      });
+    });
   }
 
   private replaceAskRule(expression: string, fill: (writer: MessageWriter) => void): void {

@@ -40,8 +40,8 @@ export class TableSet {
     const { device, withKillSwitch } = this.options;
     const done = this.lastChange.then(async () => {
       await this.add(captureTable(device, withKillSwitch));
-      if (loopback) await this.add(loopbackTable(device));
-      if (forwarded) await this.add(forwardedTable(device));
+      await this.followOption(loopbackTable(device), loopback);
+      await this.followOption(forwardedTable(device), forwarded);
     });
     this.lastChange = done.catch(() => {});
     return done;
@@ -65,6 +65,13 @@ export class TableSet {
     } catch {
       // A container keeps it read-only. Counting does no harm.
     }
+  }
+
+  /** A table stays when its option is turned off, for the flows that it has captured. */
+  private async followOption(text: TableText, isOn: boolean): Promise<void> {
+    const table = this.tables.get(text.name);
+    if (table) table.setPaused(!isOn);
+    else if (isOn) await this.add(text);
   }
 
   private async add(text: TableText): Promise<void> {

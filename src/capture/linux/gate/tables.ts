@@ -15,6 +15,8 @@ export interface TableText {
 export const ASK_CHAIN = 'ask';
 /** The marks of Culvert's own sockets and of VPNs. */
 export const EXEMPT_SET = 'exempt';
+/** The protocols that an option's table does not judge: none, or both while the option is off. */
+export const PAUSED_SET = 'paused';
 
 /** `standIn` takes the place of a loopback target on its way to the device. */
 const FAMILIES = [
@@ -67,6 +69,7 @@ const ASK = `${set(MARK.judged)} goto ${ASK_CHAIN}`;
 /** Until the queue is in place, packets pass as if there were no table. */
 const EMPTY_ASK_CHAIN = `chain ${ASK_CHAIN} { ${clear(MARK.judged)}; }`;
 const EXEMPT_MARKS = `set ${EXEMPT_SET} { type mark; elements = { ${OWN_TRAFFIC_MARK} }; }`;
+const PAUSED_PROTOCOLS = `set ${PAUSED_SET} { type inet_proto; }`;
 const FOR_MANY_OR_HERE = 'fib daddr type { local, broadcast, multicast, anycast }';
 
 /** An answer to a broadcast or multicast, as in SSDP or mDNS, is a new flow to the tracker. */
@@ -198,8 +201,10 @@ export function loopbackTable(device: string): TableText {
   const body = `
   ${EXEMPT_MARKS}
   ${EMPTY_ASK_CHAIN}
+  ${PAUSED_PROTOCOLS}
   chain judge {
     type filter hook output priority -191
+    meta l4proto @${PAUSED_SET} accept
     oif != lo accept
     ip daddr ${PROBE.address} accept
     ${ONLY_FIRST_PACKETS}
@@ -222,8 +227,10 @@ export function forwardedTable(device: string): TableText {
   const body = `
   ${EXEMPT_MARKS}
   ${EMPTY_ASK_CHAIN}
+  ${PAUSED_PROTOCOLS}
   chain judge {
     type filter hook prerouting priority 188
+    meta l4proto @${PAUSED_SET} accept
     ${ONLY_FIRST_PACKETS}
     meta mark @${EXEMPT_SET} accept
     iif { lo, "${device}" } accept
