@@ -17,7 +17,7 @@ export function nameOf({ transport, source, destination }: Ends): string {
 export interface FirstPacket extends Ends {
   /** As `nameOf` gives it. */
   readonly name: string;
-  /** Its route leads into the device, as to a placeholder, so only the stack can carry it. */
+  /** Its route or its label leads into the device, as to a placeholder, so only the stack can carry it. */
   readonly hasNoOtherWay: boolean;
   /** Its socket takes packets from one real interface alone, so the stack cannot answer it. */
   readonly isBoundToInterface: boolean;

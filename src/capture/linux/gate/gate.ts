@@ -119,7 +119,7 @@ export class LinuxGate implements Gate {
 
   private wayOf(packet: Queued, ends: Ends): Way {
     const { transport, source, destination } = ends;
-    const { inInterface, outInterface: device, uid } = packet;
+    const { inInterface, outInterface: device, uid, payloadBytes } = packet;
     const isQuery = destination.port === DNS_PORT;
     if (transport === 'udp' && !isQuery) this.flows.expect(transport);
     const lookUp = (): FoundSocket | null =>
@@ -128,12 +128,14 @@ export class LinuxGate implements Gate {
     const sighting: Sighting = { ends, name: nameOf(ends), cookie: socket?.cookie ?? null, uid, device };
     const known = this.flows.find(sighting);
     if (known) {
-      this.afterwards.push(() => known.passed());
+      this.afterwards.push(() => known.passed(payloadBytes));
       return known.way;
     }
 
-    const hasNoOtherWay = device === this.deviceIndex;
-    const isBoundToInterface = !hasNoOtherWay && socket?.isBoundToInterface === true;
+    const isRoutedIn = device === this.deviceIndex;
+    const isBoundToInterface = !isRoutedIn && socket?.isBoundToInterface === true;
+    // A late reply of the stack's has labelled the flow, and the packet in hand follows that label.
+    const hasNoOtherWay = isRoutedIn || (transport === 'udp' && !isQuery && this.isCaptured(ends));
     const first: FirstPacket = {
       transport,
       source,
@@ -149,8 +151,12 @@ export class LinuxGate implements Gate {
     };
     const ruling: Ruling =
       inInterface !== 0 && this.isUplink(inInterface) ? { way: 'kernel' } : this.judge.judge(first);
-    this.follow(sighting, ruling, isQuery);
+    this.follow(sighting, ruling, payloadBytes);
     return ruling.way;
+  }
+
+  private isCaptured(ends: Ends): boolean {
+    return this.tracker.find(ends)?.has('captured') === true;
   }
 
   private queryIn({ query, outInterface: device }: Queued, ends: Ends): BoundQuery | null {
@@ -158,7 +164,8 @@ export class LinuxGate implements Gate {
     return query && { payload: query, server: { ...ends.destination, device }, reply };
   }
 
-  private follow(sighting: Sighting, { way, isWatched, afterwards }: Ruling, isQuery: boolean): void {
+  private follow(sighting: Sighting, { way, isWatched, afterwards }: Ruling, payloadBytes: number): void {
+    const isQuery = sighting.ends.destination.port === DNS_PORT;
     // Whoever next asks from a query's port is answered by the stack too.
     const outlivesSocket = sighting.ends.transport === 'udp' && (way === 'kernel' || !isQuery);
     const flow = isWatched || outlivesSocket ? this.flows.add(sighting, way) : null;
@@ -166,7 +173,7 @@ export class LinuxGate implements Gate {
     this.afterwards.push(() => {
       const watcher = afterwards?.(() => flow?.cut()) ?? null;
       if (flow) flow.watcher = watcher;
-      flow?.passed();
+      flow?.passed(payloadBytes);
     });
   }
 

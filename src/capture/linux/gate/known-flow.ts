@@ -36,7 +36,7 @@ export abstract class KnownFlow {
   }
 
   /** A packet of it has been through the queue. */
-  passed(): void {}
+  passed(_payloadBytes: number): void {}
 
   /** Lets its packets pass by the queue. */
   settle(): void {}

@@ -35,6 +35,8 @@ export interface Queued {
   readonly mark: number;
   /** Null if its headers are longer than what the kernel copies. */
   readonly ends: Ends | null;
+  /** The size of a datagram's payload. 0 for TCP. */
+  readonly payloadBytes: number;
   /** The payload of a datagram to the DNS port, if the kernel has copied all of it. */
   readonly query: Buffer | null;
   /** Indexes. The first is 0 for a packet of this computer's, the second for a forwarded one. */
@@ -44,9 +46,9 @@ export interface Queued {
   readonly uid: number | null;
 }
 
-type Contents = Pick<Queued, 'ends' | 'query'>;
+type Contents = Pick<Queued, 'ends' | 'payloadBytes' | 'query'>;
 
-const UNREADABLE: Contents = { ends: null, query: null };
+const UNREADABLE: Contents = { ends: null, payloadBytes: 0, query: null };
 
 /** A view of a buffer is slow to make. */
 function addressAt(packet: Buffer, start: number, end: number): string {
@@ -67,10 +69,12 @@ function readPacket(packet: Buffer): Contents {
   const [from, to, end] = isIPv4 ? [12, 16, 20] : [8, 24, 40];
   const source = { address: addressAt(packet, from, to), port: packet.readUInt16BE(ports) };
   const destination = { address: addressAt(packet, to, end), port: packet.readUInt16BE(ports + 2) };
-  const isWhole = ports + packet.readUInt16BE(ports + UDP.length) === packet.length;
+  const udpLength = packet.readUInt16BE(ports + UDP.length);
+  const isWhole = ports + udpLength === packet.length;
   const isQuery = transport === 'udp' && destination.port === DNS_PORT && isWhole;
   return {
     ends: { transport, source, destination },
+    payloadBytes: transport === 'udp' ? Math.max(udpLength - UDP.headerBytes, 0) : 0,
     query: isQuery ? Buffer.from(packet.subarray(ports + UDP.headerBytes)) : null,
   };
 }
@@ -78,11 +82,12 @@ function readPacket(packet: Buffer): Contents {
 function readQueued(message: Buffer): Queued {
   const attributes = netlink.attributesOf(message, netlink.NETFILTER_HEADER_BYTES);
   const payload = attributes.bytes(ATTRIBUTE.payload);
-  const { ends, query } = payload ? readPacket(payload) : UNREADABLE;
+  const { ends, payloadBytes, query } = payload ? readPacket(payload) : UNREADABLE;
   return {
     id: message.readUInt32BE(attributes.find(ATTRIBUTE.packet)),
     mark: attributes.number(ATTRIBUTE.mark) ?? 0,
     ends,
+    payloadBytes,
     query,
     inInterface: attributes.number(ATTRIBUTE.inInterface) ?? 0,
     outInterface: attributes.number(ATTRIBUTE.outInterface) ?? 0,

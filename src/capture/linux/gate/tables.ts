@@ -57,13 +57,16 @@ const NO_SYN = 'tcp flags & (syn | ack) != syn';
 const outward = (ip: string): string => `${ip} saddr . tcp sport . ${ip} daddr . tcp dport`;
 const inward = (ip: string): string => `${ip} daddr . tcp dport . ${ip} saddr . tcp sport`;
 
-/** Every SYN is judged, since the tracker may still hold the port's last user. */
+/**
+ * Every SYN is judged, since the tracker may still hold the port's last user. A peer that sends first has connected, but
+ * the stack sends first only when it answers late, maybe to the port's last user.
+ */
 const ONLY_FIRST_PACKETS = `
   ${NO_SYN} accept
   meta l4proto != { tcp, udp } accept
   meta l4proto udp ${is(LABEL.settled)} accept
-  meta l4proto udp ct direction reply accept
-  ${is(LABEL.captured)} accept`;
+  meta l4proto udp ct direction reply ct label ! ${LABEL.captured} accept
+  ${is(LABEL.captured)} ct direction original accept`;
 
 const ASK = `${set(MARK.judged)} goto ${ASK_CHAIN}`;
 /** Until the queue is in place, packets pass as if there were no table. */
@@ -86,7 +89,7 @@ const CALLERS = `
 const CAPTURED = `
   ${forBoth(({ ip, type }) => `set captured_${ip} { type ${type} . inet_service . ${type} . inet_service; flags dynamic, timeout; size ${MAX_CAPTURED}; }`)}
   chain note_from_device {
-    ${forBoth(({ ip, device }) => `${ip} daddr ${device} accept`)}
+    ${forBoth(({ ip, device }) => `${ip} daddr ${device} meta l4proto != udp accept`)}
     ct label set ${LABEL.captured}
     ${forBoth(({ ip }) => `tcp flags syn update @captured_${ip} { ${inward(ip)} timeout 365d }`)}
     ${forBoth(({ ip }) => `tcp flags rst update @captured_${ip} { ${inward(ip)} timeout 1m }`)}
@@ -98,14 +101,20 @@ const CAPTURED = `
   }
   chain divert {
     ${is(LABEL.captured)} goto into_device
+    ct direction original ct id @unlabelled goto into_device
     ${forBoth(({ ip }) => `${NO_SYN} ${outward(ip)} @captured_${ip} ct label set ${LABEL.captured} goto into_device`)}
   }`;
 
-/** The verdict comes back in the mark. A direct packet's mark is as it was queued, so the kernel keeps its route. */
+/**
+ * The verdict comes back in the mark. A direct packet's mark is as it was queued, so the kernel keeps its route. An entry
+ * from before the tunnel takes no label, so a set carries the verdict past the firewalls that overwrite marks.
+ */
 const VERDICT = `
+  set unlabelled { typeof ct id; flags dynamic, timeout; timeout 1s; size ${MAX_CAPTURED}; }
   chain verdict {
     ${clear(MARK.judged)}
-    ${has(MARK.captured)} ct label set ${LABEL.captured} accept
+    ${has(MARK.captured)} ct label set ${LABEL.captured} ct label ! ${LABEL.captured} update @unlabelled { ct id }
+    ${has(MARK.captured)} accept
     ${lacks(MARK.refused)} ct label set ${LABEL.direct} accept
     meta l4proto tcp reject with tcp reset
     reject
@@ -129,8 +138,8 @@ export function captureTable(device: string, withKillSwitch: boolean): TableText
   ${EXEMPT_MARKS}
   ${EMPTY_ASK_CHAIN}
   ${CALLERS}
-  ${CAPTURED}
   ${VERDICT}
+  ${CAPTURED}
   chain answer_bound_queries {
     comment "If they were tracked, the next query would pass for a reply."
     type filter hook output priority -300

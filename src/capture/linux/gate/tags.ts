@@ -20,7 +20,7 @@ export const LABEL = {
   /** The peer's FIN has reached a full socket, which counts it as a byte. */
   peerEnded: 121,
   peerReset: 122,
-  /** A direct UDP flow whose packets are no longer queued. */
+  /** A UDP flow whose packets are no longer queued. */
   settled: 123,
 } as const;
 

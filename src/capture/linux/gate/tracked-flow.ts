@@ -13,21 +13,24 @@ type Totals = readonly [sent: number, received: number];
 
 /** A UDP flow, or a forwarded connection: counted by the tracker. */
 export class TrackedFlow extends KnownFlow {
-  /** What the port's earlier users have left in the tracker's counters. */
-  private readonly earlier: Totals;
+  /** What the port's earlier users have left in the tracker's counters. Null if the entry is this flow's alone. */
+  private earlier: Totals | null;
   private packetsQueued = 0;
+  private bytesQueued = 0;
+  private isSettled = false;
 
   constructor(context: FlowContext, sighting: Sighting, way: Way) {
     super(context, sighting, way);
     const entry = way === 'kernel' && sighting.ends.transport === 'udp' && context.tracker.find(sighting.ends);
-    this.earlier = entry ? this.totalsOf(entry) : [0, 0];
+    this.earlier = entry ? this.totalsOf(entry) : null;
   }
 
-  override passed(): void {
+  override passed(payloadBytes: number): void {
     if (this.sighting.ends.transport === 'tcp') return;
     this.open();
-    if (++this.packetsQueued % PACKETS_BEFORE_TRUST === 0) this.settle();
-    else if (this.way === 'stack' && this.hasLostItsSocket) this.takeVerdictBack();
+    this.bytesQueued += payloadBytes;
+    if (this.way === 'stack' && this.hasLostItsSocket) this.takeVerdictBack();
+    else if (this.way === 'stack' || ++this.packetsQueued % PACKETS_BEFORE_TRUST === 0) this.settle();
     else if (this.way === 'kernel' && !this.hasLostItsSocket) this.context.settleAfterPause(this);
   }
 
@@ -36,16 +39,24 @@ export class TrackedFlow extends KnownFlow {
     const { tracker } = this.context;
     const { ends } = this.sighting;
     const entry = tracker.find(ends);
-    if (entry?.has('direct') && this.way === 'kernel') tracker.setLabel(ends, 'settled', true);
-    else if (entry && !entry.has('captured')) tracker.remove(ends);
+    if (!entry) return;
+    if (entry.has(this.way === 'kernel' ? 'direct' : 'captured')) {
+      // `earlier` took in this flow's first datagrams, since the tracker counts them before they are queued.
+      if (this.earlier && !this.isSettled) this.earlier = [this.totalsOf(entry)[0] - this.bytesQueued, this.earlier[1]];
+      this.isSettled = true;
+      tracker.setLabel(ends, 'settled', true);
+    } else if (!entry.has('captured')) {
+      if (this.earlier) this.earlier = [-this.bytesQueued, this.earlier[1] - this.totalsOf(entry)[1]];
+      tracker.remove(ends);
+    }
   }
 
   look(): void {
     const entry = this.context.tracker.find(this.sighting.ends);
     if (entry) {
-      const [[sent, received], isAssured, isClosed] = [this.totalsOf(entry), entry.isAssured, entry.isClosed];
+      const [totals, isAssured, isClosed] = [this.ownTotalsOf(entry), entry.isAssured, entry.isClosed];
       if (isAssured) this.open();
-      if (this.isOpen) this.watcher?.carried(sent - this.earlier[0], received - this.earlier[1]);
+      if (this.isOpen) this.watcher?.carried(...totals);
       if (this.hasLostItsSocket) return this.finish('closed', null);
       if (!isClosed) return;
     }
@@ -87,6 +98,12 @@ export class TrackedFlow extends KnownFlow {
     const { tracker } = this.context;
     if (this.way === 'kernel') tracker.setLabel(this.sighting.ends, 'settled', false);
     else tracker.remove(this.sighting.ends);
+  }
+
+  private ownTotalsOf(entry: TrackerEntry): Totals {
+    const [sent, received] = this.totalsOf(entry);
+    if (!this.earlier) return [sent, received];
+    return [this.isSettled ? sent - this.earlier[0] : this.bytesQueued, received - this.earlier[1]];
   }
 
   private totalsOf(entry: TrackerEntry): Totals {
