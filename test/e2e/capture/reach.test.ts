@@ -16,7 +16,7 @@ import { describeInFreshLabs } from '../../lab/mocha.ts';
 import { askControl } from '../control-socket.ts';
 import { BRIDGE, CONTAINER, createContainer, fails, site } from '../host-changes-helpers.ts';
 import { configure, PROXY_URL } from '../names-helpers.ts';
-import { askUdp, DANTE, openLine, python, startTcpEcho, startUdpEcho } from './helpers.ts';
+import { askUdp, DANTE, openLine, python, startReady, startTcpEcho, startUdpEcho } from './helpers.ts';
 
 describeInFreshLabs('proxy-loopback', (lab) => {
   let here, there;
@@ -68,6 +68,46 @@ describeInFreshLabs('proxy-loopback', (lab) => {
     await configure(lab, 'set proxy-loopback on');
     await (await startTunnel(lab.pc, ['--capture', 'routes'])).waitForLine('no effect of proxy-loopback');
   });
+});
+
+describeInFreshLabs('proxy-loopback, over UDP', (lab) => {
+  let here;
+  beforeEach(async () => {
+    const printer = python(`
+      s = socket(AF_INET6, SOCK_DGRAM)
+      s.bind(('::', 7000))
+      print('ready')
+      while True: print('got', s.recv(100).decode())`);
+    here = await startReady(lab.pc, printer);
+    await configure(lab, 'profile new Loop --use', 'rule remove Localhost');
+  });
+
+  const sendOnce = (address: string) =>
+    lab.pc.output(
+      python(`socket(AF_INET${address.includes(':') ? 6 : ''}, SOCK_DGRAM).sendto(b'x', ('${address}', 7000))`),
+    );
+
+  for (const address of ['127.0.0.9', '::1']) {
+    it(`captures a socket that was already sending to ${address}`, async () => {
+      await configure(lab, 'rule add No --ports 7000 --action block');
+      const tunnel = await startTunnel(lab.pc);
+      const sender = python(`
+        s = socket(AF_INET${address.includes(':') ? 6 : ''}, SOCK_DGRAM)
+        print('ready')
+        for line in sys.stdin:
+          for _ in range(20): s.sendto(line.strip().encode(), ('${address}', 7000)); time.sleep(0.005)
+          print('sent', line.strip())`);
+      const job = await startReady(lab.pc, sender);
+      const say = (text: string) => (job.child.stdin.write(`${text}\n`), job.waitForLine(`sent ${text}`));
+      await say('before');
+      await here.waitForLine('got before');
+      await configure(lab, 'set proxy-loopback on');
+      await waitFor(async () => (await sendOnce(address), tunnel.stdout.includes(':7000')));
+      await say('secret');
+      expect(here.stdout).not.to.include('secret');
+      await tunnel.waitForLine(['python', ':7000']);
+    });
+  }
 });
 
 describeInFreshLabs('proxy-forwarded', (lab) => {

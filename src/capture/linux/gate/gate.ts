@@ -1,6 +1,6 @@
 // tables → queue → the judge's ruling → back to the kernel, which labels the flow. known-flows.ts follows it from there.
 
-import { DNS_PORT } from '../../../address.ts';
+import { DNS_PORT, isLoopbackAddress } from '../../../address.ts';
 import type { Kernel } from '../../../os/kernel.ts';
 import { findUplinks, interfaceIndex } from '../../../os/linux/interfaces.ts';
 import type { LinuxSocketOwners } from '../../../programs/linux/owners.ts';
@@ -151,8 +151,14 @@ export class LinuxGate implements Gate {
     };
     const ruling: Ruling =
       inInterface !== 0 && this.isUplink(inInterface) ? { way: 'kernel' } : this.judge.judge(first);
+    if (ruling.way === 'stack' && isLoopbackAddress(destination.address)) this.makeWayForNat(ends);
     this.follow(sighting, ruling, payloadBytes);
     return ruling.way;
+  }
+
+  /** Only an entry's first packet can be given a stand-in. The packet in hand is lost, and the next makes a new entry. */
+  private makeWayForNat(ends: Ends): void {
+    if (this.tracker.find(ends)?.has('captured') === false) this.tracker.remove(ends);
   }
 
   private isCaptured(ends: Ends): boolean {

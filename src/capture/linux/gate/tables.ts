@@ -224,6 +224,11 @@ export function loopbackTable(device: string): TableText {
     type nat hook output priority -101
     ${forBoth(({ ip, loopback, standIn }) => `${has(MARK.captured)} ${ip} daddr ${loopback} dnat ${ip} to ${standIn}`)}
   }
+  chain hold_back {
+    comment "NAT passes over a flow that the tracker already had."
+    type filter hook postrouting priority 190
+    ${forBoth(({ ip, loopback }) => `${has(MARK.captured)} ${ip} daddr ${loopback} drop`)}
+  }
   chain hide {
     type nat hook postrouting priority 99
     ${forBoth((family) => `oif "${device}" ${family.ip} daddr ${family.standIn} snat ${family.ip} to ${family.device}`)}
