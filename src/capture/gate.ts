@@ -3,6 +3,10 @@
 import type { Endpoint, Transport } from '../address.ts';
 import type { SocketOwner } from '../programs/program.ts';
 
+/** What takes the place of a loopback target on its way to the device. */
+export const STAND_IN_IPV4 = '192.0.0.16';
+export const STAND_IN_IPV6 = 'fd63:756c:7665::2';
+
 /** The source is the program. */
 export interface Ends {
   readonly transport: Transport;

@@ -1,14 +1,17 @@
 import type { Transport } from '../address.ts';
-import { nameOf } from '../capture/gate.ts';
+import { nameOf, STAND_IN_IPV4, STAND_IN_IPV6 } from '../capture/gate.ts';
 import type { HostNetwork } from '../capture/host-network.ts';
 import type { Names } from '../dns/names.ts';
 import type { Flow } from '../netstack/flow.ts';
+import type { Decision } from '../router/router.ts';
 import type { RulesInForce } from './rules-in-force.ts';
 import type { Verdict } from './verdict.ts';
 
 /** A packet that a firewall drops after the gate never comes to claim its verdict. */
 const MAX_EXPECTED = 16_384;
 const EXPECTED_MS = 10_000;
+/** A stand-in is no host. Whatever was meant for loopback must not leave the computer under that address. */
+const TARGET_UNKNOWN: Decision = { rule: '(unknown loopback target)', route: { kind: 'block', hops: [] } };
 
 export interface Arrival {
   readonly verdict: Verdict;
@@ -42,7 +45,9 @@ export class Arrivals {
     if (original) name = nameOf(original);
     const expected = this.expected.get(name);
     this.expected.delete(name);
-    if (expected && performance.now() < expected.until) return { name, verdict: expected.verdict };
-    return { name, verdict: this.rules.decider.decide(transport, original ?? arrived, this.names) };
+    const isFresh = expected !== undefined && performance.now() < expected.until;
+    const verdict = isFresh ? expected.verdict : this.rules.decider.decide(transport, original ?? arrived, this.names);
+    const isStandIn = verdict.host === STAND_IN_IPV4 || verdict.host === STAND_IN_IPV6;
+    return { name, verdict: isStandIn ? { ...verdict, ...TARGET_UNKNOWN, nameIsInDoubt: false } : verdict };
   }
 }

@@ -82,12 +82,28 @@ describeInFreshLabs('proxy-loopback, over UDP', (lab) => {
     await configure(lab, 'profile new Loop --use', 'rule remove Localhost');
   });
 
-  const sendOnce = (address: string) =>
+  const sendAndClose = (address: string, count = 1) =>
     lab.pc.output(
-      python(`socket(AF_INET${address.includes(':') ? 6 : ''}, SOCK_DGRAM).sendto(b'x', ('${address}', 7000))`),
+      python(`
+        s = socket(AF_INET${address.includes(':') ? 6 : ''}, SOCK_DGRAM)
+        for _ in range(${count}): s.sendto(b'x', ('${address}', 7000))`),
     );
 
   for (const address of ['127.0.0.9', '::1']) {
+    it(`knows the target ${address} of datagrams whose socket is closed at once`, async () => {
+      await configure(lab, 'set proxy-loopback on', 'set handle-direct on');
+      await configure(lab, `rule add No --hosts ${address} --action block`);
+      const leaks = await countPackets(lab.far, 'udp dport 7000');
+      const tunnel = await startTunnel(lab.pc);
+      tunnel.child.kill('SIGSTOP');
+      await sendAndClose(address, 3);
+      tunnel.child.kill('SIGCONT');
+      expect(await tunnel.waitForLine(':7000')).to.include(address);
+      await tunnel.stop();
+      expect(tunnel.stdout).not.to.match(/192\.0\.0\.16|7665::2/);
+      expect(await leaks()).to.equal(0);
+    });
+
     it(`captures a socket that was already sending to ${address}`, async () => {
       await configure(lab, 'rule add No --ports 7000 --action block');
       const tunnel = await startTunnel(lab.pc);
@@ -102,12 +118,21 @@ describeInFreshLabs('proxy-loopback, over UDP', (lab) => {
       await say('before');
       await here.waitForLine('got before');
       await configure(lab, 'set proxy-loopback on');
-      await waitFor(async () => (await sendOnce(address), tunnel.stdout.includes(':7000')));
+      await waitFor(async () => (await sendAndClose(address), tunnel.stdout.includes(':7000')));
       await say('secret');
       expect(here.stdout).not.to.include('secret');
       await tunnel.waitForLine(['python', ':7000']);
     });
   }
+
+  it("blocks what is sent to loopback's stand-in", async () => {
+    const leaks = await countPackets(lab.far, 'udp dport 7000');
+    await configure(lab, 'set proxy-loopback on', 'set handle-direct on');
+    const tunnel = await startTunnel(lab.pc);
+    await sendAndClose('192.0.0.16');
+    expect(await tunnel.waitForLine(':7000')).to.include('block');
+    expect(await leaks()).to.equal(0);
+  });
 });
 
 describeInFreshLabs('proxy-forwarded', (lab) => {

@@ -23,6 +23,7 @@ import { PacketQueue, type Queued } from './queue.ts';
 import { replyOverLoopback } from './replies.ts';
 import { TableSet } from './table-set.ts';
 import { Tracker } from './tracker.ts';
+import { Translations } from './translations.ts';
 
 const UPLINKS_RECHECK_MS = 1000;
 
@@ -47,6 +48,7 @@ export class LinuxGate implements Gate {
   private readonly deviceIndex: number;
   private readonly queue: PacketQueue;
   private readonly tracker: Tracker;
+  private readonly translations: Translations;
   private readonly flows: KnownFlows;
   private uplinks = { indexes: [] as number[], foundAt: -Infinity };
   /** What waits until the packets in hand have gone their way. */
@@ -59,6 +61,7 @@ export class LinuxGate implements Gate {
     this.deviceIndex = interfaceIndex(kernel.libc, options.device);
     this.queue = new PacketQueue(kernel);
     this.tracker = new Tracker(kernel);
+    this.translations = new Translations(this.tracker);
     this.flows = new KnownFlows(kernel, diag, this.tracker, () => this.takeWaiting());
     this.tables = new TableSet(kernel, options);
     this.queue.start(() => this.takeWaiting());
@@ -82,11 +85,7 @@ export class LinuxGate implements Gate {
   }
 
   originalOf(ends: Ends): Ends | null {
-    const reply = { transport: ends.transport, source: ends.destination, destination: ends.source };
-    const entry = this.tracker.find(reply);
-    // Where the stack spoke first, the entry's own direction is the reply's.
-    const original = entry?.ends;
-    return original && ![nameOf(ends), nameOf(reply)].includes(nameOf(original)) ? original : null;
+    return this.translations.originalOf(ends);
   }
 
   refresh(): void {
@@ -127,7 +126,9 @@ export class LinuxGate implements Gate {
     const socket = lookUp();
     const sighting: Sighting = { ends, name: nameOf(ends), cookie: socket?.cookie ?? null, uid, device };
     const known = this.flows.find(sighting);
+    const isLoopback = isLoopbackAddress(destination.address);
     if (known) {
+      if (known.way === 'stack' && isLoopback) this.noteStandIn(ends);
       this.afterwards.push(() => known.passed(payloadBytes));
       return known.way;
     }
@@ -151,7 +152,10 @@ export class LinuxGate implements Gate {
     };
     const ruling: Ruling =
       inInterface !== 0 && this.isUplink(inInterface) ? { way: 'kernel' } : this.judge.judge(first);
-    if (ruling.way === 'stack' && isLoopbackAddress(destination.address)) this.makeWayForNat(ends);
+    if (ruling.way === 'stack' && isLoopback) {
+      this.makeWayForNat(ends);
+      this.noteStandIn(ends);
+    }
     this.follow(sighting, ruling, payloadBytes);
     return ruling.way;
   }
@@ -159,6 +163,11 @@ export class LinuxGate implements Gate {
   /** Only an entry's first packet can be given a stand-in. The packet in hand is lost, and the next makes a new entry. */
   private makeWayForNat(ends: Ends): void {
     if (this.tracker.find(ends)?.has('captured') === false) this.tracker.remove(ends);
+  }
+
+  /** A UDP flow's entry is removed when its socket is gone, which may be at once. */
+  private noteStandIn(ends: Ends): void {
+    if (ends.transport === 'udp') this.afterwards.push(() => this.translations.note(ends));
   }
 
   private isCaptured(ends: Ends): boolean {

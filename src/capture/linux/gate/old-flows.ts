@@ -3,6 +3,7 @@ import type { Kernel } from '../../../os/kernel.ts';
 import type { SockDiag } from '../../../programs/linux/sock-diag.ts';
 import type { Ends } from '../../gate.ts';
 import { Tracker } from './tracker.ts';
+import { reversed } from './translations.ts';
 
 /** For a new tunnel: nobody has watched these ports since their flows were judged. */
 export function takeOldVerdictsBack(tracker: Tracker): void {
@@ -28,7 +29,7 @@ export function endCapturedFlows(kernel: Kernel, diag: SockDiag): void {
   for (const ends of tracker.labelled('captured')) {
     failSocket(diag, ends);
     // If the tracker forgot the flow and the stack spoke next, the program is at the entry's other end.
-    failSocket(diag, { ...ends, source: ends.destination, destination: ends.source });
+    failSocket(diag, reversed(ends));
     if (ends.transport === 'udp') tracker.remove(ends);
   }
   tracker.close();

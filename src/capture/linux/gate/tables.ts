@@ -4,6 +4,7 @@
 // marks at -150, destination NAT at -100, their filters at 0 and source NAT at 100.
 
 import { DEVICE_IPV4, DEVICE_IPV6 } from '../../device-addresses.ts';
+import { STAND_IN_IPV4, STAND_IN_IPV6 } from '../../gate.ts';
 import { LABEL, MARK, OWN_TRAFFIC_MARK, PROBE } from './tags.ts';
 
 export interface TableText {
@@ -18,13 +19,12 @@ export const EXEMPT_SET = 'exempt';
 /** The protocols that an option's table does not judge: none, or both while the option is off. */
 export const PAUSED_SET = 'paused';
 
-/** `standIn` takes the place of a loopback target on its way to the device. */
 const FAMILIES = [
   {
     ip: 'ip',
     type: 'ipv4_addr',
     device: DEVICE_IPV4,
-    standIn: '192.0.0.16',
+    standIn: STAND_IN_IPV4,
     loopback: '127.0.0.0/8',
     linkLocal: '169.254.0.0/16',
   },
@@ -32,7 +32,7 @@ const FAMILIES = [
     ip: 'ip6',
     type: 'ipv6_addr',
     device: DEVICE_IPV6,
-    standIn: 'fd63:756c:7665::2',
+    standIn: STAND_IN_IPV6,
     loopback: '::1',
     linkLocal: 'fe80::/10',
   },

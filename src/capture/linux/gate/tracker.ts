@@ -9,7 +9,7 @@ import type { Ends } from '../../gate.ts';
 import { LABEL, type Label } from './tags.ts';
 
 const MESSAGE = { change: 0x100, get: 0x101, remove: 0x102 };
-const ATTRIBUTE = { original: 1, status: 3, protocol: 4, sent: 9, received: 10, labels: 22, labelMask: 23 };
+const ATTRIBUTE = { original: 1, reply: 2, status: 3, protocol: 4, sent: 9, received: 10, labels: 22, labelMask: 23 };
 const TUPLE = { addresses: 1, transport: 2 };
 const ADDRESSES = { source4: 1, destination4: 2, source6: 3, destination6: 4 };
 const TRANSPORT = { protocol: 1, sourcePort: 2, destinationPort: 3 };
@@ -27,6 +27,21 @@ export interface Count {
   readonly bytes: number;
 }
 
+function endsIn(tuple: netlink.Attributes | undefined): Ends | null {
+  const [addresses, ports] = [tuple?.nested(TUPLE.addresses), tuple?.nested(TUPLE.transport)];
+  const protocol = ports?.number(TRANSPORT.protocol);
+  if (!addresses || !ports || (protocol !== PROTOCOL.tcp && protocol !== PROTOCOL.udp)) return null;
+  const address = (four: number, six: number): string => formatAddress(addresses.bytes(four) ?? addresses.bytes(six)!);
+  return {
+    transport: protocol === PROTOCOL.tcp ? 'tcp' : 'udp',
+    source: { address: address(ADDRESSES.source4, ADDRESSES.source6), port: ports.number(TRANSPORT.sourcePort)! },
+    destination: {
+      address: address(ADDRESSES.destination4, ADDRESSES.destination6),
+      port: ports.number(TRANSPORT.destinationPort)!,
+    },
+  };
+}
+
 /** What the tracker knows of one flow. Valid until the tracker is next asked. */
 export class TrackerEntry {
   private readonly attributes: netlink.Attributes;
@@ -37,20 +52,12 @@ export class TrackerEntry {
 
   /** As its first packet had them. Null for another protocol than TCP or UDP. */
   get ends(): Ends | null {
-    const tuple = this.attributes.nested(ATTRIBUTE.original);
-    const [addresses, ports] = [tuple?.nested(TUPLE.addresses), tuple?.nested(TUPLE.transport)];
-    const protocol = ports?.number(TRANSPORT.protocol);
-    if (!addresses || !ports || (protocol !== PROTOCOL.tcp && protocol !== PROTOCOL.udp)) return null;
-    const address = (four: number, six: number): string =>
-      formatAddress(addresses.bytes(four) ?? addresses.bytes(six)!);
-    return {
-      transport: protocol === PROTOCOL.tcp ? 'tcp' : 'udp',
-      source: { address: address(ADDRESSES.source4, ADDRESSES.source6), port: ports.number(TRANSPORT.sourcePort)! },
-      destination: {
-        address: address(ADDRESSES.destination4, ADDRESSES.destination6),
-        port: ports.number(TRANSPORT.destinationPort)!,
-      },
-    };
+    return endsIn(this.attributes.nested(ATTRIBUTE.original));
+  }
+
+  /** As an answer has them, before NAT is undone. */
+  get replyEnds(): Ends | null {
+    return endsIn(this.attributes.nested(ATTRIBUTE.reply));
   }
 
   /** For TCP: the handshake was completed. */
