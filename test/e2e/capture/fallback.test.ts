@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import { chmodSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { networkState, runCulvert, startTunnel } from '../../lab/index.ts';
 import { describeInFreshLabs } from '../../lab/mocha.ts';
 import { expectProxied, replaceNft, startServers } from '../host-changes-helpers.ts';
@@ -10,6 +11,10 @@ const OLD_NFT = `#!/bin/sh
 [ "$1" = --version ] && echo 'nftables v0.9.3 (Topsy)' && exit
 echo '/dev/stdin:2:7-11: Error: syntax error, unexpected string' >&2
 exit 1`;
+
+const withoutTimeouts = (nft: string) => `#!/bin/bash
+[ "$1" = -f ] && exec ${nft} "$@" < <(sed 's/ct timeout/ct unknown/')
+exec ${nft} "$@"`;
 
 describeInFreshLabs('the choice of capture', (lab) => {
   beforeEach(() => startServers(lab));
@@ -31,6 +36,16 @@ describeInFreshLabs('the choice of capture', (lab) => {
       await expectProxied(lab);
       expect(await tunnel.stop('SIGKILL')).to.include({ stderr: '' });
     }
+  });
+
+  it('is by connection where the tracker takes no timeouts from a rule', async () => {
+    const [real, path] = (await lab.pc.output('command -v nft; echo "$PATH"')).split('\n');
+    const standIn = lab.pc.writeFile('bin/nft', withoutTimeouts(real));
+    chmodSync(standIn, 0o755);
+    await startTunnel(lab.pc, PROXY, { env: { PATH: `${dirname(standIn)}:${path}` } });
+    expect(await statusOf(lab)).to.include({ capture: 'connections' });
+    expect(await lab.pc.output('nft list table inet culvert-capture')).not.to.include('ct timeout');
+    await expectProxied(lab);
   });
 
   for (const [state, script, cause] of [

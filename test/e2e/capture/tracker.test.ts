@@ -23,6 +23,42 @@ const MARKING_FIREWALL = `table inet marking {
   chain output { type route hook output priority -150; meta mark != 0x6376 meta mark set 0x11 ct mark set 0x22; }
 }\n`;
 
+describeInFreshLabs('a proxied connection that has long been half closed', (lab) => {
+  before(function () {
+    needsTools(this, 'python3');
+  });
+
+  for (const commands of [[], ['down']]) {
+    it(`does not spill after ${['SIGKILL', ...commands].join(' and ')}`, async () => {
+      const server = python(`
+        listener = create_server(('', 7000))
+        print('ready')
+        connection, _ = listener.accept()
+        connection.shutdown(SHUT_WR)
+        input()`);
+      const client = python(`
+        s = create_connection(('${TARGET.v4}', 7000))
+        s.recv(1)
+        time.sleep(1.5)
+        print('ready')
+        input()
+        try:
+          while True: s.send(b'secret'); time.sleep(0.01)
+        except OSError: print('failed')`);
+      await Promise.all([startReady(lab.far, server), startDante(lab.far)]);
+      const leaks = await countPackets(lab.far, `ip daddr ${TARGET.v4}`);
+      const tunnel = await startTunnel(lab.pc, DANTE);
+      await lab.pc.sysctl({ 'net.netfilter.nf_conntrack_tcp_timeout_close_wait': 1 });
+      const job = await startReady(lab.pc, client);
+      await tunnel.stop('SIGKILL');
+      for (const command of commands) await runCulvert(lab.pc, [command]);
+      job.child.stdin.write('\n');
+      await job.waitForLine('failed');
+      expect(await leaks()).to.equal(0);
+    });
+  }
+});
+
 describeInFreshLabs('a UDP flow whose entry in the tracker is not of its own making', (lab) => {
   let server, leaks;
   before(function () {

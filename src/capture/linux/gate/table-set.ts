@@ -39,7 +39,9 @@ export class TableSet {
   cover({ loopback, forwarded }: Reach): Promise<void> {
     const { device, withKillSwitch } = this.options;
     const done = this.lastChange.then(async () => {
-      await this.add(captureTable(device, withKillSwitch));
+      const addCapture = (withTimeouts: boolean): Promise<void> =>
+        this.add(captureTable(device, withKillSwitch, withTimeouts));
+      await addCapture(true).catch(() => addCapture(false));
       await this.followOption(loopbackTable(device), loopback);
       await this.followOption(forwardedTable(device), forwarded);
     });

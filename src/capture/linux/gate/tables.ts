@@ -44,6 +44,8 @@ type Family = (typeof FAMILIES)[number];
 const DEVICE_DSCP = 7;
 const MAX_CAPTURED = 262_144;
 const MAX_CALLERS = 4096;
+/** How long the tracker keeps an idle connection by default: five days. */
+const ESTABLISHED_SECONDS = 432_000;
 
 const forBoth = (rule: (family: Family) => string): string => FAMILIES.map(rule).join('\n');
 const has = (bit: number): string => `meta mark & ${bit} != 0`;
@@ -133,8 +135,16 @@ const VOUCHING = ['output', 'forward'].map(
   }`,
 );
 
-export function captureTable(device: string, withKillSwitch: boolean): TableText {
+/** The guard knows a connection only by its entry, which the tracker would drop after a minute of being half closed. */
+const HALF_CLOSED = {
+  policy: `ct timeout half_closed { protocol tcp; policy = { close_wait: ${ESTABLISHED_SECONDS} }; }`,
+  rule: `${has(MARK.captured)} tcp flags syn ct timeout set "half_closed"`,
+};
+
+/** `withTimeouts` takes a kernel with CONFIG_NF_CONNTRACK_TIMEOUT. */
+export function captureTable(device: string, withKillSwitch: boolean, withTimeouts = false): TableText {
   const body = `
+  ${withTimeouts ? HALF_CLOSED.policy : ''}
   ${EXEMPT_MARKS}
   ${EMPTY_ASK_CHAIN}
   ${CALLERS}
@@ -196,6 +206,7 @@ export function captureTable(device: string, withKillSwitch: boolean): TableText
   chain hold_back {
     type filter hook postrouting priority 190
     ${has(MARK.captured)} oif != { lo, "${device}" } drop
+    ${withTimeouts ? HALF_CLOSED.rule : ''}
   }
   chain count_bytes {
     comment "Never reached. Naming the tracker's counters turns them on."
