@@ -36,7 +36,7 @@ export abstract class KnownFlow {
   }
 
   /** A packet of it has been through the queue. */
-  passed(_payloadBytes: number): void {}
+  abstract passed(payloadBytes: number): void;
 
   /** Lets its packets pass by the queue. */
   settle(): void {}

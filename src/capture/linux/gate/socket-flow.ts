@@ -10,6 +10,8 @@ const GRACE_MS = 2000;
 export class SocketFlow extends KnownFlow {
   private missingSince: number | null = null;
 
+  passed(): void {}
+
   look(): void {
     const { ends, device, cookie } = this.sighting;
     const counts = this.context.diag.counts(ends.source, ends.destination, device, cookie!);

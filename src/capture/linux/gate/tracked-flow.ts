@@ -25,7 +25,7 @@ export class TrackedFlow extends KnownFlow {
     this.earlier = entry ? this.totalsOf(entry) : null;
   }
 
-  override passed(payloadBytes: number): void {
+  passed(payloadBytes: number): void {
     if (this.sighting.ends.transport === 'tcp') return;
     this.open();
     this.bytesQueued += payloadBytes;
