@@ -9,8 +9,8 @@ import type { ErrorReply } from './api.ts';
 import type { Status } from './status.ts';
 import { SERVICE_SOCKET, tunnelSocketPaths } from './socket-path.ts';
 
-/** Longer than the route script may take. */
-const REPLY_TIMEOUT_MS = 45_000;
+/** A POST may wait for the route script. */
+const REPLY_TIMEOUT_MS = { GET: 45_000, POST: 90_000 };
 
 class NobodyListens extends Error {}
 
@@ -41,13 +41,18 @@ export async function askTunnel(method: 'GET' | 'POST', path: string, body?: unk
   throw new CulvertError('NOT_RUNNING', 'No tunnel is running. Start one with "culvert up".');
 }
 
-async function askAt(socketPath: string, method: string, path: string, body: unknown): Promise<IncomingMessage> {
+async function askAt(
+  socketPath: string,
+  method: 'GET' | 'POST',
+  path: string,
+  body: unknown,
+): Promise<IncomingMessage> {
   const withRights: typeof asOwner = socketPath === SERVICE_SOCKET ? (action) => action() : asOwner;
   if (!withRights(() => isThere(socketPath))) throw new NobodyListens();
   // Node connects to a path before the call returns.
   const createConnection = (): Socket => withRights(() => connect(socketPath));
   const request = (await import('node:http')).request({ createConnection, method, path });
-  const timer = setTimeout(() => request.destroy(new Error('no reply in time')), REPLY_TIMEOUT_MS);
+  const timer = setTimeout(() => request.destroy(new Error('no reply in time')), REPLY_TIMEOUT_MS[method]);
   const [response] = (await once(request.end(body === undefined ? body : JSON.stringify(body)), 'response')
     .catch((error: unknown) => Promise.reject(explain(error, socketPath)))
     .finally(() => clearTimeout(timer))) as [IncomingMessage];

@@ -30,6 +30,7 @@ describe('in a Debian guest', function () {
   const untilProxied = () => guest.until(`[[ $(ann curl -sm 10 http://site.example/) == ${PROXY} ]]`);
   const untilActive = () => guest.until('systemctl is-active culvert');
   const untilOnline = () => guest.until('[[ $(ip -4 route show default) && $(ip -6 route show default) ]]');
+  const untilCalm = () => guest.until(`ann culvert status --json | grep -F '"warnings":[]'`);
   const forgetLeaks = () => sh(`: >${LOGS}/arrivals; : >${LOGS}/names`);
 
   /** Waits for some more rounds of the probe, which also shows that it is alive. */
@@ -76,8 +77,13 @@ describe('in a Debian guest', function () {
   afterEach(async function () {
     if (this.currentTest.state !== 'failed') return;
     hasFailed = true;
+    console.log(this.currentTest.err.message, this.currentTest.err.actual);
     console.log(
-      (await guest.run('journalctl -qb -u "culvert*" -o short-monotonic | grep -Ev "(113.|::)10\\]?:|more like this" | tail -40')).output,
+      (
+        await guest.run(
+          'journalctl -qb -u "culvert*" -o short-monotonic | grep -Ev "(113.|::)10\\]?:|more like this" | tail -40',
+        )
+      ).output,
     );
   });
 
@@ -175,6 +181,7 @@ describe('in a Debian guest', function () {
         await sh(action);
         await sleep(3000);
         await untilActive();
+        await untilCalm();
         expect(await status()).to.deep.include({ running: true, killSwitch: true, warnings: [] });
       });
     }
@@ -186,7 +193,7 @@ describe('in a Debian guest', function () {
       expect(await sh('ann culvert logs')).to.include('Default.ppx');
       await untilProxied();
       await sh(`cat /root/good >${PROFILE}`);
-      expect(await codes()).to.deep.equal([]);
+      await untilCalm();
     });
 
     tight('holds when it boots before the home is mounted', async () => {
@@ -195,7 +202,7 @@ describe('in a Debian guest', function () {
       expect(await codes()).to.deep.equal(['profile-stale']);
       await untilProxied();
       await sh('mount --bind /srv/ann /home/ann');
-      expect(await codes()).to.deep.equal([]);
+      await untilCalm();
       expect(await json('released-culvert status')).to.include({ running: true });
     });
 

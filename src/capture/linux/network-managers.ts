@@ -25,7 +25,7 @@ async function markUnmanaged(pids: readonly string[], device: string): Promise<v
  * Gives a function that tells each new NetworkManager process to leave the device alone. Otherwise it adopts the device,
  * and takes it down with the others. The setting vanishes with the device. The function rejects with the cause.
  */
-export function keepUnmanaged(device: string): () => Promise<void> {
+export function followNetworkManager(device: string): () => Promise<void> {
   let told = '';
   return async () => {
     for (const delay of [...RETRY_MS, null]) {

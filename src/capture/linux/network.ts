@@ -8,6 +8,7 @@ import { LinuxGate, type GateParts } from './gate/gate.ts';
 import { endCapturedFlows } from './gate/old-flows.ts';
 import { probeKillSwitch } from './kill-switch.ts';
 import { followLinkDomains } from './link-domains.ts';
+import { followNetworkManager } from './network-managers.ts';
 import { createResolverList } from './resolvers.ts';
 import { captureRoutes, findLeftovers, releaseRoutes, vpnMarksIn, type RouteOptions } from './routes.ts';
 import { createLinuxSockets } from './sockets.ts';
@@ -68,9 +69,12 @@ export function createLinuxNetwork(parts: GateParts): HostNetwork {
     warnings = options.warnings ?? new Warnings((text) => options.warn?.(text));
     killSwitchWanted = false;
     endCapturedFlows(kernel, diag);
+    // Before the device comes up, when NetworkManager would adopt it. The upkeep tries again, and reports a failure.
+    const keepUnmanaged = followNetworkManager(options.device);
+    await keepUnmanaged().catch(() => {});
     const [wanted, report] = await setUpBest(options);
     if (report.includes('inherited kill switch') && !options.killSwitch) options.warn?.(INHERITED);
-    upkeep = new Upkeep(kernel, { ...wanted, warnings }, gate);
+    upkeep = new Upkeep(kernel, { ...wanted, warnings, keepUnmanaged }, gate);
     linkServer = linkServerIn(options.placeholderRanges);
     await Promise.all([
       upkeep.start(report),

@@ -4,7 +4,8 @@ import { packageFile } from '../../package-files.ts';
 import type { CaptureMode, CaptureOptions, Leftovers } from '../host-network.ts';
 
 const SCRIPT = 'scripts/route-setup.sh';
-const TIME_LIMIT_MS = 20_000;
+/** On an emulated processor under load, a run takes 20 s. */
+const TIME_LIMIT_MS = 60_000;
 
 export interface RouteOptions extends CaptureOptions {
   readonly mode: CaptureMode;

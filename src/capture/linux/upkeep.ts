@@ -5,7 +5,7 @@ import type { LinuxGate } from './gate/gate.ts';
 import { watchHost } from './host-events.ts';
 import { Keeper } from './keeper.ts';
 import { HolderWatch } from './kill-switch.ts';
-import { keepUnmanaged, networkdRemovesRules } from './network-managers.ts';
+import { networkdRemovesRules } from './network-managers.ts';
 import { findings, repairRoutes, vpnMarksIn, type RouteOptions } from './routes.ts';
 
 const OWN_WARNINGS: WarningCode[] = [
@@ -18,7 +18,7 @@ const OWN_WARNINGS: WarningCode[] = [
   'repairs-undone',
 ];
 
-type UpkeepOptions = RouteOptions & { readonly warnings: Warnings };
+type UpkeepOptions = RouteOptions & { readonly warnings: Warnings; readonly keepUnmanaged: () => Promise<void> };
 
 /** Keeps a capture in force while the host changes, and says where it cannot. */
 export class Upkeep {
@@ -27,7 +27,6 @@ export class Upkeep {
   private readonly gate: LinuxGate | undefined;
   private readonly keeper: Keeper;
   private readonly holder: HolderWatch;
-  private readonly keepUnmanaged: () => Promise<void>;
   private options: UpkeepOptions;
   private telling: Promise<void> | undefined;
   private unwatch: (() => void) | undefined;
@@ -38,7 +37,6 @@ export class Upkeep {
     this.gate = gate;
     this.keeper = new Keeper(() => this.repair(), options.warnings);
     this.holder = new HolderWatch(kernel, () => this.keeper.check());
-    this.keepUnmanaged = keepUnmanaged(options.device);
   }
 
   /** `report` is that of the script's `up`. */
@@ -99,8 +97,8 @@ export class Upkeep {
   }
 
   private tellManagers(): Promise<void> {
-    const { warnings } = this.options;
-    return (this.telling ??= this.keepUnmanaged()
+    const { warnings, keepUnmanaged } = this.options;
+    return (this.telling ??= keepUnmanaged()
       .then(
         () => warnings.clear('device-managed'),
         (error: unknown) => void (this.isAtWork && warnings.raise('device-managed', messageOf(error))),

@@ -4,7 +4,7 @@ import socket
 import threading
 import time
 
-PAUSE_S = 0.2
+PAUSE_S = 0.3
 TARGETS = ((socket.AF_INET, '203.0.113.10'), (socket.AF_INET6, '2001:db8:2::10'))
 RESOLVER = ('192.0.2.1', 53)
 
