@@ -381,7 +381,7 @@ while (($# > 0)); do
   esac || usage "The value of $1 is not valid."
   shift 2
 done
-placeholders=${placeholders:-0.0.0.0/8 2001:2::/48}
+placeholders=${placeholders:-0.0.0.0/8 198.18.0.0/16 2001:2::/48}
 
 [[ $OSTYPE == linux* ]] || fail "Routes cannot be set up on $OSTYPE. Culvert needs Linux or macOS."
 [[ -x $(command -v ip) ]] || fail "The \`ip\` command is missing. Install iproute2."

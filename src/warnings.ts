@@ -21,6 +21,8 @@ const TEXTS = {
   'files-silent': (cause: string) =>
     `${cause} Traffic goes on under the profile in force; edits and saving wait for it.`,
   'files-lost': (cause: string) => `${cause}. The profile in force stays; restart the tunnel to follow edits.`,
+  'placeholders-local': (range: string) =>
+    `Browsers count the placeholder range ${range} as the local network, and block parts of pages. Leave the range unset, or use 198.18.0.0/15.`,
   'capture-by-routes': (obstacle: string) =>
     `${obstacle} Routes are used instead. ${COST_OF_ROUTES} "culvert doctor" says what is needed.`,
   'option-without-effect': (options: string, cause: string) => `There is no effect of ${options}: ${cause}.`,

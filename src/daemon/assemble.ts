@@ -1,8 +1,9 @@
-import { followDeviceIPv6 } from '../capture/device-addresses.ts';
+import { OwnAddresses } from '../capture/device-addresses.ts';
 import { Names } from '../dns/names.ts';
 import type { PlaceholderStore } from '../dns/placeholder-file.ts';
 import type { CulvertError } from '../errors.ts';
 import { findOwner } from '../owner/identity.ts';
+import { isLocalToBrowsers } from '../placeholder-range.ts';
 import type { Profile } from '../profile/model.ts';
 import { Dialer, type ChosenBundle } from '../proxy/dialer.ts';
 import { Arrivals } from '../tunnel/arrivals.ts';
@@ -12,6 +13,8 @@ import { Guards } from '../tunnel/guards/index.ts';
 import { UserScope } from '../tunnel/guards/users.ts';
 import { Ledger } from '../tunnel/ledger.ts';
 import { Link } from '../tunnel/link.ts';
+import { ProgramTraits } from '../tunnel/names/program-traits.ts';
+import { Queries } from '../tunnel/names/queries.ts';
 import { RulesInForce } from '../tunnel/rules-in-force.ts';
 import type { Services } from '../tunnel/services.ts';
 import { TcpSessions } from '../tunnel/tcp-sessions.ts';
@@ -34,29 +37,40 @@ export interface TunnelOptions extends StartOptions {
   readonly placeholderRange?: string;
   /** For one tunnel at a time. Without it, placeholders last as long as the tunnel. */
   readonly placeholderStore?: PlaceholderStore;
+  readonly browserStore?: PlaceholderStore;
   readonly chosenBundle?: ChosenBundle;
   /** The tunnel can carry nothing more, and should be stopped. */
   readonly onFailure: (error: CulvertError) => void;
 }
 
 /** Each part is given only parts that stand above it here. */
-function assembleServices(options: TunnelOptions): Services {
-  const { platform, profile, observer, placeholderStore, chosenBundle } = options;
+function assembleServices(options: TunnelOptions, warnings: Warnings): Services {
+  const { platform, profile, observer, placeholderStore, browserStore, chosenBundle } = options;
   const { sockets, owners, network, addressOf } = platform;
   const users = new UserScope(options.ownerUid ?? findOwner().uid, platform.firstHumanUid);
   const guards = new Guards(users, owners, observer);
-  const rules = new RulesInForce(profile, owners, guards);
+  const own = new OwnAddresses();
+  const chosenRange = options.placeholderRange ?? profile.options.placeholderRange;
   const names = new Names({
     sockets,
     resolvers: () => network.resolvers(),
     assignedServer: network.assignedServer,
-    placeholderRange: options.placeholderRange ?? (profile.options.placeholderRange || platform.placeholderRange),
+    placeholderRange: chosenRange || platform.placeholderRange,
+    browserRange: chosenRange ? undefined : platform.browserRange,
     placeholderStore,
+    browserStore,
+    isNested: platform.isNested,
     addressOf,
-    hasIPv6: platform.deviceHasIPv6 ?? followDeviceIPv6(),
+    hasIPv6: platform.deviceHasIPv6 ?? (() => own.deviceHasIPv6()),
+    hasFamily: (family) => own.hasFamily(family),
     notice: (level, text) => observer.notice(level, text),
     wantsVerbose: () => observer.wantsVerbose?.() === true,
   });
+  if (chosenRange && isLocalToBrowsers(chosenRange)) warnings.raise('placeholders-local', chosenRange);
+  else warnings.clear('placeholders-local');
+  const traits = new ProgramTraits(owners, users, names.files);
+  const isOwnAddress = (address: string): boolean => own.has(address);
+  const rules = new RulesInForce(profile, { owners, guards, names, traits, isOwnAddress });
   const dialer = new Dialer({
     sockets,
     chosenBundle,
@@ -64,7 +78,8 @@ function assembleServices(options: TunnelOptions): Services {
     plainHttpEnabled: () => rules.decider.profile.options.httpProxySupport,
   });
   const arrivals = new Arrivals(rules, names, network);
-  return { sockets, guards, rules, names, dialer, arrivals, ledger: new Ledger(observer) };
+  const queries = new Queries(names, rules, dialer, traits);
+  return { sockets, guards, rules, names, queries, dialer, arrivals, ledger: new Ledger(observer) };
 }
 
 /** Makes a tunnel's parts, and resolves once it has captured the traffic. */
@@ -74,7 +89,8 @@ export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
   const handle = platform.openTun({ offload });
   try {
     const link = new Link(handle, { addressOf: platform.addressOf, observer, onFailure });
-    const services = assembleServices(options);
+    const warnings = options.warnings ?? new Warnings((text) => observer.notice('error', text));
+    const services = assembleServices(options, warnings);
     const [tcp, udp] = [new TcpSessions(services), new UdpFlows(services, link.stack)];
     const tunnel = new Tunnel({
       link,
@@ -85,7 +101,7 @@ export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
       network: platform.network,
       owners: platform.owners,
       observer,
-      warnings: options.warnings ?? new Warnings((text) => observer.notice('error', text)),
+      warnings,
     });
     await tunnel.start(options);
     return tunnel;

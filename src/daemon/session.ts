@@ -128,10 +128,14 @@ export class Session {
     return this.inTurn(async () => {
       if (this.current || this.closed) return;
       const { platform, door, observer, ending, warnings } = this.parts;
-      const placeholderStore = await openPlaceholderStore(door, (text) => observer.notice('error', text));
+      const warn = (text: string): void => observer.notice('error', text);
+      const [placeholderStore, browserStore] = await Promise.all([
+        openPlaceholderStore(door, 'placeholders', warn),
+        platform.browserRange ? openPlaceholderStore(door, 'placeholders-for-browsers', warn) : undefined,
+      ]);
       const { profile } = this;
       const onFailure = (error: unknown): void => ending.fail(error);
-      const parts = { platform, observer, warnings, placeholderStore, onFailure };
+      const parts = { platform, observer, warnings, placeholderStore, browserStore, onFailure };
       this.current = await startTunnel({ ...this.settings, profile, ...parts });
       this.startedAt = Date.now();
       if (this.profile === profile) this.sayIfLocked();

@@ -1,8 +1,9 @@
 import { formatHostPort, type Endpoint, type Transport } from '../address.ts';
-import { messageOf } from '../errors.ts';
+import { codeOf, messageOf } from '../errors.ts';
 import type { Sockets } from '../os/io.ts';
-import type { DnsClient } from './client.ts';
-import { buildReply, isAnswer, isHostName, RCODE, rcodeOf, TYPE, type Question } from './message.ts';
+import type { Asker, Reply } from './asked.ts';
+import type { Couriers, Upstream } from './couriers.ts';
+import { buildReply, fitDatagram, isAnswer, isHostName, RCODE, rcodeOf, TYPE, type Question } from './message.ts';
 import type { Notices } from './notices.ts';
 import { HEALTH, ResolverWatch, SUSPECT_AFTER_MS } from './resolver-watch.ts';
 import { SeenNames } from './seen-names.ts';
@@ -11,21 +12,24 @@ import { SeenNames } from './seen-names.ts';
 export const FORWARD_TIMEOUT_MS = 4000;
 const LOCAL_FIRST_TIMEOUT_MS = 1500;
 const MAX_WAITING = 8192;
+/** How long one of several servers has to itself, before the next is asked too. */
+const NEXT_SERVER_MS = 700;
 
 /** A captured query, in memory of its own. */
 export interface Request {
   readonly query: Buffer;
   readonly question: Question;
-  /** Missing when there is no server to ask. */
-  readonly server: Endpoint | undefined;
+  /** Any of them may answer. There may be none. */
+  readonly servers: readonly Upstream[];
+  readonly asker: Asker | undefined;
   readonly transport: Transport;
-  readonly reply: (message: Uint8Array) => void;
+  readonly reply: Reply;
 }
 
 export interface ForwarderOptions {
   readonly sockets: Sockets;
   readonly resolvers: () => Endpoint[];
-  readonly client: DnsClient;
+  readonly couriers: Couriers;
   readonly notices: Notices;
 }
 
@@ -33,14 +37,16 @@ export interface ForwarderOptions {
 export class Forwarder {
   readonly seen = new SeenNames();
   readonly watch: ResolverWatch;
-  private readonly client: DnsClient;
+  private readonly couriers: Couriers;
   private readonly notices: Notices;
   /** For each query that waits in automatic mode, the way to answer it without the resolver. */
   private readonly waiting = new Set<() => void>();
+  /** The last of several servers to answer first. */
+  private quickest = '';
   private closed = false;
 
-  constructor({ sockets, resolvers, client, notices }: ForwarderOptions) {
-    this.client = client;
+  constructor({ sockets, resolvers, couriers, notices }: ForwarderOptions) {
+    this.couriers = couriers;
     this.notices = notices;
     const onGone = (reason: string): void => {
       notices.say('normal', `Local DNS is unavailable (${reason}). Names are now resolved through the proxy.`);
@@ -69,8 +75,11 @@ export class Forwarder {
   /** Calls `otherwise` if local DNS turns out to be gone. A failure is held back until that is known. */
   forwardWatching(request: Request, otherwise: () => void): void {
     if (this.waiting.size >= MAX_WAITING) return this.fail(request, new Error('too many queries are waiting'));
+    // The watch asks its servers directly.
+    if (request.servers.some(({ way }) => way && way.kind !== 'direct')) return this.forward(request);
     const { name, type } = request.question;
-    const suspectSilence = (): void => this.watch.suspect(name, request.server, HEALTH.silent);
+    const server = request.servers[0]?.server;
+    const suspectSilence = (): void => this.watch.suspect(name, server, HEALTH.silent);
     const timer = setTimeout(suspectSilence, SUSPECT_AFTER_MS);
     const claim = (): boolean => {
       clearTimeout(timer);
@@ -83,7 +92,7 @@ export class Forwarder {
         if (isAnswer(response)) this.watch.answered(name);
         else if (this.waiting.has(release)) {
           // Working servers refuse other types often enough.
-          if (type === TYPE.A) this.watch.suspect(name, request.server, HEALTH.refusing);
+          if (type === TYPE.A) this.watch.suspect(name, server, HEALTH.refusing);
           await this.watch.settled();
         }
         if (claim()) this.pass(request, response);
@@ -101,21 +110,59 @@ export class Forwarder {
     this.watch.close();
   }
 
-  private ask({ query, server, transport }: Request, timeoutMs: number): Promise<Buffer> {
-    if (!server) return Promise.reject(new Error('this computer has none'));
-    return this.client.ask(query, { server, transport }, timeoutMs);
+  private ask(request: Request, timeoutMs: number): Promise<Buffer> {
+    const { query, servers, transport } = request;
+    if (servers.length === 0) return Promise.reject(new Error('this computer has none'));
+    if (servers.length === 1) return this.couriers.ask(query, { ...servers[0]!, transport }, timeoutMs);
+    return this.askInTurn(request, timeoutMs);
   }
 
-  private pass({ question, reply }: Request, response: Buffer): void {
-    if (this.closed) return;
-    if (isHostName(question.name)) this.seen.learn(question.name, response);
-    reply(response);
+  /** Gives the first answer. Without one, the last refusal or failure. */
+  private askInTurn({ query, servers, transport }: Request, timeoutMs: number): Promise<Buffer> {
+    const isQuickest = ({ server }: Upstream): number => Number(server.address === this.quickest);
+    const unasked = servers.toSorted((a, b) => isQuickest(b) - isQuickest(a));
+    const deadline = performance.now() + timeoutMs;
+    let [waiting, isOver] = [0, false];
+    let refusal: Buffer | undefined;
+    let timer: NodeJS.Timeout | undefined;
+    return new Promise((resolve, reject) => {
+      const askNext = (): void => {
+        clearTimeout(timer);
+        const [upstream, leftMs] = [unasked.shift(), Math.round(deadline - performance.now())];
+        if (!upstream || isOver || leftMs <= 0) return;
+        waiting++;
+        timer = setTimeout(askNext, NEXT_SERVER_MS).unref();
+        const goOn = (error?: unknown): void => {
+          waiting--;
+          askNext();
+          if (waiting === 0) return refusal ? resolve(refusal) : reject(error);
+        };
+        this.couriers.ask(query, { ...upstream, transport }, leftMs).then((response) => {
+          if (!isAnswer(response)) return ((refusal = response), goOn());
+          if (!isOver) this.quickest = upstream.server.address;
+          isOver = true;
+          resolve(response);
+        }, goOn);
+      };
+      askNext();
+    });
   }
 
-  private fail({ query, question, server, reply }: Request, error: unknown): void {
+  private pass({ query, question, servers, transport, asker, reply }: Request, response: Buffer): void {
     if (this.closed) return;
-    const who = server ? `DNS server ${formatHostPort(server.address, server.port)}` : 'The DNS server';
-    this.notices.failure('forwarding', `${who} failed for ${question.name || '.'}: ${messageOf(error)}.`);
-    reply(buildReply(query, question, RCODE.serverFailure));
+    if (isHostName(question.name)) this.seen.learn(question.name, response, asker);
+    const mayBeTooLong = transport === 'udp' && servers.some(({ way }) => way?.kind === 'carried');
+    reply(mayBeTooLong ? fitDatagram(query, question, response) : response);
+  }
+
+  private fail({ query, question, servers, reply }: Request, error: unknown): void {
+    if (this.closed) return;
+    const listed = servers.map(({ server }) => formatHostPort(server.address, server.port)).join(', ');
+    const who = listed ? `DNS server ${listed}` : 'The DNS server';
+    this.notices.failure(
+      'forwarding',
+      `${who} failed for ${question.name || '.'}: ${messageOf(error).replace(/\.$/, '')}.`,
+    );
+    reply(buildReply(query, question, codeOf(error) === 'BLOCKED' ? RCODE.refused : RCODE.serverFailure));
   }
 }

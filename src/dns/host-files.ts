@@ -1,11 +1,24 @@
 import { readFileSync, statSync } from 'node:fs';
 import { isIP } from 'node:net';
-import { addressBytes, formatAddress } from '../address.ts';
+import { addressBytes, formatAddress, isLoopbackAddress } from '../address.ts';
 
 const RECHECK_MS = 1000;
 const MAX_FILE_BYTES = 32 * 1024 * 1024;
 const MAX_SEARCH_DOMAINS = 16;
 const MAX_KEPT_RESULTS = 4096;
+const MAX_PINNED_ADDRESSES = 65_536;
+const MAX_NAMES_PER_ADDRESS = 64;
+/** As in glibc and musl. */
+const MAX_NDOTS = 15;
+/** Block lists fill the file with lines for 0.0.0.0 and loopback. */
+const LINE_OF_REAL_HOST = /^[ \t]*(?!0\.0\.0\.0\s|127\.|::1?\s)[\da-f:.]+[ \t].*/gm;
+
+export interface ResolverSettings {
+  readonly servers: readonly string[];
+  readonly domains: readonly string[];
+  /** A name with fewer dots is tried with the domains first. */
+  readonly ndots: number;
+}
 
 export interface HostFilePaths {
   readonly hosts: string;
@@ -15,13 +28,28 @@ export interface HostFilePaths {
 /** What hosts(5) and resolv.conf(5) say about names. Edits are noticed within a second. */
 export class HostFiles {
   private readonly hosts: () => string;
-  private readonly resolvConf: () => string;
+  private readonly resolvConf: () => ResolverSettings;
+  private readonly pinned: () => ReadonlyMap<string, readonly string[]>;
   private readonly results = new Map<string, readonly string[]>();
   private searchedText = '';
 
   constructor(paths: HostFilePaths = { hosts: '/etc/hosts', resolvConf: '/etc/resolv.conf' }) {
     this.hosts = followFile(paths.hosts);
-    this.resolvConf = followFile(paths.resolvConf);
+    this.resolvConf = parsedFrom(followFile(paths.resolvConf), parseSettings);
+    this.pinned = parsedFrom(this.hosts, indexByAddress);
+  }
+
+  get settings(): ResolverSettings {
+    return this.resolvConf();
+  }
+
+  get servers(): readonly string[] {
+    return this.settings.servers;
+  }
+
+  /** The names that the hosts file gives to an address of another computer. */
+  namesOf(address: string): readonly string[] {
+    return this.pinned().get(address) ?? [];
   }
 
   /** `name` is in lower case. */
@@ -36,16 +64,46 @@ export class HostFiles {
 
   /** The full names to try for `name`, in order. */
   searchList(name: string): string[] {
-    let domains: string[] = [];
-    let dotsForAbsolute = 1;
-    for (const [keyword, ...values] of this.resolvConf().split('\n').map(wordsOf)) {
-      if (keyword === 'search' || keyword === 'domain') domains = values.slice(0, MAX_SEARCH_DOMAINS);
-      if (keyword === 'options')
-        dotsForAbsolute = Number(/\bndots:(\d+)/.exec(values.join(' '))?.[1] ?? dotsForAbsolute);
-    }
-    const searched = domains.filter((domain) => domain !== '.').map((domain) => `${name}.${domain.replace(/\.$/, '')}`);
-    return name.split('.').length > dotsForAbsolute ? [name, ...searched] : [...searched, name];
+    const { domains, ndots } = this.settings;
+    const searched = domains.map((domain) => `${name}.${domain}`);
+    return name.split('.').length > ndots ? [name, ...searched] : [...searched, name];
   }
+}
+
+function parsedFrom<Value>(read: () => string, parse: (text: string) => Value): () => Value {
+  let last: { readonly text: string; readonly value: Value } | undefined;
+  return () => {
+    const text = read();
+    if (last?.text !== text) last = { text, value: parse(text) };
+    return last.value;
+  };
+}
+
+function parseSettings(text: string): ResolverSettings {
+  const servers: string[] = [];
+  let domains: string[] = [];
+  let ndots = 1;
+  for (const [keyword, ...values] of text.split('\n').map(wordsOf)) {
+    const server = keyword === 'nameserver' ? (values[0]?.split('%')[0] ?? '') : '';
+    if (isIP(server) !== 0) servers.push(formatAddress(addressBytes(server)));
+    if (keyword === 'search' || keyword === 'domain') domains = values.slice(0, MAX_SEARCH_DOMAINS);
+    if (keyword === 'options') ndots = Number(/.*\bndots:(\d+)/.exec(values.join(' '))?.[1] ?? ndots);
+  }
+  domains = domains.map((domain) => domain.replace(/^\.|\.$/g, '')).filter(Boolean);
+  return { servers, domains, ndots: Math.min(ndots, MAX_NDOTS) };
+}
+
+function indexByAddress(text: string): Map<string, string[]> {
+  const index = new Map<string, string[]>();
+  for (const [line] of text.matchAll(LINE_OF_REAL_HOST)) {
+    const [written = '', ...names] = wordsOf(line);
+    const address = isIP(written) === 0 ? null : formatAddress(addressBytes(written));
+    if (address === null || isLoopbackAddress(address)) continue;
+    const all = new Set([...(index.get(address) ?? []), ...names.map((name) => name.replace(/\.$/, ''))]);
+    index.set(address, [...all].slice(0, MAX_NAMES_PER_ADDRESS));
+    if (index.size >= MAX_PINNED_ADDRESSES) break;
+  }
+  return index;
 }
 
 /** The text is searched, since an index of a long block list would take far more memory. */

@@ -21,8 +21,12 @@ export const RCODE = {
   refused: 5,
   badVersion: 16,
 } as const;
-export const TYPE = { A: 1, SOA: 6, PTR: 12, AAAA: 28, OPT: 41, SVCB: 64, HTTPS: 65 } as const;
+export const TYPE = { A: 1, SOA: 6, PTR: 12, AAAA: 28, OPT: 41, SVCB: 64, HTTPS: 65, IXFR: 251, AXFR: 252 } as const;
 export const CLASS_INTERNET = 1;
+/** CHAOS and Hesiod. */
+const CLASSES_WITHOUT_HOSTS: readonly number[] = [3, 4];
+/** NOTIFY, UPDATE and DSO. */
+const OPCODES_FOR_ONE_SERVER: readonly number[] = [4, 5, 6];
 
 const MAX_LABEL_BYTES = 63;
 const MAX_NAME_BYTES = 255;
@@ -50,11 +54,15 @@ const OPT_RECORD = Uint8Array.of(
 const OPT_SIZE = 3;
 const OPT_RCODE = 5;
 const OPT_VERSION = 6;
+const OPT_FLAGS = 7;
 const OPT_DATA_LENGTH = 9;
+/** In the first byte of those flags. */
+const DNSSEC_OK = 0x80;
 
 interface Edns {
   readonly version: number;
   readonly datagramBytes: number;
+  readonly dnssecOk: boolean;
 }
 
 export interface Question {
@@ -65,6 +73,8 @@ export interface Question {
   /** The offset just past the question. */
   readonly end: number;
   readonly edns: Edns | null;
+  /** With TSIG or SIG(0). */
+  readonly isSigned: boolean;
 }
 
 export interface AnswerRecord {
@@ -79,6 +89,46 @@ export function isQuery(message: Buffer): boolean {
 
 export function isStandardQuery(query: Buffer): boolean {
   return (query.readUInt16BE(FLAGS) & OPCODE) === 0;
+}
+
+export function wantsRecursion(query: Buffer): boolean {
+  return (query.readUInt16BE(FLAGS) & dnsPacket.RECURSION_DESIRED) !== 0;
+}
+
+/** Whether a message that begins with this header could be a plain query. */
+export function mayBePlainQuery(header: Buffer): boolean {
+  const opcode = (header.readUInt16BE(FLAGS) & OPCODE) >> 11;
+  return isQuery(header) && header.readUInt16BE(QUESTION_COUNT) <= 1 && !OPCODES_FOR_ONE_SERVER.includes(opcode);
+}
+
+/** Whether any resolver could deal with it. All else is for the server that it was sent to, or is not DNS at all. */
+export function isPlainQuery(message: Buffer): boolean {
+  if (message.length < HEADER_BYTES || !mayBePlainQuery(message)) return false;
+  const question = readQuestion(message);
+  // An unknown opcode need have no question.
+  if (!question) return !isStandardQuery(message) && hasNoQuestion(message);
+  const isTransfer = question.type === TYPE.AXFR || question.type === TYPE.IXFR;
+  return !isTransfer && !question.isSigned && !CLASSES_WITHOUT_HOSTS.includes(question.class);
+}
+
+function hasNoQuestion(message: Buffer): boolean {
+  if (message.readUIntBE(QUESTION_COUNT, 6) !== 0) return false;
+  const additionals = message.readUInt16BE(ADDITIONAL_COUNT);
+  return additionals === 0 ? message.length === HEADER_BYTES : additionals === 1 && isOptAt(message, HEADER_BYTES);
+}
+
+function isOptAt(message: Buffer, start: number): boolean {
+  const end = start + OPT_RECORD.length;
+  if (end > message.length || message[start] !== 0 || message.readUInt16BE(start + 1) !== TYPE.OPT) return false;
+  return end + message.readUInt16BE(start + OPT_DATA_LENGTH) <= message.length;
+}
+
+/** Whether a resolver would go on to the next name of its search list. */
+export function isDenial(response: Uint8Array): boolean {
+  return (
+    (response[FLAGS + 1]! & RCODE_BITS) !== RCODE.noError ||
+    (response[ANSWER_COUNT]! | response[ANSWER_COUNT + 1]!) === 0
+  );
 }
 
 export function isResponseTo(query: Buffer, message: Buffer): boolean {
@@ -117,7 +167,7 @@ export function readQuestion(query: Buffer): Question | null {
       type: query.readUInt16BE(offset),
       class: query.readUInt16BE(offset + 2),
       end,
-      edns: readEdns(query, end),
+      ...readRecords(query, end),
     };
   } catch {
     return null;
@@ -125,17 +175,19 @@ export function readQuestion(query: Buffer): Question | null {
 }
 
 /** Throws on malformed records. The two usual shapes of query are read without the library, for speed. */
-function readEdns(query: Buffer, start: number): Edns | null {
+function readRecords(query: Buffer, start: number): Pick<Question, 'edns' | 'isSigned'> {
   const additionals = query.readUInt16BE(ADDITIONAL_COUNT);
   const records = query.readUInt16BE(ANSWER_COUNT) + query.readUInt16BE(AUTHORITY_COUNT) + additionals;
-  if (records === 0) return null;
-  const isLoneOpt =
-    records === 1 && additionals === 1 && query[start] === 0 && query.readUInt16BE(start + 1) === TYPE.OPT;
-  if (isLoneOpt && start + OPT_RECORD.length + query.readUInt16BE(start + OPT_DATA_LENGTH) <= query.length) {
-    return { version: query[start + OPT_VERSION]!, datagramBytes: query.readUInt16BE(start + OPT_SIZE) };
+  if (records === 0) return { edns: null, isSigned: false };
+  if (records === 1 && additionals === 1 && isOptAt(query, start)) {
+    const [version, datagramBytes] = [query[start + OPT_VERSION]!, query.readUInt16BE(start + OPT_SIZE)];
+    const dnssecOk = (query[start + OPT_FLAGS]! & DNSSEC_OK) !== 0;
+    return { edns: { version, datagramBytes, dnssecOk }, isSigned: false };
   }
-  const opt = dnsPacket.decode(query).additionals?.find((record) => record.type === 'OPT');
-  return opt?.type === 'OPT' ? { version: opt.ednsVersion, datagramBytes: opt.udpPayloadSize } : null;
+  const all = dnsPacket.decode(query).additionals ?? [];
+  const opt = all.find((record) => record.type === 'OPT');
+  const edns = opt ? { version: opt.ednsVersion, datagramBytes: opt.udpPayloadSize, dnssecOk: opt.flag_do } : null;
+  return { edns, isSigned: all.some(({ type }) => type === 'TSIG' || type === 'SIG') };
 }
 
 /** The address that a name under in-addr.arpa or ip6.arpa spells in full, else null. */
@@ -163,6 +215,15 @@ export function fitDatagram(query: Buffer, question: Question, response: Buffer)
 
 function escapeByte(character: string): string {
   return `\\${String(character.charCodeAt(0)).padStart(3, '0')}`;
+}
+
+export function isForAddress({ type }: Question): boolean {
+  return type === TYPE.A || type === TYPE.AAAA;
+}
+
+/** RFC 6761, section 6.3. */
+export function isLocalhostName(name: string): boolean {
+  return name === 'localhost' || name.endsWith('.localhost');
 }
 
 /** A last label of digits alone would be taken for an address (RFC 1123, section 2.1). */
@@ -195,6 +256,8 @@ export function buildReply(query: Buffer, question: Question | null, rcode: numb
     reply.writeUInt16BE(1, ADDITIONAL_COUNT);
     reply.set(OPT_RECORD, answerEnd);
     reply[answerEnd + OPT_RCODE] = rcode >> 4;
+    // RFC 3225, section 3.
+    if (question.edns.dnssecOk) reply[answerEnd + OPT_FLAGS] = DNSSEC_OK;
   }
   return reply;
 }

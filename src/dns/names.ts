@@ -1,50 +1,27 @@
-import type { Endpoint } from '../address.ts';
-import { codeOf, messageOf } from '../errors.ts';
+import { isIPv6Address, type Endpoint } from '../address.ts';
 import type { Sockets } from '../os/io.ts';
-import { Carrier, type ResolverDial } from './carrier.ts';
-import { DnsClient, type Server } from './client.ts';
+import { UNKNOWN_ASKER, type Asked, type NamePolicy, type Reply, type WayFinder } from './asked.ts';
+import { Couriers } from './couriers.ts';
 import { describeAnswer, describeQuery } from './describe.ts';
-import { FORWARD_TIMEOUT_MS, Forwarder, type Request } from './forwarder.ts';
+import { Forwarder, type Request } from './forwarder.ts';
 import { HostFiles } from './host-files.ts';
-import {
-  addressOfReverseName,
-  buildReply,
-  CLASS_INTERNET,
-  encodeName,
-  fitDatagram,
-  isHostName,
-  isQuery,
-  isStandardQuery,
-  RCODE,
-  readQuestion,
-  TYPE,
-  type Question,
-} from './message.ts';
+import { localityOf, type Locality } from './locality.ts';
+import * as wire from './message.ts';
+import { RCODE, TYPE } from './message.ts';
 import { Notices, type NoticeLevel } from './notices.ts';
-import { PlaceholderFile, type PlaceholderStore } from './placeholder-file.ts';
-import { IPV6_RANGE, Placeholders } from './placeholders.ts';
+import { answerLocalhost, answerReverse, ProxiedAnswers, replyEmpty, type Inquiry } from './own-answers.ts';
+import { PlaceholderPools, type PoolOptions } from './placeholder-pools.ts';
 import { isProbe } from './resolver-watch.ts';
 import { Resolver } from './resolver.ts';
+import { isSimpleName, SearchList, type Guess } from './search-list.ts';
+import type { SeenNames } from './seen-names.ts';
+import { ServerChoice } from './server-choice.ts';
 import { StubUpstreams } from './stub-upstreams.ts';
 
-/** Short, so that caches let go of placeholders soon after the tunnel stops. */
-const PLACEHOLDER_TTL_SECONDS = 1;
 /** Firefox leaves DNS over HTTPS off where this name does not exist. */
 const CANARY = 'use-application-dns.net';
 
-export interface NamePolicy {
-  readonly mode: 'auto' | 'proxy' | 'local';
-  /** Whether the name is among the exclusions. It is given in lower case, with no final dot. */
-  resolvesLocally(name: string): boolean;
-  /** In `proxy` mode, only the names that the local resolver does not know get placeholders. */
-  readonly tryLocalFirst?: boolean;
-  /** For proxied names, every type but A and AAAA is answered empty. */
-  readonly blockOtherTypes?: boolean;
-  /** Connects to the user's resolver, by the route for this name. Missing when none is set. */
-  readonly dialResolver?: (name: string) => ResolverDial;
-}
-
-export interface NamesOptions {
+export interface NamesOptions extends PoolOptions {
   readonly sockets: Sockets;
   readonly addressOf: (memory: Uint8Array) => number;
   readonly resolvers: () => Endpoint[];
@@ -52,10 +29,9 @@ export interface NamesOptions {
   readonly assignedServer?: (name: string, server: Endpoint) => Endpoint | null;
   /** Whether an IPv6 placeholder would lead into the tunnel. */
   readonly hasIPv6: () => boolean;
-  /** The IPv4 range, as CIDR. */
-  readonly placeholderRange: string;
-  /** Where placeholders are saved, if anywhere. */
-  readonly placeholderStore?: PlaceholderStore;
+  /** Whether this computer can reach any host by that family. */
+  readonly hasFamily?: (family: 4 | 6) => boolean;
+  readonly files?: HostFiles;
   /** Without one, every query is forwarded until `setPolicy`. */
   readonly policy?: NamePolicy;
   readonly notice: (level: NoticeLevel, text: string) => void;
@@ -63,43 +39,57 @@ export interface NamesOptions {
   readonly wantsVerbose?: () => boolean;
 }
 
-export interface Asked extends Server {
-  /** Called only when a placeholder is about to be given. If true, the query is forwarded instead. */
-  readonly wantsRealAnswer?: () => boolean;
+/** The program for which a placeholder's name is looked up after all. */
+export interface Lookup {
+  readonly pid: number | null;
+  readonly wayTo: WayFinder;
+  /** The placeholder that it chose. Real addresses of that family come first. */
+  readonly placeholder: string;
 }
 
-export type Reply = (message: Uint8Array) => void;
+interface Case extends Inquiry {
+  readonly asked: Asked;
+  readonly guess: Guess | null;
+}
 
-/** Answers the DNS queries that the tunnel captures, and knows which names addresses stand for. */
+/** Answers the DNS queries that the tunnel captures, as the table in docs/names.md says, and knows what addresses stand for. */
 export class Names {
   readonly placeholderRanges: string[];
+  readonly files: HostFiles;
+  readonly search: SearchList;
+  readonly seen: SeenNames;
+  readonly servers: ServerChoice;
   private readonly options: NamesOptions;
   private readonly log: Notices;
-  private readonly placeholders: Placeholders;
-  private readonly client: DnsClient;
+  private readonly pools: PlaceholderPools;
+  private readonly couriers: Couriers;
   private readonly forwarder: Forwarder;
-  private readonly carrier: Carrier;
+  private readonly proxied: ProxiedAnswers;
   private readonly resolver: Resolver;
   private readonly upstreams: StubUpstreams;
   private policy: NamePolicy;
-  private saidNoResolver = false;
   private closed = false;
 
   constructor(options: NamesOptions) {
-    const { sockets, resolvers, placeholderStore: store, notice } = options;
+    const { sockets, resolvers, notice, hasFamily, files = new HostFiles() } = options;
+    const couriers = new Couriers(sockets, options.addressOf);
     this.options = options;
     this.policy = options.policy ?? { mode: 'local', resolvesLocally: () => true };
     this.log = new Notices(notice);
-    const file = store && new PlaceholderFile(store, (text) => notice('error', text));
-    this.placeholders = new Placeholders(options.placeholderRange, { file });
-    this.placeholderRanges = [this.placeholders.range, IPV6_RANGE];
-    this.client = new DnsClient(sockets);
-    this.forwarder = new Forwarder({ sockets, resolvers, client: this.client, notices: this.log });
-    this.carrier = new Carrier(options.addressOf);
-    this.upstreams = new StubUpstreams(this.client, resolvers);
+    this.files = files;
+    this.search = new SearchList(files);
+    this.pools = new PlaceholderPools(options, (text) => notice('error', text));
+    this.placeholderRanges = this.pools.ranges;
+    this.servers = new ServerChoice(resolvers, this.pools, files);
+    this.couriers = couriers;
+    this.forwarder = new Forwarder({ sockets, resolvers, couriers, notices: this.log });
+    this.seen = this.forwarder.seen;
+    this.proxied = new ProxiedAnswers(couriers, this.log);
+    this.upstreams = new StubUpstreams(couriers, resolvers);
     this.resolver = new Resolver({
-      client: this.client,
-      files: new HostFiles(),
+      client: couriers,
+      files,
+      hasFamily,
       resolvers: () => this.upstreams.servers(),
       isPlaceholder: (address) => this.isPlaceholder(address),
       isGone: () => this.forwarder.watch.gone,
@@ -122,34 +112,34 @@ export class Names {
    */
   answer(message: Uint8Array, asked: Asked, reply: Reply): void {
     const query = Buffer.from(message.buffer, message.byteOffset, message.length);
-    if (this.closed || !isQuery(query)) return;
+    if (this.closed || !wire.isQuery(query)) return;
     if (this.options.wantsVerbose?.()) reply = this.narrate(query, reply);
-    const question = readQuestion(query);
-    if (!question) return reply(buildReply(query, null, RCODE.formatError));
+    const question = wire.readQuestion(query);
+    if (!question) {
+      return reply(
+        wire.buildReply(query, null, wire.isStandardQuery(query) ? RCODE.formatError : RCODE.notImplemented),
+      );
+    }
     const { name } = question;
-    if (this.upstreams.overhear(query, name, asked.server)) return reply(buildReply(query, question, RCODE.refused));
-    const { mode, tryLocalFirst, blockOtherTypes } = this.policy;
-    const reversed = addressOfReverseName(name);
-    if (reversed && this.isPlaceholder(reversed)) return reply(this.answerReverse(query, question, reversed));
-    const proxying = this.modeInForce === 'proxy';
-    if (proxying && name === CANARY) return reply(buildReply(query, question, RCODE.noSuchName));
+    const guess = this.search.guessIn(name, (asked.asker ?? UNKNOWN_ASKER).mentions);
+    const inquiry: Case = { query, question, asked, guess, reply: this.notingDenial(name, guess, reply) };
+    if (this.upstreams.overhear(query, name, asked.server)) return replyEmpty(inquiry, RCODE.refused);
+    const reversed = wire.addressOfReverseName(name);
+    if (reversed && this.isPlaceholder(reversed)) return answerReverse(inquiry, this.pools.nameOf(reversed));
+    if (wire.isLocalhostName(name) && isUnderstood(inquiry)) return answerLocalhost(inquiry);
 
-    const assigned = proxying ? this.options.assignedServer?.(name, asked.server) : null;
-    if (assigned) return this.forwarder.forward(this.keep(query, question, { ...asked, server: assigned }, reply));
-
-    const staysLocal = mode === 'local' || this.policy.resolvesLocally(name) || (mode === 'auto' && isProbe(question));
-    const triesLocal = mode === 'proxy' && tryLocalFirst && (isForAddress(question) || !blockOtherTypes);
-    if (!staysLocal && proxying && !triesLocal) return this.answerProxied(query, question, asked, reply);
-    const request = this.keep(query, question, asked, reply);
-    const otherwise = (): void => this.answerProxied(request.query, question, asked, reply);
-    if (staysLocal) this.forwarder.forward(request);
-    else if (triesLocal) this.forwarder.tryFirst(request, otherwise);
-    else this.forwarder.forwardWatching(request, otherwise);
+    const { mode } = this.policy;
+    if (mode === 'local' || (mode === 'auto' && isProbe(question))) return this.forward(inquiry);
+    if (this.servers.isRuledApart(asked)) return this.forward(inquiry);
+    if (this.modeInForce === 'proxy') return this.answerWhileProxying(inquiry);
+    if (this.policy.resolvesLocally(name)) return this.forward(inquiry);
+    const request = this.requestFor(inquiry);
+    this.forwarder.forwardWatching(request, () => this.answerProxied({ ...inquiry, query: request.query }));
   }
 
   /** The names whose forwarded answers held this real address, newest first. */
   namesOf(address: string): readonly string[] {
-    return this.forwarder.seen.namesOf(address);
+    return this.seen.namesOf(address);
   }
 
   /** Whether the mode now in force and the exclusions allow a local lookup of the name. */
@@ -158,31 +148,101 @@ export class Names {
     return this.modeInForce === 'local' || (mode === 'proxy' && tryLocalFirst) || this.policy.resolvesLocally(name);
   }
 
+  /** Some routers hand out the same range. An address that a real server gave is real, unless it is taken here. */
   isPlaceholder(address: string): boolean {
-    return this.placeholders.contains(address);
+    if (!this.pools.contains(address)) return false;
+    if (address.startsWith('0.') || this.pools.nameOf(address) !== null) return true;
+    return this.seen.sightingsOf(address).length === 0;
   }
 
   nameOfPlaceholder(address: string): string | null {
-    return this.placeholders.nameOf(address);
+    return this.pools.nameOf(address);
   }
 
   /** Keeps a placeholder from being given to another name, until the returned function is called. */
   hold(address: string): () => void {
-    return this.placeholders.hold(address);
+    return this.pools.hold(address);
   }
 
   /** The real addresses of a name, never a placeholder. Rejects with NAME_NOT_RESOLVED. */
-  async resolve(name: string): Promise<readonly string[]> {
+  async resolve(name: string, lookup?: Lookup): Promise<readonly string[]> {
     await this.upstreams.refresh();
-    return this.resolver.resolve(name);
+    if (!lookup) return this.resolver.resolve(name);
+    const { pid, wayTo, placeholder } = lookup;
+    const usual = this.upstreams.servers();
+    const found = await this.resolver.resolve(name, (each) => this.servers.forLookup(each, pid, usual, wayTo));
+    const first = found.find((address) => isIPv6Address(address) === isIPv6Address(placeholder));
+    return first ? [first, ...found.filter((address) => address !== first)] : found;
   }
 
   close(): void {
     this.closed = true;
     this.forwarder.close();
-    this.client.close();
-    this.carrier.close();
-    this.placeholders.close();
+    this.proxied.close();
+    this.couriers.close();
+    this.pools.close();
+  }
+
+  private answerWhileProxying(inquiry: Case): void {
+    const { question, asked, guess } = inquiry;
+    const { tryLocalFirst, blockOtherTypes, mode } = this.policy;
+    if (question.name === CANARY || (guess?.isSure && guess.stem === CANARY))
+      return replyEmpty(inquiry, RCODE.noSuchName);
+    const locality = this.localityOf(inquiry);
+    if (locality === 'denied') return replyEmpty(inquiry, RCODE.noSuchName);
+    const hidesName = locality === 'proxied' && guess !== null && !isSimpleName(guess.stem);
+    const assigned = hidesName ? null : this.options.assignedServer?.(question.name, asked.server);
+    if (assigned) return this.forward({ ...inquiry, asked: { ...asked, server: assigned } });
+    if (locality === 'local') return this.forward(inquiry);
+    if (mode !== 'proxy' || !tryLocalFirst || (blockOtherTypes && !wire.isForAddress(question))) {
+      return this.answerProxied(inquiry);
+    }
+    const request = this.requestFor(inquiry);
+    this.forwarder.tryFirst(request, () => this.answerProxied({ ...inquiry, query: request.query }));
+  }
+
+  private localityOf({ question: { name }, asked, guess }: Case): Locality {
+    // While local DNS is gone, a direct name's placeholder leads to its last known addresses.
+    const policy = this.forwarder.watch.gone ? { ...this.policy, isDirect: undefined } : this.policy;
+    return localityOf(name, guess, asked.asker?.isShared ? this.seen.cachedAliasesOf(name) : [], policy);
+  }
+
+  private answerProxied(inquiry: Case): void {
+    const { query, question, asked, guess } = inquiry;
+    const { name, type } = question;
+    if (!isUnderstood(inquiry))
+      return replyEmpty(inquiry, question.edns?.version ? RCODE.badVersion : RCODE.notImplemented);
+    if (name === CANARY) return replyEmpty(inquiry, RCODE.noSuchName);
+    if (!wire.isForAddress(question))
+      return this.proxied.answerOtherType(inquiry, this.policy, asked.transport === 'udp');
+    const meant = guess?.isSure ? guess.stem : name;
+    if (!wire.isHostName(meant)) return replyEmpty(inquiry, RCODE.noSuchName);
+    if (asked.wantsRealAnswer?.()) return this.forward(inquiry);
+    if (type === TYPE.AAAA && !this.options.hasIPv6()) return replyEmpty(inquiry, RCODE.noError);
+    // A resolver that does its own recursion asks servers that would not do it for Culvert.
+    if (wire.wantsRecursion(query)) this.servers.note(name, asked);
+    this.proxied.givePlaceholder(inquiry, meant, this.pools.poolFor(asked.asker));
+  }
+
+  private forward(inquiry: Case): void {
+    this.forwarder.forward(this.requestFor(inquiry));
+  }
+
+  private requestFor(inquiry: Case): Request {
+    const { query, question, asked, reply } = inquiry;
+    const servers = this.servers.forQuery(asked, () => this.localityOf(inquiry) === 'local');
+    return { query: Buffer.from(query), question, servers, transport: asked.transport, asker: asked.asker, reply };
+  }
+
+  private notingDenial(name: string, guess: Guess | null, reply: Reply): Reply {
+    if (this.search.isEmpty) return reply;
+    return (response) => {
+      if (wire.isDenial(response)) {
+        if (guess) this.search.noteDenial(guess.stem);
+        if (!guess?.isSure) this.search.noteDenial(name);
+      }
+      reply(response);
+    };
   }
 
   /** Tells of the query now, and of its answer when the returned function is called. */
@@ -195,81 +255,8 @@ export class Names {
       reply(response);
     };
   }
-
-  private keep(query: Buffer, question: Question, asked: Asked, reply: Reply): Request {
-    // A server that was itself named through the proxy has no address that means anything outside this computer.
-    const server = this.isPlaceholder(asked.server.address) ? this.options.resolvers()[0] : asked.server;
-    return { query: Buffer.from(query), question, server, transport: asked.transport, reply };
-  }
-
-  private answerReverse(query: Buffer, question: Question, address: string): Buffer {
-    const name = this.placeholders.nameOf(address);
-    if (name === null) return buildReply(query, question, RCODE.noSuchName);
-    const record = question.type === TYPE.PTR ? { ttl: PLACEHOLDER_TTL_SECONDS, data: encodeName(name) } : undefined;
-    return buildReply(query, question, RCODE.noError, record);
-  }
-
-  private answerProxied(query: Buffer, question: Question, asked: Asked, reply: Reply): void {
-    const { name, type } = question;
-    const replyEmpty = (rcode: number): void => reply(buildReply(query, question, rcode));
-    if (!isStandardQuery(query) || question.class !== CLASS_INTERNET) return replyEmpty(RCODE.notImplemented);
-    if (question.edns?.version) return replyEmpty(RCODE.badVersion);
-    if (name === CANARY) return replyEmpty(RCODE.noSuchName);
-    if (!isForAddress(question)) return this.answerOtherType(this.keep(query, question, asked, reply));
-    if (!isHostName(name)) return replyEmpty(RCODE.noSuchName);
-    if (asked.wantsRealAnswer?.()) return this.forwarder.forward(this.keep(query, question, asked, reply));
-    if (type === TYPE.AAAA && !this.options.hasIPv6()) return replyEmpty(RCODE.noError);
-    this.answerWithPlaceholder(query, question, reply);
-  }
-
-  private answerWithPlaceholder(query: Buffer, question: Question, reply: Reply): void {
-    const { name, type } = question;
-    const data = this.placeholders.issue(name, type === TYPE.A ? 4 : 6);
-    const refuse = (asked: Buffer, topic: string, text: string): void => {
-      if (this.log.isNews(topic)) this.log.say('error', text);
-      reply(buildReply(asked, question, RCODE.serverFailure));
-    };
-    if (!data) {
-      const text = `No placeholder in ${this.placeholders.range} is free for ${name}. Use a larger range.`;
-      return refuse(query, 'range full', text);
-    }
-    const answer = buildReply(query, question, RCODE.noError, { ttl: PLACEHOLDER_TTL_SECONDS, data });
-    this.placeholders.whenSafe(name, (isSafe) => {
-      if (isSafe) return reply(answer);
-      // The query's memory is gone by now, and the answer repeats its question.
-      refuse(answer, 'unsaved', `${name} gets no placeholder until their file answers: all in reserve are taken.`);
-    });
-  }
-
-  private answerOtherType({ query, question, transport, reply }: Request): void {
-    const { name, type } = question;
-    const { blockOtherTypes, dialResolver } = this.policy;
-    const replyEmpty = (rcode: number): void => reply(buildReply(query, question, rcode));
-    // The address hints of HTTPS and SVCB would lead programs around the placeholders.
-    if (blockOtherTypes || type === TYPE.HTTPS || type === TYPE.SVCB) return replyEmpty(RCODE.noError);
-    if (!dialResolver) {
-      // Programs make reverse lookups in passing, and do well without them.
-      if (type !== TYPE.PTR && !this.saidNoResolver) {
-        this.saidNoResolver = true;
-        const text = `A query of type ${type} for ${name || '.'} got an empty answer: no resolver is set to ask through the proxy.`;
-        this.log.say('normal', `${text} Name one with "culvert set dns-resolver HOST" or --dns-resolver.`);
-      }
-      return replyEmpty(RCODE.noError);
-    }
-    this.carrier
-      .ask(query, () => dialResolver(name), FORWARD_TIMEOUT_MS)
-      .then(
-        (response) => this.closed || reply(transport === 'udp' ? fitDatagram(query, question, response) : response),
-        (error) => {
-          if (this.closed) return;
-          if (codeOf(error) === 'BLOCKED') return replyEmpty(RCODE.refused);
-          this.log.failure('carrying', `The dns-resolver failed for ${name || '.'}: ${messageOf(error)}`);
-          replyEmpty(RCODE.serverFailure);
-        },
-      );
-  }
 }
 
-function isForAddress({ type }: Question): boolean {
-  return type === TYPE.A || type === TYPE.AAAA;
+function isUnderstood({ query, question }: Inquiry): boolean {
+  return wire.isStandardQuery(query) && question.class === wire.CLASS_INTERNET && !question.edns?.version;
 }

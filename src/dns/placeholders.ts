@@ -91,10 +91,18 @@ export class Placeholders implements Table {
 
   /** Whether the address is in a placeholder range, issued or not. */
   contains(address: string): boolean {
-    if (isIPv6Address(address)) return hasPrefix(address, IPV6_RANGE_BYTES);
-    const index = ipv4Number(address) - this.first;
-    // The last address is never issued: on macOS it is the resolver's.
+    return isIPv6Address(address) ? hasPrefix(address, IPV6_RANGE_BYTES) : this.owns(address);
+  }
+
+  /** Unlike `contains`, it takes only this pool's share of the IPv6 range. */
+  owns(address: string): boolean {
+    const index = this.indexOf(address);
     return index >= 0 && index <= this.size;
+  }
+
+  /** The first address is the tunnel's own as a DNS server on Linux, and the last on macOS. */
+  isResolverAddress(address: string): boolean {
+    return !isIPv6Address(address) && [0, this.size].includes(this.indexOf(address));
   }
 
   nameOf(address: string): string | null {
@@ -177,10 +185,14 @@ export class Placeholders implements Table {
     this.file?.forget(entry);
   }
 
+  private indexOf(address: string): number {
+    if (!isIPv6Address(address)) return ipv4Number(address) - this.first;
+    if (!hasPrefix(address, IPV6_PREFIX.length)) return -1;
+    return Buffer.from(addressBytes(address)).readUInt32BE(IPV6_PREFIX.length) - this.first;
+  }
+
   private find(address: string): Entry | undefined {
-    if (!isIPv6Address(address)) return this.byNumber.get(ipv4Number(address));
-    if (!hasPrefix(address, IPV6_PREFIX.length)) return undefined;
-    return this.byNumber.get(Buffer.from(addressBytes(address)).readUInt32BE(IPV6_PREFIX.length));
+    return this.byNumber.get(this.indexOf(address) + this.first);
   }
 
   private touch(entry: Entry): void {

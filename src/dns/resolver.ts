@@ -3,9 +3,9 @@ import { isIP } from 'node:net';
 import dnsPacket from 'dns-packet';
 import { addressBytes, formatAddress, formatHostPort, isIPv6Address, type Endpoint } from '../address.ts';
 import { CulvertError, messageOf } from '../errors.ts';
-import type { DnsClient } from './client.ts';
+import type { Couriers, Upstream } from './couriers.ts';
 import type { HostFiles } from './host-files.ts';
-import { isHostName, isTruncated, RCODE, rcodeOf } from './message.ts';
+import { isHostName, isLocalhostName, isTruncated, RCODE, rcodeOf } from './message.ts';
 
 /** Every server is tried with the first limit, then every server with the second. */
 const TIMEOUTS_MS = [1000, 3000];
@@ -18,12 +18,20 @@ const STALE_MS = 5000;
 const LOOPBACK = ['127.0.0.1', '::1'];
 
 export interface ResolverOptions {
-  readonly client: DnsClient;
+  readonly client: Pick<Couriers, 'ask'>;
   readonly files: HostFiles;
   readonly resolvers: () => Endpoint[];
   readonly isPlaceholder: (address: string) => boolean;
   /** Whether local DNS is known to be gone. */
   readonly isGone: () => boolean;
+  /** Whether this computer can reach any host by that family. Both, if left out. */
+  readonly hasFamily?: (family: 4 | 6) => boolean;
+}
+
+/** One full name of a search, and whom to ask for it. */
+interface Candidate {
+  readonly name: string;
+  readonly servers: readonly Upstream[];
 }
 
 interface Found {
@@ -49,23 +57,32 @@ export class Resolver {
   }
 
   /** Gives at least one address, with the families in turn and IPv4 first, or rejects with NAME_NOT_RESOLVED. */
-  async resolve(host: string): Promise<readonly string[]> {
-    const key = host.toLowerCase();
-    const name = key.replace(/\.$/, '');
+  async resolve(host: string, serversFor?: (name: string) => readonly Upstream[]): Promise<readonly string[]> {
+    const name = host.toLowerCase().replace(/\.$/, '');
     if (isIP(name) !== 0) return this.usable(name, [name]);
     if (!isHostName(name)) throw unresolved(JSON.stringify(host.slice(0, 80)), 'it is not a host name');
     const listed = this.options.files.addressesOf(name);
     if (listed.length > 0) return this.usable(name, listed);
-    // RFC 6761, section 6.3.
-    if (name === 'localhost' || name.endsWith('.localhost')) return LOOPBACK;
+    if (isLocalhostName(name)) return LOOPBACK;
 
+    const candidates = (host.endsWith('.') ? [name] : this.options.files.searchList(name))
+      .filter(isHostName)
+      .map((each) => ({
+        name: each,
+        servers:
+          serversFor?.(each) ??
+          this.options
+            .resolvers()
+            .slice(0, MAX_SERVERS)
+            .map((server) => ({ server })),
+      }));
+    const key = this.keyOf(host, candidates);
     const cached = this.cache.get(key);
     if (cached?.known && this.options.isGone()) return cached.known;
     if (cached && cached.expiresAt > performance.now()) return cached.addresses;
     this.cache.delete(key);
     if (this.cache.size >= MAX_CACHED_NAMES) this.cache.delete(this.cache.keys().next().value!);
-    const search = this.search(name, key === name ? this.options.files.searchList(name) : [name]);
-    const addresses = search.then(
+    const addresses = this.search(name, candidates).then(
       (found) => {
         entry.expiresAt = performance.now() + found.ttl * 1000;
         return (entry.known = found.addresses);
@@ -83,9 +100,18 @@ export class Resolver {
     return entry.addresses;
   }
 
-  private async search(name: string, candidates: string[]): Promise<Found> {
+  /** What a server of one program's choosing says is no answer for another program. */
+  private keyOf(host: string, candidates: readonly Candidate[]): string {
+    const usual = this.options.resolvers().map(({ address }) => address);
+    const unusual = candidates
+      .flatMap(({ servers }) => servers)
+      .filter(({ server, way }) => !usual.includes(server.address) || (way && way.kind !== 'direct'));
+    return [host.toLowerCase(), ...unusual.map(({ server, way }) => `${server.address} ${way?.kind}`)].join(' ');
+  }
+
+  private async search(name: string, candidates: readonly Candidate[]): Promise<Found> {
     let reason = 'no such name';
-    for (const candidate of candidates.filter(isHostName)) {
+    for (const candidate of candidates) {
       let found: Found;
       try {
         found = await this.lookUpBothFamilies(candidate);
@@ -100,13 +126,16 @@ export class Resolver {
     throw unresolved(name, reason);
   }
 
-  private async lookUpBothFamilies(name: string): Promise<Found> {
+  private async lookUpBothFamilies(candidate: Candidate): Promise<Found> {
+    const reachable = ([4, 6] as const).filter((family) => this.options.hasFamily?.(family) ?? true);
+    // As getaddrinfo does, a computer with neither family asks for both.
+    const types = (reachable.length > 0 ? reachable : [4, 6]).map((family) => (family === 4 ? 'A' : 'AAAA'));
     const results: Found[] = [];
     let failure: unknown;
     let timer: NodeJS.Timeout | undefined;
     await new Promise((done) => {
-      const lookups = (['A', 'AAAA'] as const).map(async (type) => {
-        const found = await this.lookUp(name, type);
+      const lookups = types.map(async (type) => {
+        const found = await this.lookUp(candidate, type);
         results.push(found);
         if (found.addresses.length > 0) timer ??= setTimeout(done, OTHER_FAMILY_WAIT_MS);
       });
@@ -116,17 +145,17 @@ export class Resolver {
     const addresses = results.flatMap((found) => found.addresses);
     if (addresses.length === 0 && failure) throw failure;
     // Without its IPv4 addresses a name may be out of reach, so such a partial result is not kept.
-    const partial = results.length < 2 && addresses.every(isIPv6Address);
+    const partial = results.length < types.length && addresses.every(isIPv6Address);
     return { addresses, ttl: partial ? 0 : Math.min(...results.map((found) => found.ttl)) };
   }
 
-  private async lookUp(name: string, type: 'A' | 'AAAA'): Promise<Found> {
-    const servers = this.options.resolvers().slice(0, MAX_SERVERS);
+  private async lookUp({ name, servers }: Candidate, type: 'A' | 'AAAA'): Promise<Found> {
     let failure = new Error('this computer has no DNS server');
     for (const timeoutMs of TIMEOUTS_MS) {
-      for (const server of servers) {
+      for (const upstream of servers) {
+        const { server } = upstream;
         try {
-          return await this.ask(server, name, type, timeoutMs);
+          return await this.ask(upstream, name, type, timeoutMs);
         } catch (error) {
           const reason = `DNS server ${formatHostPort(server.address, server.port)}: ${messageOf(error)}`;
           failure = error instanceof ServerRefusal ? new ServerRefusal(reason) : new Error(reason);
@@ -136,12 +165,12 @@ export class Resolver {
     throw failure;
   }
 
-  private async ask(server: Endpoint, name: string, type: 'A' | 'AAAA', timeoutMs: number): Promise<Found> {
+  private async ask(upstream: Upstream, name: string, type: 'A' | 'AAAA', timeoutMs: number): Promise<Found> {
     const { client } = this.options;
     const id = randomInt(0x10000);
     const query = dnsPacket.encode({ id, flags: dnsPacket.RECURSION_DESIRED, questions: [{ name, type }] });
-    let response = await client.ask(query, { server, transport: 'udp' }, timeoutMs);
-    if (isTruncated(response)) response = await client.ask(query, { server, transport: 'tcp' }, timeoutMs);
+    let response = await client.ask(query, { ...upstream, transport: 'udp' }, timeoutMs);
+    if (isTruncated(response)) response = await client.ask(query, { ...upstream, transport: 'tcp' }, timeoutMs);
     const rcode = rcodeOf(response);
     if (rcode !== RCODE.noError && rcode !== RCODE.noSuchName) throw new ServerRefusal(`error code ${rcode}`);
 

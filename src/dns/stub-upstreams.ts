@@ -1,7 +1,8 @@
 import { randomInt, randomUUID } from 'node:crypto';
 import dnsPacket from 'dns-packet';
 import { isLoopbackAddress, type Endpoint } from '../address.ts';
-import type { DnsClient } from './client.ts';
+import type { Couriers } from './couriers.ts';
+import { wantsRecursion } from './message.ts';
 
 const PROBE_TIMEOUT_MS = 1000;
 const REFRESH_MS = 10_000;
@@ -12,7 +13,7 @@ const MAX_SERVERS = 16;
  * and get a placeholder. So it is asked for a made-up name, and the captured queries show where it forwards.
  */
 export class StubUpstreams {
-  private readonly client: DnsClient;
+  private readonly client: Couriers;
   private readonly listed: () => Endpoint[];
   /** Secret, so that no other program can name servers for Culvert. */
   private readonly probeName = `${randomUUID()}.culvert.example`;
@@ -22,7 +23,7 @@ export class StubUpstreams {
   private probedAt = -Infinity;
   private hasProbed = false;
 
-  constructor(client: DnsClient, listed: () => Endpoint[]) {
+  constructor(client: Couriers, listed: () => Endpoint[]) {
     this.client = client;
     this.listed = listed;
   }
@@ -47,8 +48,7 @@ export class StubUpstreams {
   overhear(query: Buffer, name: string, server: Endpoint): boolean {
     if (name !== this.probeName) return false;
     // A resolver that does its own recursion asks root servers, which would not do it for Culvert.
-    const forwarded = (query.readUInt16BE(2) & dnsPacket.RECURSION_DESIRED) !== 0;
-    if (forwarded && this.heard.size < MAX_SERVERS) this.heard.set(server.address, server);
+    if (wantsRecursion(query) && this.heard.size < MAX_SERVERS) this.heard.set(server.address, server);
     return true;
   }
 

@@ -1,4 +1,3 @@
-import type { Endpoint } from '../address.ts';
 import {
   drainQueue,
   READABLE,
@@ -8,9 +7,10 @@ import {
   type IoVector,
   type ReadyHandler,
 } from '../os/io.ts';
+import type { Asked } from './asked.ts';
 import { Deframer, frame } from './framing.ts';
-import { isQuery } from './message.ts';
-import type { Asked, Names } from './names.ts';
+import { isPlainQuery, isQuery } from './message.ts';
+import type { Names } from './names.ts';
 
 /** Queries that are being answered, and replies not yet read. Past it, the program is made to wait. */
 export const MAX_OUTSTANDING = 32;
@@ -18,8 +18,8 @@ export const MAX_OUTSTANDING = 32;
 const IDLE_TIMEOUT_MS = 30_000;
 
 /** DNS over TCP, as the channel to a server: queries are written to it, and replies read from it. */
-export function openDnsSession(names: Names, server: Endpoint, wantsRealAnswer?: () => boolean): Channel {
-  return new DnsSession(names, { server, transport: 'tcp', wantsRealAnswer });
+export function openDnsSession(names: Names, asked: Asked): Channel {
+  return new DnsSession(names, asked);
 }
 
 class DnsSession implements Channel {
@@ -94,7 +94,8 @@ class DnsSession implements Channel {
   private answerQueries(): void {
     while (this.queries.hasMessage && this.answering + this.replies.length < MAX_OUTSTANDING) {
       const query = this.queries.take();
-      if (!isQuery(query)) {
+      // The program sends anything else again on a new connection, which then reaches its server (RFC 7766, section 6.2.4).
+      if (!(this.names.servers.isForTunnel(this.asked) ? isQuery(query) : isPlainQuery(query))) {
         this.stopTakingQueries();
         break;
       }

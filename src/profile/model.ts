@@ -70,6 +70,8 @@ export interface Proxy {
   readonly label?: string;
   readonly login?: Login;
   readonly appearAsBrowser?: boolean;
+  /** It is asked for the target's name, where that is known, even if the program has resolved it. */
+  readonly sendsName?: boolean;
   readonly userAgent?: string;
   /** For `https`: the certificates, in PEM, that are trusted in place of the system's. */
   readonly ca?: string;

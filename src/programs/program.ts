@@ -36,5 +36,7 @@ export interface SocketOwners {
   listener(endpoint: Endpoint): SocketOwner;
   /** Null when the process is gone. Never throws. */
   inspect(pid: number): ProcessDetails | null;
+  /** Whether the process has a browser's engine loaded. Missing where placeholders need not know. */
+  isBrowser?(pid: number): boolean;
   close(): void;
 }

@@ -24,6 +24,10 @@ export interface DialOptions {
   readonly mayResolveLocally?: (name: string) => boolean;
   /** Whether a plain HTTP proxy may be given this name in place of the target's address. Without it, none. */
   readonly isAlias?: (name: string) => boolean;
+  /** The name that led to the target's address, for a proxy that is to be sent names. */
+  readonly resolvedName?: string | null;
+  /** Takes the place of the dialer's `resolve` for a direct connection. */
+  readonly resolveTarget?: DialerOptions['resolve'];
   /** Called as each step begins, once the first proxy has been reached. */
   readonly onStep?: (hop: Proxy, stepName: string) => void;
 }

@@ -24,7 +24,8 @@ export class Dialer {
     if (route.kind === 'block') {
       return { upstream: Promise.reject(new CulvertError('BLOCKED', 'A rule blocks this connection.')), cancel() {} };
     }
-    if (route.hops.length === 0) return new DirectDial(this.options, target);
+    const { resolveTarget: resolve = this.options.resolve } = options;
+    if (route.hops.length === 0) return new DirectDial({ ...this.options, resolve }, target);
     if (hasAlternatives(route)) return new AlternativesDial(this.options, this.roster, route, target, options);
     return new ProxyDial(this.options, route.hops, options).connect(target);
   }

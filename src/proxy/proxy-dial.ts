@@ -46,7 +46,10 @@ export class ProxyDial extends PendingDial {
   /** Asks each hop for the next, and the last for the target. */
   connect(target: Target): this {
     try {
-      const unresolved = this.plan(target);
+      const { resolvedName } = this.options;
+      const last = this.chain.hops.at(-1)!;
+      const isNamed = resolvedName && last.sendsName && last.protocol !== 'socks4';
+      const unresolved = this.plan(isNamed ? { host: resolvedName, port: target.port } : target);
       if (unresolved.length === 0) this.open();
       else this.resolveThenOpen(unresolved).catch(this.onFailed);
     } catch (error) {

@@ -16,7 +16,8 @@ const MAX_PATH_LENGTH = 4096;
 
 /** The program lists of all rules. */
 export class AppMatcher {
-  private readonly always: RuleSet;
+  /** The rules that list no programs. */
+  readonly always: RuleSet;
   private readonly found: RuleSet;
   private readonly names = new MaskIndex();
   private readonly paths = new MaskIndex();

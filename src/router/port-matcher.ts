@@ -5,7 +5,8 @@ import { RuleSet } from './rule-set.ts';
 
 /** The port lists of all rules. */
 export class PortMatcher {
-  private readonly always: RuleSet;
+  /** The rules that list no ports. */
+  readonly always: RuleSet;
   private readonly found: RuleSet;
   private readonly ranges: RangeIndex<number>;
 

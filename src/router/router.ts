@@ -1,3 +1,4 @@
+import { addressBytes, formatAddress } from '../address.ts';
 import { DEFAULT_RULE_NAME } from '../profile/builtin.ts';
 import { splitList } from '../profile/lists/items.ts';
 import type { Profile, Route, Rule } from '../profile/model.ts';
@@ -21,6 +22,11 @@ export interface Decision {
   readonly route: Route;
 }
 
+export interface ServerDecision extends Decision {
+  /** Whether the rule singles the server or its port out. If not, it is a catch-all. */
+  readonly namesServer: boolean;
+}
+
 export type MissReason = 'disabled' | 'program' | 'host' | 'port';
 
 export interface Explanation {
@@ -31,6 +37,11 @@ export interface Explanation {
 
 const WITHOUT_DEFAULT: Decision = { rule: DEFAULT_RULE_NAME, route: DIRECT };
 
+/** No list that means a particular server holds this one too. */
+function addressOppositeTo(address: string): string {
+  return formatAddress(addressBytes(address).map((byte, index) => (index === 0 ? byte ^ 0x80 : byte)));
+}
+
 /** Gives the first enabled rule whose program, host and port lists all match. */
 export class Router {
   private readonly rules: readonly Rule[];
@@ -39,6 +50,8 @@ export class Router {
   private readonly apps: AppMatcher;
   private readonly hosts: HostMatcher;
   private readonly ports: PortMatcher;
+  /** For the matches of several calls. */
+  private readonly gathered: RuleSet;
   private readonly dnsExclusions: HostMatcher | null;
   private readonly dnsExclusionsInverted: boolean;
 
@@ -51,6 +64,7 @@ export class Router {
     this.apps = new AppMatcher(lists('apps'));
     this.hosts = new HostMatcher(lists('hosts'), computerName);
     this.ports = new PortMatcher(lists('ports'));
+    this.gathered = new RuleSet(enabled.length);
 
     const { dnsExclusions, dnsExclusionsInverted } = profile.options;
     // Unlike a rule's, a blank list here names nothing.
@@ -60,6 +74,47 @@ export class Router {
 
   decide(query: Query): Decision {
     return this.decisionAt(RuleSet.firstInAll(...this.match(query)));
+  }
+
+  /** The place of the deciding rule. A lower one comes first. */
+  rankOf(query: Query): number {
+    const rule = RuleSet.firstInAll(...this.match(query));
+    return rule < 0 ? this.decisions.length : rule;
+  }
+
+  /** Whether a host with these names or addresses goes direct for every program and port. */
+  isAlwaysDirect([first, ...others]: readonly string[]): boolean {
+    const hosts = this.gathered;
+    hosts.copyFrom(this.hosts.match(first ?? null, null));
+    for (const other of others) hosts.addAll(this.hosts.match(other, null));
+    const next = (start: number): number => RuleSet.firstInAll(hosts, hosts, hosts, start);
+    for (let rule = next(0); rule >= 0; rule = next(rule + 1)) {
+      if (this.decisionAt(rule).route.kind !== 'direct') return false;
+      if (this.apps.always.has(rule) && this.ports.always.has(rule)) break;
+    }
+    return true;
+  }
+
+  /** For a query to a DNS server. With `skipsCatchAll`, the rules that do not name it count only if they are direct. */
+  decideForServer(query: Query, skipsCatchAll: boolean): ServerDecision {
+    const { address, port } = query;
+    const namesServer = (rule: number): boolean =>
+      !this.hosts.match(null, address && addressOppositeTo(address)).has(rule) ||
+      !(this.ports.match(port - 1).has(rule) || this.ports.match(port + 1).has(rule));
+    const next = (start: number): number => RuleSet.firstInAll(...this.match(query), start);
+    for (let rule = next(0); rule >= 0; rule = next(rule + 1)) {
+      const decision = this.decisionAt(rule);
+      const isNamed = decision.route.kind !== 'direct' && namesServer(rule);
+      if (isNamed || !skipsCatchAll || decision.route.kind === 'direct') return { ...decision, namesServer: isNamed };
+    }
+    return { ...WITHOUT_DEFAULT, namesServer: false };
+  }
+
+  /** Whether knowing the program could send a query without one another way. */
+  programCouldMatter(query: Query): boolean {
+    const matches = this.match(query);
+    const [, hosts, ports] = matches;
+    return this.hasRivalAmong(matches, (start) => RuleSet.firstInAll(hosts, hosts, ports, start));
   }
 
   /** Whether the DNS exclusions keep this name from being resolved through the proxy. */
@@ -73,14 +128,9 @@ export class Router {
    * nearly every profile lists them, and they do not lead to other hosts.
    */
   nameCouldMatter(query: Query): boolean {
-    const [apps, hosts, ports] = this.match(query);
-    const decided = RuleSet.firstInAll(apps, hosts, ports);
-    const { route } = this.decisionAt(decided);
-    const next = (start: number): number => RuleSet.firstInAll(apps, this.hosts.rulesWithNames, ports, start);
-    for (let rule = next(0); rule >= 0 && (decided < 0 || rule < decided); rule = next(rule + 1)) {
-      if (this.decisionAt(rule).route !== route) return true;
-    }
-    return false;
+    const matches = this.match(query);
+    const [apps, , ports] = matches;
+    return this.hasRivalAmong(matches, (start) => RuleSet.firstInAll(apps, this.hosts.rulesWithNames, ports, start));
   }
 
   explain(query: Query): Explanation {
@@ -101,6 +151,16 @@ export class Router {
 
   private match({ program, name, address, port }: Query): [apps: RuleSet, hosts: RuleSet, ports: RuleSet] {
     return [this.apps.match(program), this.hosts.match(name, address), this.ports.match(port)];
+  }
+
+  /** Whether one of the rules that `next` finds stands above the deciding one, with another route. */
+  private hasRivalAmong(matches: [RuleSet, RuleSet, RuleSet], next: (start: number) => number): boolean {
+    const decided = RuleSet.firstInAll(...matches);
+    const { route } = this.decisionAt(decided);
+    for (let rule = next(0); rule >= 0 && (decided < 0 || rule < decided); rule = next(rule + 1)) {
+      if (this.decisionAt(rule).route !== route) return true;
+    }
+    return false;
   }
 
   private decisionAt(rule: number): Decision {

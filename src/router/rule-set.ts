@@ -18,6 +18,10 @@ export class RuleSet {
     this.words.set(other.words);
   }
 
+  addAll(other: RuleSet): void {
+    for (let word = 0; word < this.words.length; word++) this.words[word]! |= other.words[word]!;
+  }
+
   keepOnly(other: RuleSet): void {
     for (let word = 0; word < this.words.length; word++) this.words[word]! &= other.words[word]!;
   }

@@ -46,7 +46,7 @@ export class Arrivals {
     const expected = this.expected.get(name);
     this.expected.delete(name);
     const isFresh = expected !== undefined && performance.now() < expected.until;
-    const verdict = isFresh ? expected.verdict : this.rules.decider.decide(transport, original ?? arrived, this.names);
+    const verdict = isFresh ? expected.verdict : this.rules.decider.decide(transport, original ?? arrived);
     const isStandIn = verdict.host === STAND_IN_IPV4 || verdict.host === STAND_IN_IPV6;
     return { name, verdict: isStandIn ? { ...verdict, ...TARGET_UNKNOWN, nameIsInDoubt: false } : verdict };
   }

@@ -1,101 +1,158 @@
 import { hostname } from 'node:os';
-import type { Transport } from '../address.ts';
+import type { Endpoint, Transport } from '../address.ts';
 import type { Names } from '../dns/names.ts';
 import type { Flow } from '../netstack/flow.ts';
 import type { SocketOwner, SocketOwners } from '../programs/program.ts';
 import type { Profile } from '../profile/model.ts';
-import { Router, type Decision, type Query } from '../router/router.ts';
+import { Router, type Decision, type Query, type ServerDecision } from '../router/router.ts';
 import { DIRECT } from '../router/routes.ts';
 import type { Guards } from './guards/index.ts';
+import { Namer, type Naming } from './names/naming.ts';
+import type { ProgramTraits } from './names/program-traits.ts';
 import type { Verdict } from './verdict.ts';
 
-/** The ports whose first bytes usually name the host: HTTP's and TLS's. */
-const PORTS_WITH_NAMES: readonly number[] = [80, 443];
+/** The ports whose first bytes usually name the host: those of HTTP, TLS and QUIC. */
+const PORTS_WITH_NAMES: Readonly<Record<Transport, readonly number[]>> = { tcp: [80, 443], udp: [443] };
 
+const BLOCK = { kind: 'block', hops: [] } as const;
 const LOCAL_PROXY: Decision = { rule: '(local proxy)', route: DIRECT };
 const UDP_BYPASSED: Decision = { rule: '(UDP bypasses the rules)', route: DIRECT };
-const UDP_BLOCKED: Decision = { rule: '(UDP is blocked)', route: { kind: 'block', hops: [] } };
+const UDP_BLOCKED: Decision = { rule: '(UDP is blocked)', route: BLOCK };
+const SENDER_GONE: Decision = { rule: '(the program is gone)', route: BLOCK };
+const NAMELESS: Naming = { name: null, isInDoubt: false, resolvedName: null };
+
+/** What lasts across changes of profile. */
+export interface DeciderParts {
+  readonly owners: SocketOwners;
+  readonly guards: Guards;
+  readonly names: Names;
+  readonly traits: ProgramTraits;
+  /** Whether an address is one of this computer's. */
+  readonly isOwnAddress: (address: string) => boolean;
+}
 
 /** Asks which name, which program, and what to do. */
 export class Decider {
   readonly profile: Profile;
   readonly router: Router;
-  private readonly owners: SocketOwners;
-  private readonly guards: Guards;
+  private readonly parts: DeciderParts;
 
-  constructor(profile: Profile, owners: SocketOwners, guards: Guards) {
-    this.guards = guards;
+  constructor(profile: Profile, parts: DeciderParts) {
     this.profile = profile;
     this.router = new Router(profile, hostname());
-    this.owners = owners;
+    this.parts = parts;
   }
 
   ownerOf(transport: Transport, { source, destination }: Flow): SocketOwner {
-    return this.owners.find(transport, source, destination);
+    return this.parts.owners.find(transport, source, destination);
   }
 
-  decide(transport: Transport, flow: Flow, names: Names, owner = this.ownerOf(transport, flow)): Verdict {
+  decide(transport: Transport, flow: Flow, owner = this.ownerOf(transport, flow)): Verdict {
+    const { names, guards } = this.parts;
     const { address, port } = flow.destination;
     const isPlaceholder = names.isPlaceholder(address);
-    // Of an address's several names, the one looked up last is the likeliest.
-    const known = isPlaceholder ? [] : names.namesOf(address);
-    const name = isPlaceholder ? names.nameOfPlaceholder(address) : (known[0] ?? null);
-    const query: Query = { program: owner.program, name, address: isPlaceholder ? null : address, port };
-    if (!owner.program) this.guards.unidentified[transport]++;
-    const exemption = this.guards.users.exemption(owner.uid, this.profile.options);
+    const nameless: Query = { program: owner.program, name: null, address: isPlaceholder ? null : address, port };
+    const { name, isInDoubt, resolvedName } = this.name(nameless, address, owner);
+    const query = { ...nameless, name };
+    if (!owner.program) guards.unidentified[transport]++;
+    const isGone = !owner.program && this.isGone(transport, flow);
+    const exemption = guards.users.exemption(owner.uid, this.profile.options);
     const ruled = exemption ?? this.router.decide(query);
+    const override = exemption ?? (transport === 'udp' ? this.udpOverride(port, isPlaceholder) : null);
+    // A lookup of the placeholder's name cannot be taken back, and the program's own rule may forbid it.
+    const isUnsafe = isGone && isPlaceholder && ruled.route.kind === 'direct' && this.router.programCouldMatter(query);
     const { rule, route } =
-      exemption ??
-      this.localProxyExemption(owner, ruled) ??
-      (transport === 'udp' ? this.udpOverride(port, isPlaceholder) : null) ??
-      ruled;
-    const mayRead = !exemption && transport === 'tcp' && !isPlaceholder && PORTS_WITH_NAMES.includes(port);
+      exemption ?? this.localProxyExemption(owner, ruled) ?? (isUnsafe ? SENDER_GONE : null) ?? override ?? ruled;
+    const mayRead = !override && PORTS_WITH_NAMES[transport].includes(port);
     return {
       rule,
       route,
       owner,
       host: (isPlaceholder && name) || address,
+      address,
       port,
       name,
-      nameIsInDoubt: mayRead && known.length !== 1 && this.nameCouldMatter(query, known, ruled.route),
+      resolvedName,
+      nameIsInDoubt: mayRead && (name === null ? !isPlaceholder && this.router.nameCouldMatter(query) : isInDoubt),
       isPlaceholder,
+      isGone: isGone && transport === 'tcp',
       handleDirect: this.profile.options.handleDirect,
       isUnknownPlaceholder: isPlaceholder && name === null,
     };
   }
 
-  /** Whether `name` was looked up as the verdict's address, and would have taken the same route. */
-  isAlias(verdict: Verdict, name: string, names: Names): boolean {
-    return names.namesOf(verdict.host).includes(name) && this.withName(verdict, name).route === verdict.route;
+  /** Whether a socket of this computer has been closed. What is forwarded has none. */
+  isGone(transport: Transport, flow: Flow): boolean {
+    return this.parts.isOwnAddress(flow.source.address) && this.ownerOf(transport, flow).uid === null;
   }
 
-  /** The name picks the rule; the address stays the target. */
-  withName(verdict: Verdict, name: string): Verdict {
-    const { owner, host: address, port } = verdict;
-    const ruled = this.router.decide({ program: owner.program, name, address, port });
-    return { ...verdict, ...(this.localProxyExemption(owner, ruled) ?? ruled), name };
+  programCouldMatter({ name, address, port, isPlaceholder }: Verdict): boolean {
+    return this.router.programCouldMatter({ program: null, name, address: isPlaceholder ? null : address, port });
+  }
+
+  /** Whether `name` was looked up as the verdict's address, and would have taken the same route. */
+  isAlias(verdict: Verdict, name: string): boolean {
+    const isKnown = this.parts.names.namesOf(verdict.host).includes(name);
+    return isKnown && this.withName(verdict, name).route === verdict.route;
+  }
+
+  /** For the name in the first bytes. It picks the rule; a real address stays the target. */
+  withName(verdict: Verdict, stated: string): Verdict {
+    const { names } = this.parts;
+    const { owner, address, port, isPlaceholder } = verdict;
+    const query: Query = { program: owner.program, name: null, address: isPlaceholder ? null : address, port };
+    const namer = new Namer(names, this.router, query, (each) => each === stated);
+    const standsFor = isPlaceholder ? names.nameOfPlaceholder(address) : null;
+    if (isPlaceholder && standsFor === null) return verdict;
+    const naming = standsFor === null ? namer.forStated(address, stated) : namer.forPlaceholder(standsFor);
+    if (naming.isInDoubt) return verdict;
+    const { name, resolvedName } = naming;
+    const ruled = this.router.decide({ ...query, name });
+    const host = (isPlaceholder && name) || address;
+    return { ...verdict, ...(this.localProxyExemption(owner, ruled) ?? ruled), host, name, resolvedName };
+  }
+
+  /** For a plain query. A cache asks for every user, and so has no user's exemption. */
+  decideForServer(owner: SocketOwner, isShared: boolean, server: Endpoint, skipsCatchAll: boolean): ServerDecision {
+    const { names, guards } = this.parts;
+    const exemption = isShared ? null : guards.users.exemption(owner.uid, this.profile.options);
+    if (exemption) return { ...exemption, namesServer: false };
+    const { address, port } = server;
+    const nameless: Query = {
+      program: owner.program,
+      name: null,
+      address: names.isPlaceholder(address) ? null : address,
+      port,
+    };
+    const ruled = this.router.decideForServer(
+      { ...nameless, name: this.name(nameless, address, owner).name },
+      skipsCatchAll,
+    );
+    return { ...ruled, ...this.localProxyExemption(owner, ruled) };
   }
 
   /**
    * Whether a DNS query comes from a local proxy that goes direct. Other programs that go direct get placeholders,
    * since one of them may be a cache that answers everyone.
    */
-  wantsRealAnswer(transport: Transport, flow: Flow, knownOwner?: SocketOwner): boolean {
-    const { localProxies } = this.guards;
+  wantsRealAnswer(owner: SocketOwner): boolean {
+    const { localProxies } = this.parts.guards;
     if (localProxies.isEmpty) return false;
-    const owner = knownOwner ?? this.ownerOf(transport, flow);
     const { route } = this.router.decide({ program: owner.program, name: null, address: null, port: 0 });
     return route.kind === 'direct' ? localProxies.includes(owner) : localProxies.leadsBackTo(owner, route);
   }
 
-  /** A rule that blocks a local proxy, or sends it to another proxy, stands. */
-  private localProxyExemption(owner: SocketOwner, { route }: Decision): Decision | null {
-    return this.guards.localProxies.leadsBackTo(owner, route) ? LOCAL_PROXY : null;
+  private name(query: Query, address: string, { program }: SocketOwner): Naming {
+    const { names, traits } = this.parts;
+    const namer = new Namer(names, this.router, query, traits.mentionsOf(program));
+    if (query.address !== null) return namer.forAddress(address, program?.pid);
+    const standsFor = names.nameOfPlaceholder(address);
+    return standsFor === null ? NAMELESS : namer.forPlaceholder(standsFor);
   }
 
-  private nameCouldMatter(query: Query, known: readonly string[], route: Decision['route']): boolean {
-    if (known.length === 0) return this.router.nameCouldMatter(query);
-    return known.some((name) => this.router.decide({ ...query, name }).route !== route);
+  /** A rule that blocks a local proxy, or sends it to another proxy, stands. */
+  private localProxyExemption(owner: SocketOwner, { route }: Decision): Decision | null {
+    return this.parts.guards.localProxies.leadsBackTo(owner, route) ? LOCAL_PROXY : null;
   }
 
   /** A placeholder exists so that its name can go to a proxy, so it never bypasses the rules. */

@@ -1,6 +1,6 @@
 import { DNS_PORT, formatHostPort } from '../address.ts';
 import type { FirstPacket, FlowWatcher, Judge, Ruling } from '../capture/gate.ts';
-import { isQuery } from '../dns/message.ts';
+import { isPlainQuery } from '../dns/message.ts';
 import { messageOf } from '../errors.ts';
 import type { TunnelObserver } from './events.ts';
 import type { Entry } from './ledger.ts';
@@ -50,9 +50,14 @@ export class FirstPackets implements Judge {
 
   judge(packet: FirstPacket): Ruling {
     const { transport, name, isBoundToInterface } = packet;
-    if (packet.destination.port === DNS_PORT) return isBoundToInterface ? this.judgeBoundQuery(packet) : STACK;
-    const { rules, names, arrivals } = this.services;
-    const verdict = rules.decider.decide(transport, packet, names, packet.owner());
+    const isToDnsPort = packet.destination.port === DNS_PORT;
+    if (isToDnsPort && !isBoundToInterface) return STACK;
+    const ruling = isToDnsPort ? this.judgeBoundQuery(packet) : null;
+    if (ruling) return ruling;
+    const { rules, arrivals } = this.services;
+    const verdict = rules.decider.decide(transport, packet, packet.owner());
+    // A scanner's packets have no socket either, and pass where no rule could tell them apart.
+    if (verdict.isGone && rules.decider.programCouldMatter(verdict)) return { way: 'refused' };
     if (transport === 'udp') this.udp.handOver(name, verdict.owner);
     if (!this.needsStack(packet, verdict)) return this.leaveToKernel(packet, verdict);
     if (isBoundToInterface) return this.refuse(packet, verdict);
@@ -86,17 +91,23 @@ export class FirstPackets implements Judge {
     return { way: 'refused', afterwards: record };
   }
 
-  /** The stack's answer would not reach it. Over TCP, it may go its own way only while every name is resolved locally. */
-  private judgeBoundQuery(packet: FirstPacket): Ruling {
-    const { boundQuery: query } = packet;
-    const { names, rules } = this.services;
-    if (query && isQuery(query.payload)) {
-      const wantsRealAnswer = (): boolean => rules.decider.wantsRealAnswer('udp', packet, packet.owner());
-      const { payload, server, reply } = query;
-      names.answer(payload, { server, transport: 'udp', wantsRealAnswer }, reply);
+  /**
+   * The stack's answer would not reach it. Over TCP, it may go its own way only while every name is resolved locally.
+   * Null for what is judged like any other flow.
+   */
+  private judgeBoundQuery(packet: FirstPacket): Ruling | null {
+    const { boundQuery: query, transport, destination } = packet;
+    const { names, queries } = this.services;
+    if (query && !isPlainQuery(query.payload)) return null;
+    const asked = queries.describe(transport, query?.server ?? destination, packet.owner());
+    if (query) {
+      names.answer(query.payload, asked, query.reply);
       return { way: 'taken' };
     }
-    if (names.modeInForce === 'local') return { way: 'kernel' };
+    if (names.modeInForce === 'local') {
+      const isDirect = names.servers.forQuery(asked, () => false).every(({ way }) => way?.kind === 'direct');
+      return isDirect ? { way: 'kernel' } : null;
+    }
     const asker = packet.owner().program?.name ?? 'unidentified program';
     const cause = 'it is bound to a network interface, and names are resolved through the proxy';
     this.observer.notice('error', `A DNS query of ${asker} to ${packet.destination.address} is refused: ${cause}.`);

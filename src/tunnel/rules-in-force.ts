@@ -1,21 +1,17 @@
 import type { Profile } from '../profile/model.ts';
-import type { SocketOwners } from '../programs/program.ts';
-import { Decider } from './decider.ts';
-import type { Guards } from './guards/index.ts';
+import { Decider, type DeciderParts } from './decider.ts';
 
 /** Holds the decider for new connections. An open one keeps the decider that it met. */
 export class RulesInForce {
   decider: Decider;
-  private readonly owners: SocketOwners;
-  private readonly guards: Guards;
+  private readonly parts: DeciderParts;
 
-  constructor(profile: Profile, owners: SocketOwners, guards: Guards) {
-    this.owners = owners;
-    this.guards = guards;
-    this.decider = new Decider(profile, owners, guards);
+  constructor(profile: Profile, parts: DeciderParts) {
+    this.parts = parts;
+    this.decider = new Decider(profile, parts);
   }
 
   setProfile(profile: Profile): void {
-    this.decider = new Decider(profile, this.owners, this.guards);
+    this.decider = new Decider(profile, this.parts);
   }
 }

@@ -2,10 +2,11 @@ import type { Names } from '../dns/names.ts';
 import { codeOf, CulvertError } from '../errors.ts';
 import type { Refusal } from '../netstack/flow.ts';
 import type { DatagramSocket, Sockets } from '../os/io.ts';
-import type { Dialer } from '../proxy/dialer.ts';
+import type { Dial, Dialer } from '../proxy/dialer.ts';
 import type { Arrivals } from './arrivals.ts';
 import type { Guards } from './guards/index.ts';
 import type { Ledger } from './ledger.ts';
+import type { Queries } from './names/queries.ts';
 import type { RulesInForce } from './rules-in-force.ts';
 import type { Verdict } from './verdict.ts';
 
@@ -13,11 +14,23 @@ import type { Verdict } from './verdict.ts';
 export interface Services {
   readonly sockets: Sockets;
   readonly names: Names;
+  readonly queries: Queries;
   readonly dialer: Dialer;
   readonly rules: RulesInForce;
   readonly arrivals: Arrivals;
   readonly guards: Guards;
   readonly ledger: Ledger;
+}
+
+/** Dials the verdict's target by its route. */
+export function dialFor(verdict: Verdict, { dialer, names, queries, rules: { decider } }: Services): Dial {
+  return dialer.dial(verdict.route, verdict, {
+    pid: verdict.owner.program?.pid ?? null,
+    resolvedName: verdict.resolvedName,
+    isAlias: (name) => decider.isAlias(verdict, name),
+    mayResolveLocally: (name) => names.mayResolveLocally(name),
+    resolveTarget: (name) => queries.resolveFor(verdict, name),
+  });
 }
 
 export function unknownPlaceholder(address: string): CulvertError {

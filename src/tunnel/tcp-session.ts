@@ -10,7 +10,13 @@ import type { ConnectionStatus } from './events.ts';
 import type { Guarded, Watch } from './guards/loops.ts';
 import type { Entry } from './ledger.ts';
 import { Relay, type RelayOutcome, type RelayWatcher } from './relay.ts';
-import { leadsNowhere, refusalFor, unknownPlaceholder, type Services } from './services.ts';
+import { dialFor, leadsNowhere, refusalFor, unknownPlaceholder, type Services } from './services.ts';
+
+export interface SessionHooks {
+  /** The SYN has its answer, or will get none. `failure` is the dial's. It may be called more than once. */
+  settled(failure?: unknown): void;
+  over(): void;
+}
 
 export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   readonly verdict: Verdict;
@@ -18,17 +24,19 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   private readonly connection: TcpConnection;
   private readonly entry: Entry;
   private readonly releasePlaceholder: (() => void) | null;
-  private readonly onOver: () => void;
+  private readonly hooks: SessionHooks;
   private watch: Watch | null = null;
-  private dial: Dial | null = null;
+  private dial: Dial | null;
   private relay: Relay | null = null;
   private over = false;
 
-  constructor(services: Services, connection: TcpConnection, verdict: Verdict, onOver: () => void) {
+  /** `dial` is given if the target has been reached already. */
+  constructor(services: Services, connection: TcpConnection, verdict: Verdict, hooks: SessionHooks, dial?: Dial) {
     this.services = services;
     this.connection = connection;
     this.verdict = verdict;
-    this.onOver = onOver;
+    this.hooks = hooks;
+    this.dial = dial ?? null;
     this.entry = services.ledger.begin('tcp', verdict, () => this.abort());
     this.releasePlaceholder = verdict.isPlaceholder ? services.names.hold(connection.destination.address) : null;
   }
@@ -44,14 +52,7 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
 
   proceed(): void {
     if (this.over) return;
-    const { verdict } = this;
-    const { dialer, names } = this.services;
-    const { decider } = this.services.rules;
-    this.dial = dialer.dial(verdict.route, verdict, {
-      pid: this.entry.record.pid,
-      isAlias: (name) => decider.isAlias(verdict, name, names),
-      mayResolveLocally: (name) => names.mayResolveLocally(name),
-    });
+    this.dial ??= dialFor(this.verdict, this.services);
     this.dial.upstream.then(
       (upstream) => this.join(upstream),
       (error) => this.refuse(error),
@@ -70,6 +71,11 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
 
   abort(): void {
     this.dial?.cancel();
+    if (!this.relay)
+      this.dial?.upstream.then(
+        ({ channel }) => channel.abort(),
+        () => {},
+      );
     this.connection.abort();
     this.relay?.abort();
     this.conclude('canceled');
@@ -101,15 +107,17 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   }
 
   private join(upstream: Upstream): void {
-    if (this.over) return upstream.channel.abort();
+    if (this.over) return;
     this.relay = new Relay(this.connection, upstream, this);
     // Of a chain's alternatives, only one was used.
     if (this.verdict.route.kind === 'chain') this.entry.record.via = upstream.via.map(proxyAddress);
     this.entry.open();
     this.relay.start();
+    this.hooks.settled();
   }
 
   private refuse(error: unknown): void {
+    if (!this.over) this.hooks.settled(error);
     this.connection.refuse(leadsNowhere(this.verdict, this.services.sockets) ? 'network' : refusalFor(error));
     this.conclude('failed', messageOf(error));
   }
@@ -119,7 +127,8 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
     this.over = true;
     this.releasePlaceholder?.();
     if (this.watch) this.services.guards.loops.leave(this, this.watch);
-    this.onOver();
+    this.hooks.settled();
+    this.hooks.over();
     this.entry.end(status, error);
   }
 }

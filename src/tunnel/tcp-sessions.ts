@@ -1,10 +1,14 @@
 import { DNS_PORT, isIPv6Address } from '../address.ts';
+import type { Asked } from '../dns/asked.ts';
 import { openDnsSession } from '../dns/tcp-session.ts';
 import type { TcpConnection } from '../netstack/tcp-connection.ts';
+import type { Dial } from '../proxy/dialer.ts';
 import type { Verdict } from './verdict.ts';
+import { FamilyRaces } from './family-races.ts';
+import { DnsSorter } from './first-bytes/dns-sorter.ts';
 import { NameReader } from './first-bytes/name-reader.ts';
 import { Relay, type RelayWatcher } from './relay.ts';
-import { leadsNowhere, type Services } from './services.ts';
+import { dialFor, leadsNowhere, refusalFor, type Services } from './services.ts';
 import { TcpSession } from './tcp-session.ts';
 
 interface Abortable {
@@ -15,18 +19,20 @@ interface Abortable {
 export class TcpSessions {
   private readonly services: Services;
   private readonly open = new Set<Abortable>();
+  private readonly races = new FamilyRaces();
 
   constructor(services: Services) {
     this.services = services;
   }
 
   take(connection: TcpConnection): void {
-    if (connection.destination.port === DNS_PORT) return this.serveDns(connection);
     const { verdict } = this.services.arrivals.take('tcp', connection);
+    if (verdict.isGone) return connection.refuse('port');
+    if (verdict.port === DNS_PORT) return this.sortDns(connection, verdict);
     // A program falls back from IPv6 only if its `connect` fails, and then has its name read over IPv4.
     const mustFail = (): boolean => isIPv6Address(verdict.host) && leadsNowhere(verdict, this.services.sockets);
     if (verdict.nameIsInDoubt && !mustFail()) this.readName(connection, verdict);
-    else this.begin(connection, verdict);
+    else this.beginInTurn(connection, verdict);
   }
 
   abortAll(): void {
@@ -35,13 +41,25 @@ export class TcpSessions {
     this.open.clear();
   }
 
-  private begin(connection: TcpConnection, verdict: Verdict): void {
-    const session = new TcpSession(this.services, connection, verdict, () => this.open.delete(session));
+  private beginInTurn(connection: TcpConnection, verdict: Verdict): void {
+    const isHeld = this.races.holdBack(verdict, (failure) => {
+      if (!this.open.delete(connection)) return;
+      if (failure !== undefined) connection.refuse(refusalFor(failure));
+      else if (this.services.rules.decider.isGone('tcp', connection)) connection.refuse('port');
+      else this.begin(connection, verdict);
+    });
+    if (isHeld) this.open.add(connection);
+    else this.begin(connection, verdict);
+  }
+
+  private begin(connection: TcpConnection, verdict: Verdict, dial?: Dial): void {
+    const hooks = { settled: this.races.enter(verdict), over: () => void this.open.delete(session) };
+    const session: TcpSession = new TcpSession(this.services, connection, verdict, hooks, dial);
     this.open.add(session);
     session.start();
   }
 
-  /** The one case in which the SYN is answered first. A failure then reaches the program as a reset. */
+  /** Here the SYN is answered first. A failure then reaches the program as a reset. */
   private readName(connection: TcpConnection, verdict: Verdict): void {
     const onDone = (name: string | null): void => {
       this.open.delete(reader);
@@ -51,9 +69,23 @@ export class TcpSessions {
     this.open.add(reader);
   }
 
-  private serveDns(connection: TcpConnection): void {
-    const wantsRealAnswer = (): boolean => this.services.rules.decider.wantsRealAnswer('tcp', connection);
-    const channel = openDnsSession(this.services.names, connection.destination, wantsRealAnswer);
+  private sortDns(connection: TcpConnection, verdict: Verdict): void {
+    const { queries, names } = this.services;
+    const asked = queries.describe('tcp', connection.destination, verdict.owner);
+    if (names.servers.isForTunnel(asked)) return this.serveDns(connection, asked);
+    const isBlocked = verdict.route.kind === 'block';
+    if (isBlocked && queries.isShutOut(asked)) return this.begin(connection, verdict);
+    const sorter: DnsSorter = new DnsSorter(connection, {
+      dial: () => (isBlocked ? null : dialFor(verdict, this.services)),
+      query: () => this.open.delete(sorter) && this.serveDns(connection, asked),
+      other: (dial) => this.open.delete(sorter) && this.begin(connection, verdict, dial),
+      gone: () => this.open.delete(sorter),
+    });
+    this.open.add(sorter);
+  }
+
+  private serveDns(connection: TcpConnection, asked: Asked): void {
+    const channel = openDnsSession(this.services.names, asked);
     const watcher: RelayWatcher = { sent: () => {}, received: () => {}, finished: () => this.open.delete(relay) };
     const relay: Relay = new Relay(connection, { channel, early: new Uint8Array(0), via: [] }, watcher);
     this.open.add(relay);

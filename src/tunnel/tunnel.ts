@@ -10,7 +10,7 @@ import type { Warnings } from '../warnings.ts';
 import type { ConnectionRecord, TunnelObserver } from './events.ts';
 import type { Loop } from './guards/loop-report.ts';
 import type { Link } from './link.ts';
-import { namePolicy } from './name-policy.ts';
+import { namePolicy } from './names/policy.ts';
 import type { Services } from './services.ts';
 import type { TcpSessions } from './tcp-sessions.ts';
 import type { UdpFlows } from './udp/flows.ts';

@@ -9,9 +9,15 @@ export interface Verdict extends Decision {
   readonly port: number;
   /** The name that the rules saw. */
   readonly name: string | null;
+  /** The name that a DNS server gave the address for, which a proxy may be told in its place. */
+  readonly resolvedName: string | null;
   /** The name is missing or a guess, another could change the route, and the first bytes may tell. */
   readonly nameIsInDoubt: boolean;
   readonly isPlaceholder: boolean;
+  /** What the program connected to. */
+  readonly address: string;
+  /** The program's TCP socket was closed before it could be looked at. */
+  readonly isGone: boolean;
   /** Whether the profile has direct connections listed, counted and dumped. */
   readonly handleDirect: boolean;
   /** A placeholder that stands for no name. It must go nowhere, whatever the rules say. */

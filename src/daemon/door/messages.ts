@@ -43,8 +43,8 @@ export interface Requests {
   appendToLog(lines: Uint8Array): void;
   /** A warning, if the dumps have piled up. */
   surveyDumps(): string | null;
-  readPlaceholders(): Uint8Array;
-  changePlaceholders(change: FileChange): void;
+  readPlaceholders(file: PlaceholderFileName): Uint8Array;
+  changePlaceholders(file: PlaceholderFileName, change: FileChange): void;
   userName(uid: number): string | null;
   /** Comes last. Removes the control socket's name, and stops watching. */
   end(): void;
@@ -70,4 +70,5 @@ export type Report =
   | { readonly id: number; readonly error: { readonly code: string | undefined; readonly message: string } }
   | { readonly changed: Topic };
 
-export const PLACEHOLDERS_FILE = 'placeholders';
+/** In the state folder: one for each range. */
+export type PlaceholderFileName = 'placeholders' | 'placeholders-for-browsers';

@@ -2,16 +2,17 @@ import { join } from 'node:path';
 import type { PlaceholderStore } from '../../dns/placeholder-file.ts';
 import { messageOf } from '../../errors.ts';
 import type { Door } from './door.ts';
-import { PLACEHOLDERS_FILE } from './messages.ts';
+import type { PlaceholderFileName } from './messages.ts';
 
 /** Undefined for an owner without a home, or with one that does not answer: no name could wait for that. */
 export async function openPlaceholderStore(
   door: Door,
+  file: PlaceholderFileName,
   warn: (text: string) => void,
 ): Promise<PlaceholderStore | undefined> {
   if (!door.folders) return undefined;
-  const path = join(door.folders.state, PLACEHOLDERS_FILE);
-  const reading = door.ask('readPlaceholders').catch((error: unknown) => {
+  const path = join(door.folders.state, file);
+  const reading = door.ask('readPlaceholders', file).catch((error: unknown) => {
     warn(`Cannot read ${path} (${messageOf(error)}); starting without it.`);
     return new Uint8Array(0);
   });
@@ -24,6 +25,6 @@ export async function openPlaceholderStore(
       content = new Uint8Array(0);
       return taken;
     },
-    change: (change, done) => void door.ask('changePlaceholders', change).then(() => done(), done),
+    change: (change, done) => void door.ask('changePlaceholders', file, change).then(() => done(), done),
   };
 }

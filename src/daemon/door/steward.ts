@@ -24,7 +24,7 @@ import type { Edit } from '../../profile/edits/apply.ts';
 import type { Encryption } from '../../profile/model.ts';
 import type { KeyringSnapshot } from '../../profile/secrets/keyring.ts';
 import { canBeMade, isSpecialFile } from '../../profile/store-files.ts';
-import { PLACEHOLDERS_FILE, type Opening, type ProfileFile, type Requests, type Topic } from './messages.ts';
+import type { Opening, PlaceholderFileName, ProfileFile, Requests, Topic } from './messages.ts';
 
 const IS_LINUX = process.platform === 'linux';
 
@@ -126,12 +126,12 @@ export class Steward implements Requests {
     return surveyDumps(join(this.folders.logs, DUMPS_FOLDER));
   }
 
-  readPlaceholders(): Uint8Array {
-    return readPlaceholderFile(join(this.folders.state, PLACEHOLDERS_FILE));
+  readPlaceholders(file: PlaceholderFileName): Uint8Array {
+    return readPlaceholderFile(join(this.folders.state, file));
   }
 
-  changePlaceholders(change: FileChange): void {
-    changePlaceholderFile(join(this.folders.state, PLACEHOLDERS_FILE), change);
+  changePlaceholders(file: PlaceholderFileName, change: FileChange): void {
+    changePlaceholderFile(join(this.folders.state, file), change);
   }
 
   userName(uid: number): string | null {

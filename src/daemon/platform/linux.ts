@@ -15,6 +15,8 @@ export function createLinuxPlatform(libc: Libc): Platform {
   const owners = new LinuxSocketOwners(diag, new Procfs(libc, '/proc'));
   return {
     placeholderRange: '0.0.0.0/8',
+    // The other half of 198.18.0.0/15 is for `culvert run`.
+    browserRange: '198.18.0.0/16',
     firstHumanUid: firstHumanUid(),
     sockets: createLinuxSockets(kernel),
     owners,

@@ -7,6 +7,10 @@ import type { SocketOwners } from '../../programs/program.ts';
 export interface Platform {
   /** The default IPv4 placeholder range, as CIDR. */
   readonly placeholderRange: string;
+  /** For the answers that may reach a browser, if browsers count the default range as local. */
+  readonly browserRange?: string;
+  /** It may run under another tunnel. */
+  readonly isNested?: boolean;
   /** User ids below it belong to the system's services. */
   readonly firstHumanUid: number;
   readonly sockets: Sockets;

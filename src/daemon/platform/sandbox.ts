@@ -10,8 +10,8 @@ import type { SocketOwner } from '../../programs/program.ts';
 import type { Sandbox } from '../../sandbox/outside.ts';
 import type { Platform } from './platform.ts';
 
-/** Not the range of `culvert up`, whose placeholders are real addresses to this tunnel when both run. */
-const PLACEHOLDER_RANGE = '198.18.0.0/15';
+/** Not a range of `culvert up`, whose placeholders are real addresses to this tunnel when both run. */
+const PLACEHOLDER_RANGE = '198.19.0.0/16';
 
 class InsideOwners extends LinuxSocketOwners {
   /** Proxies are dialled outside. A server inside on a proxy's port is not that proxy, and must not be sent direct. */
@@ -27,6 +27,7 @@ export function createSandboxPlatform({ kernel, offer, descriptors, capture }: S
   const resolvConf = new ResolverFile('/etc/resolv.conf');
   return {
     placeholderRange: PLACEHOLDER_RANGE,
+    isNested: true,
     // There are no system services inside.
     firstHumanUid: 0,
     // Unmarked even for root: to a tunnel of the whole system, this is a program like any other.

@@ -25,6 +25,7 @@ export const proxyChange = z
     label: text,
     login: z.object({ username: text, password: text }).partial().nullable(),
     appearAsBrowser: z.boolean(),
+    sendsName: z.boolean(),
     userAgent: text,
     ca: z.string(),
   })

@@ -16,7 +16,8 @@ export interface LoginChange {
 }
 
 /** What is left out stays as it is. An empty label, user agent or CA, or a null login, removes it. */
-export interface ProxyChange extends Partial<Endpoint>, Pick<Proxy, 'label' | 'appearAsBrowser' | 'userAgent' | 'ca'> {
+export interface ProxyChange
+  extends Partial<Endpoint>, Pick<Proxy, 'label' | 'appearAsBrowser' | 'sendsName' | 'userAgent' | 'ca'> {
   readonly login?: LoginChange | null;
 }
 
@@ -49,6 +50,8 @@ function changedProxy(profile: Profile, old: Proxy, change: ProxyChange): Proxy 
       `${PROTOCOL_NAMES[protocol]} sends no headers; a user agent and appearing as a browser are for HTTP proxies.`,
     );
   }
+  if (change.sendsName && protocol === 'socks4')
+    refuse('SOCKS4 cannot be sent a name; use socks4a:// for one that can.');
   const login = changedLogin(old.login, change.login);
   // A password that cannot be read just now is a password all the same.
   const problem = login && loginProblem(protocol, { ...login, password: login.password ?? '*' });
@@ -63,6 +66,7 @@ function changedProxy(profile: Profile, old: Proxy, change: ProxyChange): Proxy 
     label: label === undefined ? old.label : checkedText('label', label) || undefined,
     userAgent: userAgent === undefined ? old.userAgent : checkedText('user agent', userAgent) || undefined,
     appearAsBrowser: (change.appearAsBrowser ?? old.appearAsBrowser) || undefined,
+    sendsName: (change.sendsName ?? old.sendsName) || undefined,
   }) as Proxy;
 }
 

@@ -22,6 +22,7 @@ const OWN_PROTOCOLS: Words<ProxyProtocol> = { https: 'https' };
 /** Bits of a proxy's Options, inferred from real files. The others are kept. */
 const APPEAR_AS_BROWSER = 2n;
 const SOCKS4A = 4n;
+const SEND_NAME = 256n;
 const USUAL_BITS = 48n;
 
 /** What a proxy's element does not say for itself. */
@@ -92,6 +93,7 @@ export function readProxy(element: XmlElement, context: ProxyContext): Proxy {
         // A password left over from another type of proxy means nothing to SOCKS4.
         ...(login && { login: protocol.startsWith('socks4') ? { username: login.username, password: '' } : login }),
         ...((readBits(element) & APPEAR_AS_BROWSER) !== 0n && { appearAsBrowser: true }),
+        ...((readBits(element) & SEND_NAME) !== 0n && { sendsName: true }),
         ...(userAgent && { userAgent }),
         ...(ca && { ca }),
       };
@@ -100,7 +102,8 @@ export function readProxy(element: XmlElement, context: ProxyContext): Proxy {
 }
 
 function writeBits(element: XmlElement, proxy: Proxy): void {
-  let bits = readBits(element) & ~APPEAR_AS_BROWSER;
+  let bits = readBits(element) & ~APPEAR_AS_BROWSER & ~SEND_NAME;
+  if (proxy.sendsName) bits |= SEND_NAME;
   if (proxy.appearAsBrowser) bits |= APPEAR_AS_BROWSER;
   if (proxy.protocol === 'socks4a') bits |= SOCKS4A;
   if (proxy.protocol === 'socks4') bits &= ~SOCKS4A;
@@ -146,7 +149,8 @@ export function writeProxy(existing: XmlElement | undefined, proxy: Proxy, conte
   if (proxy.protocol !== old?.protocol) writeProtocol(element, own, proxy.protocol);
   if (proxy.host !== old?.host) writeText(element, 'Address', proxy.host);
   if (proxy.port !== old?.port) writeText(element, 'Port', String(proxy.port));
-  if (proxy.protocol !== old?.protocol || proxy.appearAsBrowser !== old.appearAsBrowser) writeBits(element, proxy);
+  if ((['protocol', 'appearAsBrowser', 'sendsName'] as const).some((key) => proxy[key] !== old?.[key]))
+    writeBits(element, proxy);
   if (proxy.label !== old?.label) writeText(element, 'Label', proxy.label);
   if (proxy.userAgent !== old?.userAgent) writeText(element, 'UserAgent', proxy.userAgent);
   if (proxy.ca !== old?.ca) writeText(own, 'CertificateAuthority', proxy.ca);

@@ -8,6 +8,8 @@ import { SocketSearch, type Holder } from './socket-search.ts';
 /** Each costs one open descriptor. */
 const MAX_RECENT = 16;
 const MAX_LISTENERS = 256;
+/** Gecko, and the files that Chromium, Electron, CEF and QtWebEngine map. */
+const BROWSER_ENGINE = /\/(libxul\.so|libcef\.so|libQt\dWebEngineCore[.\w]*|icudtl\.dat|[\w-]+\.pak)( \(deleted\))?$/m;
 const NOBODY: SocketOwner = { uid: null, program: null };
 
 /** sock_diag gives a socket's user and inode; /proc gives the process that holds the inode. */
@@ -54,6 +56,10 @@ export class LinuxSocketOwners implements SocketOwners {
   inspect(pid: number): ProcessDetails | null {
     const parent = this.procfs.parent(pid);
     return parent === null ? null : { parent, executable: this.procfs.executable(pid), args: this.procfs.args(pid) };
+  }
+
+  isBrowser(pid: number): boolean {
+    return this.procfs.hasMapped(pid, BROWSER_ENGINE);
   }
 
   close(): void {

@@ -4,6 +4,7 @@ import { O_CLOEXEC } from '../../os/linux/kernel.ts';
 
 /** A Java class path can put the program's name this far into the command line. */
 const MAX_TEXT_BYTES = 128 * 1024;
+const MAX_MAPS_BYTES = 2 * 1024 * 1024;
 const SOCKET_PREFIX = 'socket:[';
 const DIGIT_ZERO = 0x30;
 
@@ -84,6 +85,19 @@ export class Procfs {
 
   link(pid: number, name: 'exe' | 'cwd'): string {
     return this.decode(this.readlink(`${this.root}/${pid}/${name}`, this.buffer, this.buffer.length));
+  }
+
+  /** Whether the process has mapped a file that fits `pattern`. Unlike a look at its folder, this waits for no disk. */
+  hasMapped(pid: number, pattern: RegExp): boolean {
+    const fd = this.open(`${pid}/maps`);
+    let isFound = false;
+    for (let total = 0, length = 1; fd >= 0 && !isFound && length > 0 && total < MAX_MAPS_BYTES; total += length) {
+      // The kernel gives whole lines.
+      length = this.libc.read(fd, this.buffer, this.buffer.length);
+      isFound = length > 0 && pattern.test(this.buffer.toString('latin1', 0, length));
+    }
+    this.close(fd);
+    return isFound;
   }
 
   /** Gives -1 on failure. A process's file stays with that process: it never reads another that gets the same pid. */

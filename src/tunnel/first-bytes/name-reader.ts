@@ -10,7 +10,10 @@ const MAX_WAIT_MS = 2000;
 
 /** The name, null if there is none, or undefined if more bytes are needed to tell. */
 export function nameInFirstBytes(bytes: Buffer): string | null | undefined {
-  const found = bytes[0] === TLS_HANDSHAKE ? tlsServerName(bytes) : httpHost(bytes);
+  return asHostName(bytes[0] === TLS_HANDSHAKE ? tlsServerName(bytes) : httpHost(bytes));
+}
+
+export function asHostName(found: string | null | undefined): string | null | undefined {
   if (typeof found !== 'string') return found;
   const host = canonicalHost(found);
   return host !== null && isIP(host) === 0 ? host : null;

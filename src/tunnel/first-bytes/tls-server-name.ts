@@ -18,11 +18,15 @@ export function tlsServerName(bytes: Buffer): string | null | undefined {
     parts.push(bytes.subarray(at + RECORD_HEADER_BYTES, end));
     at = end;
   }
-  const message = Buffer.concat(parts);
-  if (message.length > 0 && message[0] !== CLIENT_HELLO) return null;
-  const length = message.length < 4 ? Infinity : 4 + message.readUIntBE(1, 3);
-  if (length <= message.length) return nameInHello(message.subarray(0, length));
-  return at < bytes.length && bytes[at] !== TLS_HANDSHAKE ? null : undefined;
+  const name = nameInHandshake(Buffer.concat(parts));
+  return name === undefined && at < bytes.length && bytes[at] !== TLS_HANDSHAKE ? null : name;
+}
+
+/** The same for handshake messages without their records, as QUIC carries them. */
+export function nameInHandshake(messages: Buffer): string | null | undefined {
+  if (messages.length > 0 && messages[0] !== CLIENT_HELLO) return null;
+  const length = messages.length < 4 ? Infinity : 4 + messages.readUIntBE(1, 3);
+  return length <= messages.length ? nameInHello(messages.subarray(0, length)) : undefined;
 }
 
 /** Splits off a field that starts with its length in `size` bytes. What is cut short counts as empty. */

@@ -23,8 +23,12 @@ export class UserScope {
   /** Null when the rules apply, as they always do to the owner and to an unknown user. */
   exemption(uid: number | null, options: ProfileOptions): Decision | null {
     if (uid === null || uid === this.ownerUid) return null;
-    if (uid < this.firstHumanUid || isHighSystemUid(uid)) return options.processServices ? null : SERVICE;
+    if (this.isOwnerOrSystem(uid)) return options.processServices ? null : SERVICE;
     return options.processOtherUsers ? null : OTHER_USER;
+  }
+
+  isOwnerOrSystem(uid: number | null): boolean {
+    return uid !== null && (uid === this.ownerUid || uid < this.firstHumanUid || isHighSystemUid(uid));
   }
 
   /** Null when the rules apply to everyone. */

@@ -1,4 +1,4 @@
-import { isIPv6Address, type Endpoint, type Target } from '../../address.ts';
+import type { Endpoint, Target } from '../../address.ts';
 import { CulvertError, messageOf } from '../../errors.ts';
 import { withDestination, type Flow, type FlowKey } from '../../netstack/flow.ts';
 import type { Netstack } from '../../netstack/netstack.ts';
@@ -6,7 +6,7 @@ import type { DatagramPath } from '../../proxy/datagram-path.ts';
 import type { Arrival } from '../arrivals.ts';
 import type { Verdict } from '../verdict.ts';
 import type { Entry } from '../ledger.ts';
-import { unknownPlaceholder, type Services } from '../services.ts';
+import { leadsNowhere, unknownPlaceholder, type Services } from '../services.ts';
 import type { Outlet, OutletMember } from './outlet.ts';
 import type { Outlets } from './outlets.ts';
 
@@ -64,9 +64,12 @@ export class UdpFlow implements OutletMember, Flow {
     if (isUnknownPlaceholder) return this.fail(unknownPlaceholder(host));
     if (route.kind === 'block') return this.fail(new CulvertError('BLOCKED', 'The profile blocks these datagrams.'));
     if (!isPlaceholder || route.hops.length > 0) return this.joinOutlet(host);
-    this.context.services.names.resolve(host).then(
-      // UDP has no handshake to show which address works, and IPv4 is the likelier.
-      (addresses) => this.joinOutlet(addresses.find((address) => !isIPv6Address(address)) ?? addresses[0]!),
+    const { queries, sockets } = this.context.services;
+    const hasRoute = (address: string): boolean =>
+      !leadsNowhere({ ...this.verdict, isPlaceholder: false, host: address }, sockets);
+    queries.resolveFor(this.verdict, host).then(
+      // UDP has no handshake to show which address works.
+      (addresses) => this.joinOutlet(addresses.find(hasRoute) ?? addresses[0]!),
       (error) => this.fail(error),
     );
   }

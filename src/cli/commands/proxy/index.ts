@@ -16,6 +16,7 @@ import { askSecret, canAsk, confirm } from '../../prompt.ts';
 import { registerProxyTest } from './test.ts';
 
 interface ProxyFlags extends EditFlags, Pick<Proxy, 'label' | 'appearAsBrowser' | 'userAgent'> {
+  readonly sendName?: boolean;
   readonly default?: boolean;
   readonly user?: string;
   readonly askPassword?: boolean;
@@ -56,6 +57,7 @@ function asJson(profile: Profile, proxy: Proxy): object {
     username: login?.username ?? null,
     hasPassword: login !== undefined && login.password !== '',
     appearAsBrowser: proxy.appearAsBrowser ?? false,
+    sendsName: proxy.sendsName ?? false,
     userAgent: proxy.userAgent ?? null,
     hasCa: proxy.ca !== undefined,
     isDefault: action?.kind === 'proxy' && action.id === id,
@@ -80,10 +82,10 @@ async function readLogin(flags: ProxyFlags, url?: Proxy): Promise<ProxyChange['l
 
 async function readChange(flags: ProxyFlags, url?: Proxy): Promise<ProxyChange> {
   const { host, port } = url ?? flags;
-  const { label, appearAsBrowser, userAgent } = flags;
+  const { label, appearAsBrowser, sendName: sendsName, userAgent } = flags;
   const ca = typeof flags.ca === 'string' ? readAuthorityFile(flags.ca) : flags.ca === false ? '' : undefined;
   const login = await readLogin(flags, url);
-  return given({ protocol: url?.protocol, host, port, label, appearAsBrowser, userAgent, ca, login });
+  return given({ protocol: url?.protocol, host, port, label, appearAsBrowser, sendsName, userAgent, ca, login });
 }
 
 function asDefault(profile: Profile, id: number): Profile {
@@ -165,6 +167,7 @@ function addProxyOptions(command: Command): Command {
     .option('--label <text>', 'a name for it')
     .option('--user <name>', 'the user name to log in with')
     .option('--ask-password', 'ask for the password, unless CULVERT_PROXY_PASSWORD has it')
+    .option('--send-name', "ask it for the host's name, where that is known, even under local DNS")
     .option('--appear-as-browser', "HTTP proxies: send a web browser's headers")
     .option('--user-agent <text>', 'HTTP proxies: the User-Agent to send')
     .option('--ca <file>', "https proxies: trust this certificate authority in place of the system's")
@@ -185,6 +188,7 @@ export function registerProxy(program: Command): void {
 
   addProxyOptions(profileCommand(proxy, 'edit <proxy>', 'change a proxy; what is not given stays'))
     .option('--no-ca', "trust the system's certificate authorities again")
+    .option('--no-send-name', 'ask it for the address that the program has resolved')
     .option('--no-appear-as-browser', 'send only the headers that are needed')
     .addOption(new Option('--url <url>', 'a new protocol, host and port, and login if it has one'))
     .addOption(new Option('--host <host>', 'a new name or address').conflicts('url'))

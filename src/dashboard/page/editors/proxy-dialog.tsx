@@ -13,6 +13,7 @@ import { PROTOCOLS } from './words.ts';
 type Form = Record<'host' | 'port' | 'label' | 'username' | 'password' | 'userAgent' | 'ca', string> & {
   protocol: ProxyProtocol;
   appearAsBrowser: boolean;
+  sendsName: boolean;
 };
 
 function formOf(proxy: Partial<ShownProxy> = {}): Form {
@@ -27,6 +28,7 @@ function formOf(proxy: Partial<ShownProxy> = {}): Form {
     userAgent,
     ca,
     appearAsBrowser: proxy.appearAsBrowser ?? false,
+    sendsName: proxy.sendsName ?? false,
   };
 }
 
@@ -44,6 +46,7 @@ function proxyOf(form: Form, old?: ShownProxy): NewProxy {
     label,
     login: username || password ? { username, password } : noLogin,
     appearAsBrowser: sendsHeaders(form) && form.appearAsBrowser,
+    sendsName: form.protocol !== 'socks4' && form.sendsName,
     userAgent: sendsHeaders(form) ? form.userAgent : '',
     ca: protocol === 'https' ? form.ca : '',
   };
@@ -116,6 +119,9 @@ export function ProxyDialog({ profile, old, onClose }: DialogProps & { readonly 
           />
         )}
       </div>
+      {form.protocol !== 'socks4' && (
+        <CheckField label="Send the host's name, where it is known" {...bind('sendsName')} />
+      )}
       {sendsHeaders(form) && (
         <>
           <TextField label="User agent" placeholder="Optional" {...bind('userAgent')} />

@@ -1,9 +1,9 @@
-import type { NamePolicy } from '../dns/names.ts';
-import { parseResolver } from '../profile/dns-resolver.ts';
-import type { Profile } from '../profile/model.ts';
-import type { Dialer } from '../proxy/dialer.ts';
-import type { Router } from '../router/router.ts';
-import { routeFinder } from '../router/routes.ts';
+import type { NamePolicy } from '../../dns/asked.ts';
+import { parseResolver } from '../../profile/dns-resolver.ts';
+import type { Profile } from '../../profile/model.ts';
+import type { Dialer } from '../../proxy/dialer.ts';
+import type { Router } from '../../router/router.ts';
+import { routeFinder } from '../../router/routes.ts';
 
 /** Whether any rule leads to a proxy that can be told a name. */
 function sendsNamesToProxy(profile: Profile): boolean {
@@ -19,6 +19,7 @@ export function namePolicy({ profile, router }: { profile: Profile; router: Rout
   return {
     mode: dnsMode === 'auto' && !sendsNamesToProxy(profile) ? 'local' : dnsMode,
     resolvesLocally: (name) => router.resolvesLocally(name),
+    isDirect: (hosts) => router.isAlwaysDirect(hosts),
     tryLocalFirst: dnsTryLocalFirst,
     blockOtherTypes: dnsBlockOtherTypes,
     dialResolver: resolver

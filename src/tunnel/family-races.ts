@@ -1,0 +1,65 @@
+// A client that hears nothing for a moment tries the other IP family too (RFC 8305). Behind a name that the proxy
+// resolves, both attempts are the same request.
+
+import { isIPv6Address } from '../address.ts';
+import type { Verdict } from './verdict.ts';
+
+/** How long a client is given to drop the loser, once the winner is open. */
+const DROP_MS = 250;
+
+/** `failure` is that of the other family's attempts, if all have failed. */
+type Resume = (failure?: unknown) => void;
+
+interface Race {
+  readonly isIPv6: boolean;
+  pending: number;
+  hasWinner: boolean;
+  failure: unknown;
+  readonly waiting: Resume[];
+}
+
+function keyOf({ owner, route, isPlaceholder, host, port, resolvedName }: Verdict): string | null {
+  const sendsName = route.hops.at(-1)?.sendsName === true;
+  const name = isPlaceholder ? host : sendsName ? resolvedName : null;
+  return name && owner.program ? `${owner.program.pid} ${name} ${port}` : null;
+}
+
+/** Holds a program's attempt back while it has one of the other family under way, to the same name and port. */
+export class FamilyRaces {
+  private readonly races = new Map<string, Race>();
+
+  /** If true, `resume` will be called. By then the program may have dropped the attempt. */
+  holdBack(verdict: Verdict, resume: Resume): boolean {
+    const key = this.races.size > 0 ? keyOf(verdict) : null;
+    const race = key === null ? undefined : this.races.get(key);
+    if (!race || race.isIPv6 === isIPv6Address(verdict.address)) return false;
+    race.waiting.push(resume);
+    return true;
+  }
+
+  /** Gives the function to call when the attempt has its answer. */
+  enter(verdict: Verdict): Resume {
+    const key = keyOf(verdict);
+    if (key === null) return () => {};
+    const isIPv6 = isIPv6Address(verdict.address);
+    // Once somebody waits, later attempts begin a race of their own, so that the wait has an end.
+    const open = this.races.get(key);
+    const race: Race =
+      open?.isIPv6 === isIPv6 && open.waiting.length === 0
+        ? open
+        : { isIPv6, pending: 0, hasWinner: false, failure: undefined, waiting: [] };
+    this.races.set(key, race);
+    race.pending++;
+    let isSettled = false;
+    return (failure) => {
+      if (isSettled) return;
+      isSettled = true;
+      race.hasWinner ||= failure === undefined;
+      race.failure = failure;
+      if (--race.pending > 0) return;
+      if (this.races.get(key) === race) this.races.delete(key);
+      for (const resume of race.waiting)
+        setTimeout(resume, race.hasWinner ? DROP_MS : 0, race.hasWinner ? undefined : failure);
+    };
+  }
+}

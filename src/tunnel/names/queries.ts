@@ -1,0 +1,55 @@
+import type { Endpoint, Transport } from '../../address.ts';
+import { DIRECT_WAY, type Asked, type WayFinder } from '../../dns/asked.ts';
+import type { Names } from '../../dns/names.ts';
+import type { SocketOwner } from '../../programs/program.ts';
+import type { Dialer } from '../../proxy/dialer.ts';
+import type { RulesInForce } from '../rules-in-force.ts';
+import type { Verdict } from '../verdict.ts';
+import type { ProgramTraits } from './program-traits.ts';
+
+/** Tells the name service who asks, and what the rules say of the servers. */
+export class Queries {
+  private readonly names: Names;
+  private readonly rules: RulesInForce;
+  private readonly dialer: Dialer;
+  private readonly traits: ProgramTraits;
+
+  constructor(names: Names, rules: RulesInForce, dialer: Dialer, traits: ProgramTraits) {
+    this.names = names;
+    this.rules = rules;
+    this.dialer = dialer;
+    this.traits = traits;
+  }
+
+  describe(transport: Transport, server: Endpoint, owner: SocketOwner): Asked {
+    const asker = this.traits.askerOf(owner);
+    const wantsRealAnswer = (): boolean => this.rules.decider.wantsRealAnswer(owner);
+    return { server, transport, asker, wayTo: this.wayFinder(owner, asker.isShared), wantsRealAnswer };
+  }
+
+  /** Whether the server is blocked by name, and Culvert would answer nothing in its place. */
+  isShutOut(asked: Asked): boolean {
+    const { servers, modeInForce } = this.names;
+    const way = servers.isForTunnel(asked) ? DIRECT_WAY : asked.wayTo!(asked.server, false);
+    return way.kind === 'block' && way.namesServer && (modeInForce === 'local' || !servers.isOwn(asked));
+  }
+
+  /** Looks a placeholder's name up as its program would have. */
+  resolveFor({ owner, address }: Verdict, name: string): Promise<readonly string[]> {
+    const pid = owner.program?.pid ?? null;
+    return this.names.resolve(name, { pid, wayTo: this.wayFinder(owner, false), placeholder: address });
+  }
+
+  private wayFinder(owner: SocketOwner, isShared: boolean): WayFinder {
+    return (server, skipsCatchAll) => {
+      const { rule, route, namesServer } = this.rules.decider.decideForServer(owner, isShared, server, skipsCatchAll);
+      if (route.kind === 'block') return { kind: 'block', rule, namesServer };
+      // A server that was itself named through the proxy has no address that means anything outside this computer.
+      const name = this.names.nameOfPlaceholder(server.address);
+      if (route.kind === 'direct' && name === null) return DIRECT_WAY;
+      const target = { host: name ?? server.address, port: server.port };
+      const dial = (): ReturnType<Dialer['dial']> => this.dialer.dial(route, target, { pid: owner.program?.pid });
+      return { kind: 'carried', namesServer, dial };
+    };
+  }
+}
