@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import type { Leftovers } from '../capture/host-network.ts';
+import type { HostNetwork, Leftovers } from '../capture/host-network.ts';
 import { tunnelStatus } from '../control/client.ts';
 import type { Status } from '../control/status.ts';
 import { warningOf } from '../warnings.ts';
@@ -23,10 +23,13 @@ const STOPPED: Status = {
   warnings: [],
 };
 
+/** A platform keeps descriptors open for good, and the dashboard's server looks every few seconds. */
+let network: HostNetwork | undefined;
+
 /** Where the host cannot be asked, no tunnel can have run either, and `doctor` says why. */
 async function findLeftovers(): Promise<Leftovers> {
   try {
-    const { network } = await (await import('./platform/index.ts')).loadPlatform();
+    network ??= (await (await import('./platform/index.ts')).loadPlatform()).network;
     return await network.leftovers();
   } catch {
     return { routes: false, killSwitch: false, deviceInUse: false };

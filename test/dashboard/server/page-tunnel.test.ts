@@ -1,12 +1,26 @@
+import { readdirSync } from 'node:fs';
 import { expect } from 'chai';
 import { useHome } from '../../cli/store-home.ts';
 import { FAR, runCulvert, startMicrosocks, startSite, startTunnel, TARGET, visit } from '../../lab/index.ts';
 import { describeInFreshLabs } from '../../lab/mocha.ts';
 import { waitFor } from '../../lab/wait.ts';
+import { startDashboard } from '../page/browser.ts';
 
 describeInFreshLabs("the dashboard's server beside a tunnel", (lab) => {
   const home = useHome();
   const culvert = (args, env = {}) => runCulvert(lab.pc, args, { env: { CULVERT_HOME: home.folder, ...env } });
+
+  it('looks at the host again and again without running out of descriptors', async function () {
+    this.timeout(120_000);
+    const { server, url } = await startDashboard(lab.pc);
+    const { origin, hash } = new URL(url);
+    const look = () => lab.pc.output(['curl', '-qfs', '--oauth2-bearer', hash.slice(7), `${origin}/api/status`]);
+    const descriptors = () => readdirSync(`/proc/${server.pid}/fd`).length;
+    expect(JSON.parse(await look())).to.deep.include({ state: 'stopped', killSwitch: false, warnings: [] });
+    const before = descriptors();
+    for (let looks = 0; looks < 10; looks++) await look();
+    await waitFor(() => descriptors() <= before, { what: 'the descriptors of the looks to be closed' });
+  });
 
   it("unlocks it, edits the file that it follows, and stops it, apart from another namespace's server", async () => {
     await Promise.all([startMicrosocks(lab.far, { login: { user: 'ada', password: 'sesame' } }), startSite(lab.far)]);
