@@ -35,7 +35,7 @@ export function builtinProfile(): Profile {
 
 /** What a service follows until it can read a profile. No name is asked of the network's resolver. */
 export function closedProfile(): Profile {
-  const options: ProfileOptions = { ...OPTIONS, dnsMode: 'proxy', dnsBlockOtherTypes: true };
+  const options: ProfileOptions = { ...OPTIONS, dnsMode: 'proxy', dnsExclusions: '', dnsBlockOtherTypes: true };
   return { options, proxies: [], chains: [], rules: standardRules({ kind: 'block' }) };
 }
 

@@ -60,7 +60,7 @@ describeInFreshLabs("a service and its owner's profile", function (lab) {
       await start();
       const leaks = await countLeaks(lab);
       for (const host of [TARGET.v4, TARGET.v6, 'site.test']) expect(await fails(lab.pc, site(host))).to.equal(true);
-      await lab.pc.run('dig +tries=1 +time=1 TXT site.test');
+      for (const query of ['TXT site.test', 'A files.corp.local']) await lab.pc.run(`dig +tries=1 +time=1 ${query}`);
       expect(await leaks()).to.equal(0);
       expect(await codes()).to.deep.equal(['profile-missing']);
       expect((await owner.run('the owner', 'doctor')).stdout).to.match(/^failed +tunnel .*Everything is blocked/m);
