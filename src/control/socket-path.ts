@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import { lstatSync, mkdirSync, readlinkSync, rmSync } from 'node:fs';
+import { lstatSync, mkdirSync, readlinkSync, unlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { CulvertError } from '../errors.ts';
+import { codeOf, CulvertError } from '../errors.ts';
 import { culvertFolders, culvertFoldersIfAny } from '../owner/folders.ts';
 import { findOwner } from '../owner/identity.ts';
 
@@ -59,11 +59,20 @@ export function* tunnelSocketPaths(): Generator<string> {
   if (!process.env.CULVERT_HOME && mayReachService()) yield SERVICE_SOCKET;
 }
 
+/** Removes a socket or a link, if it is there. `rmSync` follows links in Node 24.12, and leaves a dangling one. */
+export function removeEntry(path: string): void {
+  try {
+    unlinkSync(path);
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error;
+  }
+}
+
 /** Clears the place of a socket that a killed process left. Call it with the owner's rights. */
 export function prepareControlSocketPath(name = TUNNEL_SOCKET, folders = culvertFolders()): string {
   mkdirSync(dirname(controlSocketPath(name, folders)), { recursive: true, mode: 0o700 });
   // The folder is checked again, now that it exists.
   const path = controlSocketPath(name, folders);
-  rmSync(path, { force: true });
+  removeEntry(path);
   return path;
 }

@@ -1,7 +1,7 @@
 // What a service has that a tunnel in a terminal does not: a socket in /run, and a manager to answer to.
 
-import { accessSync, chownSync, constants, mkdirSync, rmSync, symlinkSync } from 'node:fs';
-import { SERVICE_FOLDER, SERVICE_SOCKET, SERVICE_STATE_LINK } from '../control/socket-path.ts';
+import { accessSync, chownSync, constants, mkdirSync, symlinkSync } from 'node:fs';
+import { removeEntry, SERVICE_FOLDER, SERVICE_SOCKET, SERVICE_STATE_LINK } from '../control/socket-path.ts';
 import type { Libc } from '../os/libc.ts';
 import { bindUnixSocket, sendUnixDatagram } from '../os/unix-socket.ts';
 import type { Folders } from '../owner/folders.ts';
@@ -55,7 +55,7 @@ export class ServicePost {
   }
 
   removeControlSocket(): void {
-    for (const path of [SERVICE_SOCKET, SERVICE_STATE_LINK]) rmSync(path, { force: true });
+    for (const path of [SERVICE_SOCKET, SERVICE_STATE_LINK]) removeEntry(path);
   }
 
   /** sd_notify(3). */

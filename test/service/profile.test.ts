@@ -6,8 +6,19 @@ import { countLeaks, expectProxied, fails, site, startServers } from '../e2e/hos
 import { dig, PROXY_URL } from '../e2e/names-helpers.ts';
 import { makeOwnersFolder, Owner } from '../e2e/owner-helpers.ts';
 import { IS_ROOT } from '../e2e/run-helpers.ts';
-import { PC, TARGET, visit, waitFor } from '../lab/index.ts';
+import { networkState, PC, TARGET, visit, waitFor } from '../lab/index.ts';
 import { describeInFreshLabs } from '../lab/mocha.ts';
+
+/** It leaves a dangling link, and refuses one to a folder: https://github.com/nodejs/node/issues/61020 */
+const RM_SYNC_OF_NODE_24 = `
+const fs = require('node:fs');
+const { rmSync } = fs;
+fs.rmSync = (path, options) => {
+  const target = fs.statSync(path, { throwIfNoEntry: false });
+  if (target?.isDirectory() && !options?.recursive) throw new Error('Path is a directory: ' + path);
+  if (target) rmSync(path, options);
+};
+require('node:module').syncBuiltinESMExports();`;
 
 describeInFreshLabs("a service and its owner's profile", function (lab) {
   this.timeout(120_000);
@@ -117,6 +128,23 @@ describeInFreshLabs("a service and its owner's profile", function (lab) {
     expect(JSON.parse(await lab.pc.output(curl))).to.include({ running: true, service: true });
     await service.stop();
     expect(await lab.pc.output(`find /run/culvert ${home} -name control.sock`)).to.equal('');
+  });
+
+  it('stops, and starts again after a kill, under a Node whose rmSync follows links', async () => {
+    const preload = lab.pc.writeFile('rm-sync.cjs', RM_SYNC_OF_NODE_24);
+    owner = new Owner(lab.pc, home, { NODE_OPTIONS: `--require=${preload}` });
+    const before = await networkState(lab.pc);
+    await (await start()).stop('SIGKILL');
+    const service = await start();
+    expect(await owner.status('the owner')).to.include({ running: true });
+    expect(await service.stop()).to.include({ status: 0, stderr: '' });
+    expect(await networkState(lab.pc)).to.deep.equal(before);
+    expect(await lab.pc.output(`find /run/culvert ${home} -type l`)).to.equal('');
+
+    await (await start()).stop('SIGKILL');
+    await lab.pc.output('rm -r /run/culvert');
+    await owner.startTunnel();
+    expect(await owner.status('the owner')).to.include({ running: true, service: false });
   });
 
   it('tells its manager that it is ready once traffic is captured', async () => {

@@ -1,7 +1,7 @@
-import { existsSync, lstatSync, rmSync, symlinkSync } from 'node:fs';
+import { existsSync, lstatSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
-import { prepareControlSocketPath, SERVICE_SOCKET, TUNNEL_SOCKET } from '../../control/socket-path.ts';
+import { prepareControlSocketPath, removeEntry, SERVICE_SOCKET, TUNNEL_SOCKET } from '../../control/socket-path.ts';
 import type { FileChange } from '../../dns/placeholder-file.ts';
 import { CulvertError } from '../../errors.ts';
 import { RotatingFile } from '../../monitor/disk/rotating-file.ts';
@@ -142,7 +142,7 @@ export class Steward implements Requests {
     for (const watch of this.watches.values()) watch.close();
     const { socketFile } = this;
     // The next tunnel may have put its own there by now.
-    if (socketFile && identityOf(socketFile.path) === socketFile.identity) rmSync(socketFile.path, { force: true });
+    if (socketFile && identityOf(socketFile.path) === socketFile.identity) removeEntry(socketFile.path);
   }
 
   /** Without any, `culvertFolders` throws the reason. */
