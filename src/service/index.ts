@@ -1,6 +1,7 @@
-import { dirname, isAbsolute, join, resolve } from 'node:path';
+import { realpathSync } from 'node:fs';
+import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
 import { culvertFoldersIfAny } from '../owner/folders.ts';
-import { findOwner } from '../owner/identity.ts';
+import { asOwner, findOwner } from '../owner/identity.ts';
 import { launchd } from './launchd.ts';
 import { SYSTEM_PATH, type ServiceChoices, type ServiceManager, type ServiceSpec } from './manager.ts';
 import { serviceNode } from './root-copy.ts';
@@ -21,15 +22,32 @@ export function folderVariables(): Record<string, string> {
   return Object.fromEntries(chosen.filter(([, path]) => isAbsolute(path)));
 }
 
+/** Where links lead a path, whose last parts may not be there yet. */
+function realPlace(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return path === dirname(path) ? path : join(realPlace(dirname(path)), basename(path));
+  }
+}
+
+/** A link may lead out of the home, to where the service could otherwise only read. */
+function writableFolders(): string[] {
+  const folders = culvertFoldersIfAny();
+  if (!folders) return [];
+  const { profiles, state, logs } = folders;
+  const places = [...new Set(asOwner(() => [dirname(profiles), profiles, state, logs].map(realPlace)))];
+  return places.filter((place) => !places.some((other) => place.startsWith(`${other}/`)));
+}
+
 export function specFor({ folder }: ServiceManager, { killSwitch = false, capture }: ServiceChoices): ServiceSpec {
   const { uid, gid } = findOwner();
-  const folders = culvertFoldersIfAny();
   return {
     node: serviceNode(folder),
     script: join(folder, 'dist/culvert.js'),
     killSwitch,
     capture,
     environment: { PATH: SYSTEM_PATH, SUDO_UID: String(uid), SUDO_GID: String(gid), ...folderVariables() },
-    writable: folders ? [...new Set([dirname(folders.profiles), folders.state])] : [],
+    writable: writableFolders(),
   };
 }

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
@@ -80,6 +80,22 @@ describe('service files', () => {
       .and.include('CULVERT_KEEP_KILL_SWITCH=1')
       .and.include('Wants=culvert-kill-switch.service');
     expect(print(['launchd', '--kill-switch']).stderr).to.include('needs Linux');
+  });
+
+  it("lets the unit write where links lead the owner's folders", () => {
+    const folder = realpathSync(mkdtempSync(join(tmpdir(), 'culvert-unit-')));
+    try {
+      for (const name of ['home', 'disk/logs', 'disk/profiles']) mkdirSync(join(folder, name), { recursive: true });
+      for (const name of ['logs', 'profiles']) symlinkSync(join(folder, 'disk', name), join(folder, 'home', name));
+      symlinkSync(join(folder, 'disk'), join(folder, 'link'));
+      const writable = (home) => /^ReadWritePaths=.*/m.exec(print(['systemd'], { CULVERT_HOME: home }).stdout)![0];
+      for (const path of ['home', 'disk/logs', 'disk/profiles']) {
+        expect(writable(join(folder, 'home'))).to.include(`"-${join(folder, path)}"`);
+      }
+      expect(writable(join(folder, 'link/not/yet'))).to.include(`"-${join(folder, 'disk/not/yet')}"`);
+    } finally {
+      rmSync(folder, { recursive: true });
+    }
   });
 
   for (const manager of ['systemd', 'launchd']) {
