@@ -13,6 +13,7 @@ const TEXTS = {
   'service-failing': () =>
     'The service is not running, though it should be. "culvert logs" says why, and "sudo systemctl stop culvert" ends its attempts.',
   'other-tunnel': () => 'A tunnel is running that is not yours, or is just starting. Ask its owner about it.',
+  'tunnel-silent': (problem: string) => problem,
   'profile-stale': (problem: string) => `${problem} The last good profile stays in force.`,
   'profile-missing': (problem: string) =>
     `${problem} Everything is blocked until a profile can be read. "culvert down" opens the network.`,

@@ -30,10 +30,15 @@ function isThere(socketPath: string): boolean {
 }
 
 /** Asks the running tunnel, and gives its response once that has begun well. Rejects with a CulvertError. */
-export async function askTunnel(method: 'GET' | 'POST', path: string, body?: unknown): Promise<IncomingMessage> {
+export async function askTunnel(
+  method: 'GET' | 'POST',
+  path: string,
+  body?: unknown,
+  patienceMs = REPLY_TIMEOUT_MS[method],
+): Promise<IncomingMessage> {
   for (const socketPath of tunnelSocketPaths()) {
     try {
-      return await askAt(socketPath, method, path, body);
+      return await askAt(socketPath, method, path, body, patienceMs);
     } catch (error) {
       if (!(error instanceof NobodyListens)) throw error;
     }
@@ -43,16 +48,17 @@ export async function askTunnel(method: 'GET' | 'POST', path: string, body?: unk
 
 async function askAt(
   socketPath: string,
-  method: 'GET' | 'POST',
+  method: string,
   path: string,
   body: unknown,
+  patienceMs: number,
 ): Promise<IncomingMessage> {
   const withRights: typeof asOwner = socketPath === SERVICE_SOCKET ? (action) => action() : asOwner;
   if (!withRights(() => isThere(socketPath))) throw new NobodyListens();
   // Node connects to a path before the call returns.
   const createConnection = (): Socket => withRights(() => connect(socketPath));
   const request = (await import('node:http')).request({ createConnection, method, path });
-  const timer = setTimeout(() => request.destroy(new Error('no reply in time')), REPLY_TIMEOUT_MS[method]);
+  const timer = setTimeout(() => request.destroy(new Error('no reply in time')), patienceMs);
   const [response] = (await once(request.end(body === undefined ? body : JSON.stringify(body)), 'response')
     .catch((error: unknown) => Promise.reject(explain(error, socketPath)))
     .finally(() => clearTimeout(timer))) as [IncomingMessage];
@@ -68,9 +74,9 @@ export async function callTunnel<Result>(method: 'GET' | 'POST', path: string, b
 }
 
 /** Null if nothing is listening, or there is no folder to listen in. */
-export async function tunnelStatus(): Promise<Status | null> {
+export async function tunnelStatus(patienceMs?: number): Promise<Status | null> {
   try {
-    return await callTunnel<Status>('GET', '/status');
+    return (await json(await askTunnel('GET', '/status', undefined, patienceMs))) as Status;
   } catch (error) {
     if (codeOf(error) === 'NOT_RUNNING' || codeOf(error) === 'STORAGE_FAILED') return null;
     throw error;

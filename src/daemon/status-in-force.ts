@@ -2,7 +2,10 @@ import { existsSync } from 'node:fs';
 import type { HostNetwork, Leftovers } from '../capture/host-network.ts';
 import { tunnelStatus } from '../control/client.ts';
 import type { Status } from '../control/status.ts';
+import { messageOf } from '../errors.ts';
 import { warningOf } from '../warnings.ts';
+
+const SHORT_PATIENCE_MS = 10_000;
 
 const STOPPED: Status = {
   running: false,
@@ -42,8 +45,8 @@ export async function isServiceFailing(): Promise<boolean> {
 }
 
 /** The tunnel's own status, or without one, what holds on the host all the same. */
-export async function statusInForce(): Promise<Status> {
-  const status = await tunnelStatus();
+export async function statusInForce(patienceMs?: number): Promise<Status> {
+  const status = await tunnelStatus(patienceMs);
   // A service of the first release has no warnings.
   if (status) return { ...status, warnings: status.warnings ?? [] };
   const [{ killSwitch, deviceInUse }, isFailing] = await Promise.all([findLeftovers(), isServiceFailing()]);
@@ -52,4 +55,14 @@ export async function statusInForce(): Promise<Status> {
     ...(isFailing ? [warningOf('service-failing')] : []),
   ];
   return { ...STOPPED, killSwitch, warnings };
+}
+
+/** For a report that must come even if the tunnel is stuck. */
+export async function switchAndWarnings(): Promise<Pick<Status, 'killSwitch' | 'warnings'>> {
+  try {
+    return await statusInForce(SHORT_PATIENCE_MS);
+  } catch (error) {
+    const { killSwitch } = await findLeftovers();
+    return { killSwitch, warnings: [warningOf('tunnel-silent', messageOf(error))] };
+  }
 }

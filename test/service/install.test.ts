@@ -120,6 +120,14 @@ describeInLab('the service', function (lab) {
     expect(await serviceStatus()).to.include({ pid });
   });
 
+  it('is still described by service status when it does not answer', async () => {
+    const { pid } = await serviceStatus();
+    process.kill(pid, 'SIGSTOP');
+    const status = await serviceStatus().finally(() => process.kill(pid, 'SIGCONT'));
+    expect(status).to.include({ running: true, pid });
+    expect(status.warnings.map(({ code }) => code)).to.deep.equal(['tunnel-silent']);
+  });
+
   it('cleans up after a kill, and starts again', async () => {
     const before = await timesUp();
     await systemctl('kill');

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { Argument, type Command, Option } from 'commander';
 import { tunnelStatus } from '../../control/client.ts';
-import { statusInForce } from '../../daemon/status-in-force.ts';
+import { switchAndWarnings } from '../../daemon/status-in-force.ts';
 import { alreadyRunning, CulvertError } from '../../errors.ts';
 import { culvertFolders } from '../../owner/folders.ts';
 import { asOwner } from '../../owner/identity.ts';
@@ -93,7 +93,7 @@ async function showService({ json }: { json?: boolean }): Promise<void> {
   const installed = existsSync(manager.file);
   const record = installed ? readInstalled(manager) : null;
   const { enabled, pid } = installed ? manager.state() : { enabled: false, pid: null };
-  const status = await statusInForce();
+  const status = await switchAndWarnings();
   const { killSwitch, warnings } = status;
   const killSwitchWanted = record?.spec.killSwitch ?? false;
   if (json) {

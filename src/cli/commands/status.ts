@@ -3,7 +3,7 @@ import type { Status } from '../../control/status.ts';
 import { statusInForce } from '../../daemon/status-in-force.ts';
 import { formatBytes, formatDuration, printable } from '../../monitor/text.ts';
 
-export function describeWarnings({ warnings }: Status): string[] {
+export function describeWarnings({ warnings }: Pick<Status, 'warnings'>): string[] {
   return warnings.map(({ text }) => printable(`Warning: ${text}`));
 }
 

@@ -28,6 +28,6 @@ function passOn(method: PageRoute['method'], name: string): PageRoute {
 }
 
 export const TUNNEL_ROUTES: readonly PageRoute[] = [
-  { method: 'GET', path: '/api/status', handle: statusInForce },
+  { method: 'GET', path: '/api/status', handle: () => statusInForce() },
   ...(['GET', 'POST'] as const).flatMap((method) => PASSED_ON[method].map((name) => passOn(method, name))),
 ];
