@@ -22,6 +22,8 @@ const CHOOSE = 'Bring it back, or choose a profile with "culvert profile use NAM
 export interface LoadedProfile {
   readonly location: ProfileLocation;
   readonly profile: Profile;
+  /** It is the last good one, as the owner's cannot be read. */
+  readonly isRecalled: boolean;
 }
 
 export interface FollowerListener {
@@ -120,7 +122,7 @@ export class ProfileFollower {
     const profile = recalled && (await this.open(recalled).catch(() => null));
     // The owner's may have come meanwhile.
     if (this.profile) return;
-    if (profile) this.apply(recalled, profile);
+    if (profile) this.apply(recalled, profile, true);
     this.complain(this.problem);
   }
 
@@ -158,8 +160,8 @@ export class ProfileFollower {
     return key ? Buffer.from(key) : null;
   }
 
-  private apply({ location, builtinChoice }: GoodFile, profile: Profile): void {
-    this.listener?.apply({ location, profile });
+  private apply({ location, builtinChoice }: GoodFile, profile: Profile, isRecalled = false): void {
+    this.listener?.apply({ location, profile, isRecalled });
     this.profile = profile;
     this.origin = { location, builtinChoice };
   }

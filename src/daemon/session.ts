@@ -47,6 +47,7 @@ export class Session {
   private readonly follower: ProfileFollower | null;
   private profile: Profile;
   private location: ProfileLocation | null;
+  private isRecalled = false;
   private current: Tunnel | null = null;
   private startedAt = 0;
   /** Starts and stops take turns. */
@@ -117,6 +118,7 @@ export class Session {
     await this.follower?.follow({
       apply: (loaded) => {
         this.location = loaded.location;
+        this.isRecalled = loaded.isRecalled;
         this.apply(loaded.profile);
       },
       notice: (level, text) => observer.notice(level, text),
@@ -182,8 +184,10 @@ export class Session {
   private sayIfLocked(): void {
     const locked = lockedProxies(this.profile).map(proxyAddress).join(', ');
     if (!locked) return this.parts.warnings.clear('password-locked');
-    const remedy = this.lock ? 'Waiting for "culvert unlock"' : 'Type it again with "culvert proxy edit"';
-    this.parts.warnings.raise('password-locked', locked, remedy);
+    const withoutKey = this.isRecalled
+      ? 'Waiting for your home folder, which has its key'
+      : 'Type it again with "culvert proxy edit"';
+    this.parts.warnings.raise('password-locked', locked, this.lock ? 'Waiting for "culvert unlock"' : withoutKey);
   }
 
   private warningsOfSwitch(isOn: boolean): Warning[] {

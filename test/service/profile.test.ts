@@ -81,6 +81,16 @@ describeInFreshLabs("a service and its owner's profile", function (lab) {
     });
   }
 
+  it('says that a sealed password waits for the home, and opens it when that comes', async () => {
+    await owner.output('the owner', `proxy add socks5://ann:sesame@${TARGET.v4}:1080`);
+    await (await start()).stop();
+    hide();
+    await start();
+    expect(await owner.output('the owner', 'status')).to.match(/password .* is locked.*Waiting for your home folder/);
+    show();
+    await untilCodes();
+  });
+
   it('keeps a named profile when the home vanishes, and is still found', async () => {
     await owner.output('the owner', 'profile rename Default Work');
     await start();
