@@ -65,7 +65,10 @@ export default typescript.config(
   },
   {
     files: ['src/**'],
-    ignores: ['src/{os,daemon/platform,daemon/door,owner,sandbox,service,dashboard,cli}/**', 'src/control/socket-path.ts'],
+    ignores: [
+      'src/{os,daemon/platform,daemon/door,owner,sandbox,service,dashboard,cli}/**',
+      'src/control/socket-path.ts',
+    ],
     rules: {
       'no-restricted-properties': [
         'error',

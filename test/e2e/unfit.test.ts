@@ -71,7 +71,9 @@ describeInFreshLabs('an exception on the packet path', (lab) => {
   async function startAndBreak(flags: string[]) {
     await startSite(lab.far);
     const env = { CULVERT_HOME: culvertHome(lab.pc) };
-    const tunnel = lab.pc.start([NODE, '--import', lab.pc.writeFile('plant.mjs', PLANT), SCRIPT, 'up', ...flags], { env });
+    const tunnel = lab.pc.start([NODE, '--import', lab.pc.writeFile('plant.mjs', PLANT), SCRIPT, 'up', ...flags], {
+      env,
+    });
     await tunnel.waitForLine('tunnel is up');
     tunnel.child.kill('SIGUSR2');
     await tunnel.waitForLine('armed');
