@@ -67,6 +67,7 @@ END
 }
 
 # Prints the switch's chains. $1 lists the TCP ports that have a listener. Each rule's comment says what it is for.
+# Tables are compared by these comments, so an upgrade replaces a held rule only if its comment has changed too.
 kill_switch_chains() {
   local mark bridge
   cat <<END

@@ -59,7 +59,11 @@ start_holder() {
   # The flag came with Linux 5.12.
   nft --check "add table $HELD-trial { flags owner; }" &>/dev/null && end_holders || return
   exec 8<> <(:)
-  env --chdir=/ HOME=/nonexistent setsid nft --includepath "$1" --interactive <&8 8<&- 9<&- &>/dev/null &
+  (
+    # systemd takes an end by SIGTERM for a clean one, and would not start another.
+    [[ $1 != "$LASTING_HOLDER" ]] || trap '' TERM
+    exec env --chdir=/ HOME=/nonexistent setsid nft --includepath "$1" --interactive
+  ) <&8 8<&- 9<&- &>/dev/null &
   holder=$!
   exec 8<&-
   disown

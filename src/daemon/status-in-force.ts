@@ -44,6 +44,11 @@ export async function isServiceFailing(): Promise<boolean> {
   return existsSync(manager.file) && manager.state().isFailing;
 }
 
+async function serviceWantsKillSwitch(): Promise<boolean> {
+  const { killSwitch } = (await import('../service/index.ts')).thisComputersManager();
+  return killSwitch !== undefined && existsSync(killSwitch.file);
+}
+
 /** The tunnel's own status, or without one, what holds on the host all the same. */
 export async function statusInForce(patienceMs?: number): Promise<Status> {
   const status = await tunnelStatus(patienceMs);
@@ -53,6 +58,7 @@ export async function statusInForce(patienceMs?: number): Promise<Status> {
   const warnings = [
     ...(deviceInUse ? [warningOf('other-tunnel')] : killSwitch ? [warningOf('kill-switch-alone')] : []),
     ...(isFailing ? [warningOf('service-failing')] : []),
+    ...(isFailing && !killSwitch && (await serviceWantsKillSwitch()) ? [warningOf('kill-switch-missing')] : []),
   ];
   return { ...STOPPED, killSwitch, warnings };
 }

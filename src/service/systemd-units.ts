@@ -6,6 +6,12 @@ export const TUNNEL_UNIT = 'culvert.service';
 export const SWITCH_UNIT = 'culvert-kill-switch.service';
 const START_SECONDS = 120;
 
+/** Network mounts would be refused while the switch stands alone. */
+const ORDER_WITH_SWITCH = `Wants=${SWITCH_UNIT} remote-fs-pre.target
+After=${SWITCH_UNIT}
+Before=remote-fs-pre.target
+`;
+
 /** systemd.exec(5). ProtectProc would hide the programs, and ProtectHostname would freeze %ComputerName%. */
 const CONFINEMENT = `NoNewPrivileges=yes
 ProtectSystem=strict
@@ -78,7 +84,7 @@ export function renderTunnelUnit(spec: ServiceSpec): string {
 [Unit]
 Description=Culvert, which sends connections through proxies
 After=network.target systemd-resolved.service nss-user-lookup.target
-${spec.killSwitch ? `Wants=${SWITCH_UNIT}\nAfter=${SWITCH_UNIT}\n` : ''}StartLimitIntervalSec=0
+${spec.killSwitch ? ORDER_WITH_SWITCH : ''}StartLimitIntervalSec=0
 
 [Service]
 Type=notify
@@ -125,6 +131,7 @@ RemainAfterExit=yes
 ExecStart=${hook(spec, 'start-switch')}
 ExecStop=${hook(spec, 'stop-switch')}
 Restart=on-failure
+KillSignal=SIGKILL
 RestartSec=2
 TimeoutStopSec=${STOP_SECONDS}
 OOMScoreAdjust=-900

@@ -173,6 +173,8 @@ describe('in a Debian guest', function () {
       'kill -TERM $(systemctl show --value -p MainPID culvert)',
       'systemctl reload nftables; systemctl restart nftables',
       'systemctl kill --signal=SIGKILL culvert-kill-switch; sleep 20; systemctl reload nftables',
+      'pkill -x nft; sleep 3; systemctl reload nftables; systemctl is-active culvert-kill-switch | grep -x active',
+      'systemctl restart culvert-kill-switch',
       'nmcli networking off; nmcli networking on',
       'systemctl restart NetworkManager systemd-resolved',
       'ann culvert service install --kill-switch',
@@ -234,6 +236,14 @@ describe('in a Debian guest', function () {
       await sh('systemctl restart systemd-networkd');
     });
 
+    it('is lifted by systemctl stop while it cannot start', async () => {
+      await sh(
+        'mv /opt/culvert-service/dist/steward.js /root; systemctl restart culvert || true; systemctl stop culvert',
+      );
+      await guest.until('curl -sm 10 http://203.0.113.30/ | grep ^192.0.2');
+      await sh('mv /root/steward.js /opt/culvert-service/dist; systemctl start culvert');
+    });
+
     it('is lifted by down, by systemctl stop and by uninstall, and comes back', async () => {
       for (const [lift, raise] of [
         ['ann culvert down', 'ann culvert up'],
@@ -250,6 +260,18 @@ describe('in a Debian guest', function () {
       }
       expect(await sh(NETWORK_STATE)).to.equal(untouched);
       expect(await sh('ls -d /{opt,run,var/lib,etc/systemd/system}/culvert* 2>/dev/null || true')).to.equal('');
+    });
+  });
+
+  describe('the service without the kill switch', () => {
+    it('works within its confinement, comes back after SIGKILL, and leaves nothing', async () => {
+      await sh('ann culvert service install');
+      await untilProxied();
+      await sh('systemctl kill --signal=SIGKILL culvert');
+      await guest.until('ann culvert logs | grep -c "tunnel is up" | grep -x 2');
+      await untilProxied();
+      await sh('ann culvert service uninstall');
+      expect(await sh(NETWORK_STATE)).to.equal(untouched);
     });
   });
 
