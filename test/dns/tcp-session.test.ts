@@ -12,7 +12,13 @@ describe('DNS over TCP', () => {
   let dnsmasq, names, session;
   before(async () => (dnsmasq = await startDnsmasq()));
   after(() => dnsmasq.close());
-  beforeEach(() => (session = openDnsSession((names = createNames(watchedSockets())), dnsmasq.endpoint)));
+  beforeEach(
+    () =>
+      (session = openDnsSession((names = createNames(watchedSockets())), {
+        server: dnsmasq.endpoint,
+        transport: 'tcp',
+      })),
+  );
   afterEach(() => (session.close(), names.close()));
 
   /** Reads a few bytes each time that the session is ready, up to its end. */

@@ -4,6 +4,9 @@ export const PROXY_URL = `socks5://${FAR.v4}:1080`;
 export const PROXY = ['--proxy', PROXY_URL];
 export const PLACEHOLDER = /^0(\.\d+){3}$/;
 
+/** For browsers, and the caches that may answer them. */
+export const BROWSER_PLACEHOLDER = /^198\.18\.\d+\.\d+$/;
+
 export const dig = (lab: Lab, question: string) => lab.pc.output(`dig +short +tries=1 +time=10 ${question}`);
 export const digInFull = (lab: Lab, question: string) => lab.pc.output(`dig +tries=1 +time=10 ${question}`);
 

@@ -13,7 +13,7 @@ import {
   waitFor,
 } from '../lab/index.ts';
 import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
-import { countQueries, createProfile, dig, getent, PLACEHOLDER, PROXY } from './names-helpers.ts';
+import { countQueries, createProfile, dig, getent, BROWSER_PLACEHOLDER, PROXY } from './names-helpers.ts';
 import { resolvectl, startBus, startDnsmasqStub, startResolved } from './stub-daemons.ts';
 
 /** The router's answers last an hour, so only a flush takes them out of a stub's cache. */
@@ -37,9 +37,9 @@ for (const [name, startStub] of Object.entries(STUBS)) {
       const tunnel = await startTunnel(lab.pc, PROXY);
       const queries = await countQueries(lab);
       const placeholder = await dig(lab, 'site.test');
-      expect(placeholder).to.match(PLACEHOLDER);
+      expect(placeholder).to.match(BROWSER_PLACEHOLDER);
       expect(await getent(lab, 'site.test')).to.equal(placeholder);
-      expect(await dig(lab, '+tcp other.test')).to.match(PLACEHOLDER);
+      expect(await dig(lab, '+tcp other.test')).to.match(BROWSER_PLACEHOLDER);
       await visit(lab.pc, 'http://site.test/');
       await proxy.waitForLine('connected to site.test:80');
       expect(await queries(), 'DNS packets that left').to.equal(0);
@@ -51,7 +51,7 @@ for (const [name, startStub] of Object.entries(STUBS)) {
 
     it('resolve as before once the tunnel is killed', async () => {
       const tunnel = await startTunnel(lab.pc, PROXY);
-      expect(await dig(lab, 'before.test')).to.match(PLACEHOLDER);
+      expect(await dig(lab, 'before.test')).to.match(BROWSER_PLACEHOLDER);
       await tunnel.stop('SIGKILL');
       expect(await dig(lab, 'after.test')).to.equal(TARGET.v4);
     });
@@ -59,7 +59,7 @@ for (const [name, startStub] of Object.entries(STUBS)) {
     it("are looked up past the stub for Culvert's own connections, and for exclusions", async () => {
       await createProfile(lab, 'set dns-exclusions *.office.test', 'proxy edit 100 --host proxy.test');
       await startTunnel(lab.pc);
-      expect(await dig(lab, 'a.direct.test')).to.match(PLACEHOLDER);
+      expect(await dig(lab, 'a.direct.test')).to.equal(TARGET.v4);
       expect(await visit(lab.pc, 'http://a.direct.test/', '-4')).to.include({ client: PC.v4, server: TARGET.v4 });
       await visit(lab.pc, 'http://hidden.test/');
       await proxy.waitForLine('connected to hidden.test:80');
@@ -115,7 +115,7 @@ describeCaptureInFreshLabs('systemd-resolved', (lab, capture) => {
     await resolvectl(lab.pc, 'domain', 'eth0', 'corp.test');
     await startTunnel(lab.pc, PROXY);
     expect(await dig(lab, 'wiki.corp.test')).to.equal(TARGET.v4);
-    expect(await dig(lab, 'site.test')).to.match(PLACEHOLDER);
+    expect(await dig(lab, 'site.test')).to.match(BROWSER_PLACEHOLDER);
   });
 
   if (capture === 'connections') {
@@ -123,7 +123,7 @@ describeCaptureInFreshLabs('systemd-resolved', (lab, capture) => {
       await resolvectl(lab.pc, 'domain', 'eth0', '~.');
       await startTunnel(lab.pc, PROXY);
       const queries = await countQueries(lab);
-      expect(await dig(lab, 'site.test')).to.match(PLACEHOLDER);
+      expect(await dig(lab, 'site.test')).to.match(BROWSER_PLACEHOLDER);
       expect(await queries()).to.equal(0);
     });
   }
@@ -139,7 +139,7 @@ describeCaptureInFreshLabs('systemd-resolved', (lab, capture) => {
     await startTunnel(lab.pc, PROXY);
     await daemon.stop();
     await startResolved(lab.pc);
-    expect(await dig(lab, 'site.test')).to.match(PLACEHOLDER);
+    expect(await dig(lab, 'site.test')).to.match(BROWSER_PLACEHOLDER);
   });
 
   it('has its old settings once the tunnel is killed', async () => {
@@ -154,14 +154,14 @@ describeCaptureInFreshLabs('systemd-resolved', (lab, capture) => {
     await bus.stop();
     const tunnel = await startTunnel(lab.pc, PROXY);
     await tunnel.waitForLine('systemd-resolved resolves names outside the tunnel');
-    expect(await dig(lab, `@${FAR.v4} site.test`)).to.match(PLACEHOLDER);
+    expect(await dig(lab, `@${FAR.v4} site.test`)).to.match(BROWSER_PLACEHOLDER);
   });
 
   it('is tunnelled too when its servers are all link-local', async () => {
     await lab.far.ip('addr add fe80::53/64 dev eth0 nodad');
     await resolvectl(lab.pc, 'dns', 'eth0', 'fe80::53');
     const tunnel = await startTunnel(lab.pc, PROXY);
-    expect(await dig(lab, 'site.test')).to.match(PLACEHOLDER);
+    expect(await dig(lab, 'site.test')).to.match(BROWSER_PLACEHOLDER);
     await tunnel.stop();
     await startTunnel(lab.pc, [...PROXY, '--dns', 'local']);
     expect(await dig(lab, 'site.test')).to.equal(TARGET.v4);

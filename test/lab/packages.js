@@ -31,6 +31,7 @@ export const OTHER_TOOLS = {
   bindfs: 'bindfs',
   chromium: 'chromium',
   conntrack: 'conntrack',
+  'firefox-esr': 'firefox-esr',
   firewalld: 'firewalld',
   git: 'git',
   openvpn: 'openvpn',

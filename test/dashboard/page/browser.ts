@@ -11,11 +11,11 @@ const quiet = (hosts: string[]) => [
 ];
 
 /** Debian's `chromium` is a script with absolute paths, which fails where the package is only unpacked. */
-function chromiumProgram(): string {
+export function chromiumProgram(): string {
   return ['/', UNPACKED].map((root) => join(root, 'usr/lib/chromium/chromium')).find(existsSync) ?? 'chromium';
 }
 
-function browserEnvironment(host: Host): NodeJS.ProcessEnv {
+export function browserEnvironment(host: Host): NodeJS.ProcessEnv {
   const { PATH, LD_LIBRARY_PATH } = toolEnvironment();
   const env = { PATH, HOME: host.folder };
   if (!chromiumProgram().startsWith(UNPACKED)) return env;
