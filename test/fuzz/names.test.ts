@@ -30,7 +30,7 @@ describe('damaged DNS messages', () => {
 
   it('are sorted the same way over UDP and TCP, as their sound samples are rightly', () => {
     expect([...plain, ...others].map(isPlainQuery)).to.deep.equal([true, true, false, false, false]);
-    fuzz(damaged(...plain, ...others), 3000, [true, false], (message) => {
+    fuzz(damaged(...plain, ...others).filter(({ length }) => length <= 0xffff), 3000, [true, false], (message) => {
       const framed = frame(message);
       expect(beginsWithPlainQuery(framed)).to.equal(isPlainQuery(message));
       expect(beginsWithPlainQuery(framed.subarray(0, -1))).to.be.oneOf(

@@ -4,7 +4,7 @@ import { READABLE } from '../../os/io.ts';
 import type { Dial } from '../../proxy/dialer.ts';
 
 const LENGTH_BYTES = 2;
-const MAX_BYTES = 32 * 1024;
+const MAX_BYTES = LENGTH_BYTES + 0xffff;
 /** A DNS client speaks at once. After this long, the server may be the one to speak first. */
 const SILENCE_MS = 250;
 /** For the rest of a message that could still be a query. */
@@ -15,7 +15,7 @@ export function beginsWithPlainQuery(bytes: Buffer): boolean | undefined {
   if (bytes.length < LENGTH_BYTES) return undefined;
   const length = bytes.readUInt16BE();
   const message = bytes.subarray(LENGTH_BYTES, LENGTH_BYTES + length);
-  if (length < HEADER_BYTES || length > MAX_BYTES - LENGTH_BYTES) return false;
+  if (length < HEADER_BYTES) return false;
   if (message.length >= HEADER_BYTES && !mayBePlainQuery(message)) return false;
   return message.length < length ? undefined : isPlainQuery(message);
 }

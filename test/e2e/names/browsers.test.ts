@@ -79,7 +79,10 @@ describeInFreshLabs('browsers with names resolved by the proxy', function (lab) 
         await turnIPv6Off();
         const tunnel = await startTunnel(lab.pc, [...PROXY, '--placeholder-range', '0.0.0.0/8']);
         start(lab.pc, pageAt(TARGET.v4, manyNames(3)));
-        expect(await loadedCount()).to.equal(0);
+        await pages.waitForLine('/?from=', PATIENCE_MS);
+        // Firefox waits for the user's leave, and so never reports.
+        await pages.waitForLine('/loaded-', 5000).catch(() => {});
+        expect(pages.output).not.to.include('/script.js');
         expect(tunnel.output).to.include('Browsers count the placeholder range 0.0.0.0/8 as the local network');
       });
     });

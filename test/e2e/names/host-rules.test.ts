@@ -52,7 +52,7 @@ describeCaptureInFreshLabs('a rule on a name', (lab) => {
     await router.waitForLine(/cleared cache[^]*|read .*records/);
     expect(await dig(lab, 'edge.test')).to.equal('203.0.113.31');
     expect((await fetchQuietly(lab, '203.0.113.31')).client).not.to.equal(PC.v4);
-    expect((await visit(lab.pc, 'http://edge.test:7000/')).client).to.equal(PC.v4);
+    expect((await visit(lab.pc, 'http://edge.test:7000/', '-4')).client).to.equal(PC.v4);
   });
 
   it("goes by a program's own lookup before another's", async () => {

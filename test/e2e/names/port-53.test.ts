@@ -113,6 +113,7 @@ describeCaptureInFreshLabs('what is not DNS, on port 53', (lab) => {
   }
 
   it('passes as SSH, direct and through the proxy', async () => {
+    await lab.far.sysctl({ 'net.ipv4.ip_unprivileged_port_start': 0 });
     const [ssh] = await Promise.all([startSshd(lab.far, 53), startMicrosocks(lab.far)]);
     await startWith(lab, { rules: [rule('203.0.113.20', VIA_PROXY)] });
     const clientAt = (host) => lab.pc.output([...ssh, host, 'echo ${SSH_CLIENT%% *}']);
