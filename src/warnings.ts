@@ -24,6 +24,8 @@ const TEXTS = {
   'files-lost': (cause: string) => `${cause}. The profile in force stays; restart the tunnel to follow edits.`,
   'placeholders-local': (range: string) =>
     `Browsers count the placeholder range ${range} as the local network, and block parts of pages. Leave the range unset, or use 198.18.0.0/15.`,
+  'proxy-variables': (names: string) =>
+    `${names} is set in the environment. Programs that obey it connect to that proxy, so rules on hosts and ports see only the proxy. Unset it.`,
   'capture-by-routes': (obstacle: string) =>
     `${obstacle} Routes are used instead. ${COST_OF_ROUTES} "culvert doctor" says what is needed.`,
   'option-without-effect': (options: string, cause: string) => `There is no effect of ${options}: ${cause}.`,

@@ -16,6 +16,7 @@ import { isSpecialFile } from '../profile/store-files.ts';
 import { readAuthorityFile, readChosenBundle } from '../owner/authority-file.ts';
 import type { TunnelFlags } from './commands/options.ts';
 import { openKeyring, openStore, unlockByAsking } from './open-profile.ts';
+import { proxyVariables } from './proxy-variables.ts';
 
 export function withPasswordFromEnvironment(proxy: Proxy): Proxy {
   const password = process.env.CULVERT_PROXY_PASSWORD;
@@ -77,6 +78,8 @@ export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSetting
     folders: culvertFoldersIfAny(),
     logs: { logLevel, logFile },
     chosenBundle: readChosenBundle(),
+    searchPath: process.env.PATH ?? '',
+    proxyVariables: proxyVariables(),
     offload,
     killSwitch: flags.killSwitch === true,
     capture: flags.capture,

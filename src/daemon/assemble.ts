@@ -5,12 +5,14 @@ import type { CulvertError } from '../errors.ts';
 import { findOwner } from '../owner/identity.ts';
 import { isLocalToBrowsers } from '../placeholder-range.ts';
 import type { Profile } from '../profile/model.ts';
+import type { Launchers } from '../programs/launchers/launcher.ts';
 import { Dialer, type ChosenBundle } from '../proxy/dialer.ts';
 import { Arrivals } from '../tunnel/arrivals.ts';
 import type { TunnelObserver } from '../tunnel/events.ts';
 import { FirstPackets } from '../tunnel/first-packets.ts';
 import { Guards } from '../tunnel/guards/index.ts';
 import { UserScope } from '../tunnel/guards/users.ts';
+import { Identities } from '../tunnel/identities.ts';
 import { Ledger } from '../tunnel/ledger.ts';
 import { Link } from '../tunnel/link.ts';
 import { ProgramTraits } from '../tunnel/names/program-traits.ts';
@@ -38,6 +40,10 @@ export interface TunnelOptions extends StartOptions {
   /** For one tunnel at a time. Without it, placeholders last as long as the tunnel. */
   readonly placeholderStore?: PlaceholderStore;
   readonly browserStore?: PlaceholderStore;
+  /** Kept up to date by the caller. */
+  readonly launchers?: Launchers;
+  /** The names of those that are set where the tunnel was started. */
+  readonly proxyVariables?: readonly string[];
   readonly chosenBundle?: ChosenBundle;
   /** The tunnel can carry nothing more, and should be stopped. */
   readonly onFailure: (error: CulvertError) => void;
@@ -48,7 +54,8 @@ function assembleServices(options: TunnelOptions, warnings: Warnings): Services 
   const { platform, profile, observer, placeholderStore, browserStore, chosenBundle } = options;
   const { sockets, owners, network, addressOf } = platform;
   const users = new UserScope(options.ownerUid ?? findOwner().uid, platform.firstHumanUid);
-  const guards = new Guards(users, owners, observer);
+  const identities = new Identities(owners, options.launchers);
+  const guards = new Guards(users, owners, observer, identities.lineage);
   const own = new OwnAddresses();
   const chosenRange = options.placeholderRange ?? profile.options.placeholderRange;
   const names = new Names({
@@ -70,7 +77,7 @@ function assembleServices(options: TunnelOptions, warnings: Warnings): Services 
   else warnings.clear('placeholders-local');
   const traits = new ProgramTraits(owners, users, names.files);
   const isOwnAddress = (address: string): boolean => own.has(address);
-  const rules = new RulesInForce(profile, { owners, guards, names, traits, isOwnAddress });
+  const rules = new RulesInForce(profile, { owners, guards, names, traits, identities, isOwnAddress });
   const dialer = new Dialer({
     sockets,
     chosenBundle,
@@ -79,7 +86,7 @@ function assembleServices(options: TunnelOptions, warnings: Warnings): Services 
   });
   const arrivals = new Arrivals(rules, names, network);
   const queries = new Queries(names, rules, dialer, traits);
-  return { sockets, guards, rules, names, queries, dialer, arrivals, ledger: new Ledger(observer) };
+  return { sockets, guards, identities, rules, names, queries, dialer, arrivals, ledger: new Ledger(observer) };
 }
 
 /** Makes a tunnel's parts, and resolves once it has captured the traffic. */
@@ -104,6 +111,7 @@ export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
       warnings,
     });
     await tunnel.start(options);
+    if (options.proxyVariables?.length) warnings.raise('proxy-variables', options.proxyVariables.join(', '));
     return tunnel;
   } catch (error) {
     handle.io.close();

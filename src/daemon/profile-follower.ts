@@ -27,6 +27,7 @@ export interface LoadedProfile {
 }
 
 export interface FollowerListener {
+  prepare(profile: Profile): Promise<void>;
   apply(loaded: LoadedProfile): void;
   notice(level: NoticeLevel, text: string): void;
   readonly warnings: Warnings;
@@ -149,6 +150,7 @@ export class ProfileFollower {
   private async open({ bytes, location }: GoodFile): Promise<Profile> {
     const stored = await readAside(bytes, location.path);
     const key = await this.keyFor(stored);
+    await this.listener?.prepare(stored);
     const profile = unlockProfile(stored, { keyFor: () => key });
     return this.profile ? keepKnownPasswords(profile, this.profile) : profile;
   }

@@ -5,6 +5,7 @@ import { Keyring } from '../profile/secrets/keyring.ts';
 import type { Outside } from '../sandbox/outside.ts';
 import { startTunnel } from './assemble.ts';
 import { Door } from './door/door.ts';
+import { LauncherFollower } from './launcher-follower.ts';
 import { openLogs, type Screen } from './logs.ts';
 import { createSandboxPlatform } from './platform/sandbox.ts';
 import { ProfileFollower } from './profile-follower.ts';
@@ -32,10 +33,14 @@ export async function serveSandbox(
   const platform = createSandboxPlatform(sandbox);
   // Several run at once, so none saves its placeholders.
   const ownerUid = process.getuid?.();
-  const tunnel = await startTunnel({ ...settings, ownerUid, platform, observer, warnings, onFailure });
+  const launching = new LauncherFollower(door, settings.searchPath);
+  await launching.prepare(profile);
+  const { launchers } = launching;
+  const tunnel = await startTunnel({ ...settings, ownerUid, launchers, platform, observer, warnings, onFailure });
   observer.notice('normal', `The command's tunnel is up: ${settings.summary}.`);
   const follower = source && new ProfileFollower(door, source, profile, Keyring.inMemory(keys));
   await follower?.follow({
+    prepare: (next) => launching.prepare(next),
     apply: (loaded) => tunnel.setProfile(overridden(loaded.profile, overrides)),
     notice: observer.notice,
     warnings,

@@ -10,6 +10,7 @@ import { lockedProxies, unlockProfile } from '../profile/secrets/passwords.ts';
 import type { ProfileLocation } from '../profile/store.ts';
 import type { TunnelObserver } from '../tunnel/events.ts';
 import type { Loop } from '../tunnel/guards/loop-report.ts';
+import type { ConnectedProgram } from '../tunnel/identities.ts';
 import type { Tunnel } from '../tunnel/tunnel.ts';
 import { warningOf, type Warning, type Warnings } from '../warnings.ts';
 import { startTunnel } from './assemble.ts';
@@ -17,6 +18,7 @@ import type { Door } from './door/door.ts';
 import { openPlaceholderStore } from './door/placeholder-store.ts';
 import type { Ending } from './ending.ts';
 import type { LastGood } from './last-good.ts';
+import { LauncherFollower } from './launcher-follower.ts';
 import type { Platform } from './platform/platform.ts';
 import { ProfileFollower } from './profile-follower.ts';
 import { overridden, summaryOf, type TunnelSettings } from './settings.ts';
@@ -45,6 +47,7 @@ export class Session {
   private readonly keys: Keyring;
   /** Null under `--proxy`, like the location. */
   private readonly follower: ProfileFollower | null;
+  private readonly launching: LauncherFollower;
   private profile: Profile;
   private location: ProfileLocation | null;
   private isRecalled = false;
@@ -64,6 +67,7 @@ export class Session {
     this.profile = profile;
     this.location = source?.location ?? null;
     this.keys = Keyring.inMemory(settings.keys);
+    this.launching = new LauncherFollower(parts.door, settings.searchPath);
     this.follower = source && new ProfileFollower(parts.door, source, profile, this.keys, parts.lastGood);
   }
 
@@ -85,6 +89,10 @@ export class Session {
 
   get loop(): Loop | null {
     return this.current?.loop ?? null;
+  }
+
+  get connectedPrograms(): ConnectedProgram[] {
+    return this.current?.connectedPrograms() ?? [];
   }
 
   /** Comes before a look at the monitor. */
@@ -115,7 +123,9 @@ export class Session {
   /** Comes before `start`. */
   async followProfile(): Promise<void> {
     const { observer, warnings } = this.parts;
+    await this.launching.prepare(this.profile);
     await this.follower?.follow({
+      prepare: (profile) => this.launching.prepare(profile),
       apply: (loaded) => {
         this.location = loaded.location;
         this.isRecalled = loaded.isRecalled;
@@ -137,7 +147,15 @@ export class Session {
       ]);
       const { profile } = this;
       const onFailure = (error: unknown): void => ending.fail(error);
-      const parts = { platform, observer, warnings, placeholderStore, browserStore, onFailure };
+      const parts = {
+        platform,
+        observer,
+        warnings,
+        placeholderStore,
+        browserStore,
+        launchers: this.launching.launchers,
+        onFailure,
+      };
       this.current = await startTunnel({ ...this.settings, profile, ...parts });
       this.startedAt = Date.now();
       if (this.profile === profile) this.sayIfLocked();

@@ -34,6 +34,9 @@ export interface TunnelSettings {
   /** The levels that hold over the saved ones. */
   readonly logs: Partial<LogSettings>;
   readonly chosenBundle: ChosenBundle | undefined;
+  /** The owner's PATH, in which the programs of rules are looked for. */
+  readonly searchPath: string;
+  readonly proxyVariables: readonly string[];
   readonly offload: boolean;
   readonly killSwitch: boolean;
   /** The best that works, if left out. */

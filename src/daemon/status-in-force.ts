@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import type { HostNetwork, Leftovers } from '../capture/host-network.ts';
+import type { Leftovers } from '../capture/host-network.ts';
 import { tunnelStatus } from '../control/client.ts';
 import type { Status } from '../control/status.ts';
 import { messageOf } from '../errors.ts';
@@ -26,13 +26,10 @@ const STOPPED: Status = {
   warnings: [],
 };
 
-/** A platform keeps descriptors open for good, and the dashboard's server looks every few seconds. */
-let network: HostNetwork | undefined;
-
 /** Where the host cannot be asked, no tunnel can have run either, and `doctor` says why. */
 async function findLeftovers(): Promise<Leftovers> {
   try {
-    network ??= (await (await import('./platform/index.ts')).loadPlatform()).network;
+    const { network } = await (await import('./platform/index.ts')).sharedPlatform();
     return await network.leftovers();
   } catch {
     return { routes: false, killSwitch: false, deviceInUse: false };

@@ -20,6 +20,8 @@ export interface ConnectionView {
   /** The way out in words. */
   readonly route: string;
   readonly error: string | null;
+  /** Why a rule that may have been meant for the program has missed it. */
+  readonly hint: string | null;
   /** Milliseconds since the epoch. */
   readonly startedAt: number;
   readonly statusChangedAt: number;

@@ -9,12 +9,19 @@ export interface Folders {
   readonly state: string;
 }
 
-function ownersHome(): string {
+export function ownersHomeIfAny(): string | undefined {
   const { uid } = findOwner();
   // Under sudo, HOME may be root's.
-  const home = (uid === process.getuid?.() && process.env.HOME) || accountOf(uid)?.home;
+  return (uid === process.getuid?.() && process.env.HOME) || accountOf(uid)?.home;
+}
+
+function ownersHome(): string {
+  const home = ownersHomeIfAny();
   if (home) return home;
-  throw new CulvertError('STORAGE_FAILED', `User ${uid} has no home folder. Set CULVERT_HOME to a folder to use.`);
+  throw new CulvertError(
+    'STORAGE_FAILED',
+    `User ${findOwner().uid} has no home folder. Set CULVERT_HOME to a folder to use.`,
+  );
 }
 
 /** The XDG Base Directory Specification has relative paths ignored. */

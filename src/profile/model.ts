@@ -111,6 +111,8 @@ export interface Rule {
   readonly enabled: boolean;
   /** A blank list is "Any". */
   readonly apps: string;
+  /** The programs include all that they start. */
+  readonly children?: boolean;
   readonly hosts: string;
   readonly ports: string;
   readonly action: Action;

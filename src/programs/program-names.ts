@@ -53,7 +53,7 @@ export interface ProcessFacts {
 /** Works out the names that people and rules know a process by. Null if it has none. */
 export function describeProgram({ pid, executable, args, workingDirectory }: ProcessFacts): Program | null {
   const fileName = basename(executable);
-  const startedAs = startName(args, executable);
+  const startedAs = windowsPathIn(args)?.replace(/.*\\/, '') ?? startName(args, executable);
   const interpreter = INTERPRETERS.find(({ name }) => name.test(fileName) || name.test(startedAs));
   const script = interpreter && findScript(interpreter, args);
   const scriptName = script ? basename(script.text) : '';
@@ -69,8 +69,31 @@ export function describeProgram({ pid, executable, args, workingDirectory }: Pro
     pid,
     name,
     names: [...new Set([fileName, startedAs, scriptName])].filter(Boolean),
-    paths: paths.filter(Boolean),
+    paths: [...paths, windowsPathIn(args) ?? ''].filter(Boolean),
+    proven: { names: [fileName].filter(Boolean), paths: [executable].filter(Boolean) },
   };
+}
+
+export function alsoKnownAs(program: Program, names: readonly string[], paths: readonly string[] = []): Program {
+  if (names.length + paths.length === 0) return program;
+  return { ...program, names: [...new Set([...program.names, ...names])], paths: [...program.paths, ...paths] };
+}
+
+export function provenAs(program: Program, names: readonly string[], paths: readonly string[] = []): Program {
+  const { proven = { names: [], paths: [] } } = program;
+  const more = { names: [...proven.names, ...names], paths: [...proven.paths, ...paths] };
+  return { ...alsoKnownAs(program, names, paths), proven: more };
+}
+
+/** The script, jar, module or class that a command runs, if it is an interpreter's. */
+export function scriptIn(args: readonly string[]): { text: string; isFile: boolean } | null {
+  const interpreter = INTERPRETERS.find(({ name }) => name.test(basename(args[0] ?? '')));
+  return interpreter ? findScript(interpreter, args) : null;
+}
+
+/** Wine puts the Windows program's path in the loader's place. */
+function windowsPathIn([first = '']: readonly string[]): string | undefined {
+  return /^(?:[a-z]:|\\)\\.*?\.(?:exe|com|scr)(?= |$)/i.exec(first)?.[0];
 }
 
 function startName([first = '', second]: readonly string[], executable: string): string {

@@ -8,6 +8,28 @@ export interface Program {
   readonly names: readonly string[];
   /** The full paths of the executable and the script. */
   readonly paths: readonly string[];
+  /** Those of its names and paths that the kernel vouches for. It has chosen the others itself. */
+  readonly proven?: { readonly names: readonly string[]; readonly paths: readonly string[] };
+}
+
+export interface ProcessIdentity {
+  readonly parent: number;
+  /** Tells it from a later process with its pid. */
+  readonly started: number;
+  /** Changes at an exec. */
+  readonly command: string;
+  readonly group: number;
+  readonly session: number;
+  readonly terminal: number;
+}
+
+/** None of these throws. Null stands for a process that is gone. */
+export interface ProcessTable {
+  identify(pid: number): ProcessIdentity | null;
+  programOf(pid: number): Program | null;
+  pids(): number[];
+  /** Changes whenever a process is started. Missing where the system does not tell. */
+  lastPid?(): number;
 }
 
 export interface SocketOwner {
@@ -27,6 +49,7 @@ export interface ProcessDetails {
 }
 
 export interface SocketOwners {
+  readonly processes?: ProcessTable;
   /** Who holds the socket that sends from `source` to `destination`. Never throws. */
   find(transport: Transport, source: Endpoint, destination: Endpoint): SocketOwner;
   /**

@@ -5,9 +5,15 @@ import { RuleSet } from './rule-set.ts';
 
 export interface Program {
   readonly pid?: number;
+  /** For people. */
+  readonly label?: string;
   /** Every name that it goes by: file name, name started under, script, bundle and bundle id. */
   readonly names: readonly string[];
   readonly paths: readonly string[];
+  /** The names and paths that are not its own word. Without it, all are. */
+  readonly proven?: Program;
+  /** The programs that started it, for the rules that cover children. */
+  readonly ancestors?: readonly Program[];
 }
 
 /** NAME_MAX and PATH_MAX. A program chooses the name that it is started under, and must not slow matching with a huge one. */
@@ -22,9 +28,17 @@ export class AppMatcher {
   private readonly names = new MaskIndex();
   private readonly paths = new MaskIndex();
   private readonly pids = new MaskIndex();
-  private namesPrograms = false;
+  private readonly withChildren: RuleSet;
+  /** A program is matched again and again, and may have many ancestors. */
+  private readonly results = new WeakMap<Program, RuleSet>();
+  private readonly ruleCount: number;
+  namesPrograms = false;
 
-  constructor(lists: readonly string[]) {
+  /** `coversChildren` says, for each list, whether it covers what its programs start. */
+  constructor(lists: readonly string[], coversChildren: readonly boolean[] = []) {
+    this.ruleCount = lists.length;
+    this.withChildren = new RuleSet(lists.length);
+    coversChildren.forEach((covers, rule) => covers && this.withChildren.add(rule));
     this.always = new RuleSet(lists.length);
     this.found = new RuleSet(lists.length);
     lists.forEach((list, rule) => {
@@ -35,14 +49,19 @@ export class AppMatcher {
     });
   }
 
-  /** The result holds until the next call. */
   match(program: Program | null): RuleSet {
     if (!program || !this.namesPrograms) return this.always;
+    let result = this.results.get(program);
+    if (result) return result;
+    this.results.set(program, (result = new RuleSet(this.ruleCount)));
+    for (const ancestor of program.ancestors ?? []) result.addAll(this.match(ancestor));
+    result.keepOnly(this.withChildren);
     this.found.copyFrom(this.always);
     if (program.pid !== undefined) this.pids.collect(String(program.pid), this.found);
     for (const name of program.names) if (name.length <= MAX_NAME_LENGTH) this.collect(this.names, name);
     for (const path of program.paths) if (path.length <= MAX_PATH_LENGTH) this.collect(this.paths, path);
-    return this.found;
+    result.addAll(this.found);
+    return result;
   }
 
   private add(item: AppItem, rule: number): void {

@@ -4,6 +4,7 @@ import { splitList } from '../profile/lists/items.ts';
 import type { Profile, Route, Rule } from '../profile/model.ts';
 import { AppMatcher, type Program } from './app-matcher.ts';
 import { HostMatcher } from './host-matcher.ts';
+import { NearMisses } from './near-misses.ts';
 import { PortMatcher } from './port-matcher.ts';
 import { DIRECT, routeFinder } from './routes.ts';
 import { RuleSet } from './rule-set.ts';
@@ -52,6 +53,7 @@ export class Router {
   private readonly ports: PortMatcher;
   /** For the matches of several calls. */
   private readonly gathered: RuleSet;
+  private nearMisses: NearMisses | undefined;
   private readonly dnsExclusions: HostMatcher | null;
   private readonly dnsExclusionsInverted: boolean;
 
@@ -61,7 +63,10 @@ export class Router {
     const routeOf = routeFinder(profile);
     this.rules = profile.rules;
     this.decisions = enabled.map((rule) => ({ rule: rule.name, route: routeOf(rule.action) }));
-    this.apps = new AppMatcher(lists('apps'));
+    this.apps = new AppMatcher(
+      lists('apps'),
+      enabled.map((rule) => rule.children === true),
+    );
     this.hosts = new HostMatcher(lists('hosts'), computerName);
     this.ports = new PortMatcher(lists('ports'));
     this.gathered = new RuleSet(enabled.length);
@@ -76,6 +81,28 @@ export class Router {
     return this.decisionAt(RuleSet.firstInAll(...this.match(query)));
   }
 
+  get namesPrograms(): boolean {
+    return this.apps.namesPrograms;
+  }
+
+  /** Why the query passes a rule by that may have been meant for its program, and would take it another way. */
+  nearMiss(query: Query): string | null {
+    if (!query.program || !this.namesPrograms) return null;
+    this.nearMisses ??= new NearMisses(
+      this.rules.filter((rule) => rule.enabled),
+      this.apps,
+    );
+    const misses = this.nearMisses.of(query.program);
+    if (misses.size === 0) return null;
+    const rank = this.rankOf(query);
+    const [, hosts, ports] = this.match(query);
+    for (const [rule, text] of misses) {
+      const isRival = rule < rank && this.decisionAt(rule).route !== this.decisionAt(rank).route;
+      if (isRival && hosts.has(rule) && ports.has(rule)) return text;
+    }
+    return null;
+  }
+
   /** The place of the deciding rule. A lower one comes first. */
   rankOf(query: Query): number {
     const rule = RuleSet.firstInAll(...this.match(query));
@@ -87,8 +114,7 @@ export class Router {
     const hosts = this.gathered;
     hosts.copyFrom(this.hosts.match(first ?? null, null));
     for (const other of others) hosts.addAll(this.hosts.match(other, null));
-    const next = (start: number): number => RuleSet.firstInAll(hosts, hosts, hosts, start);
-    for (let rule = next(0); rule >= 0; rule = next(rule + 1)) {
+    for (const rule of hosts.members()) {
       if (this.decisionAt(rule).route.kind !== 'direct') return false;
       if (this.apps.always.has(rule) && this.ports.always.has(rule)) break;
     }
@@ -150,7 +176,14 @@ export class Router {
   }
 
   private match({ program, name, address, port }: Query): [apps: RuleSet, hosts: RuleSet, ports: RuleSet] {
-    return [this.apps.match(program), this.hosts.match(name, address), this.ports.match(port)];
+    const [hosts, ports] = [this.hosts.match(name, address), this.ports.match(port)];
+    const apps = this.apps.match(program);
+    if (!program?.proven) return [apps, hosts, ports];
+    // No name of a program's own choosing takes it past a rule that blocks its executable.
+    const proven = this.apps.match(program.proven);
+    const rule = RuleSet.firstInAll(proven, hosts, ports);
+    const isBlocked = rule >= 0 && this.decisionAt(rule).route.kind === 'block' && !this.apps.always.has(rule);
+    return [isBlocked ? proven : apps, hosts, ports];
   }
 
   /** Whether one of the rules that `next` finds stands above the deciding one, with another route. */

@@ -26,6 +26,11 @@ export class RuleSet {
     for (let word = 0; word < this.words.length; word++) this.words[word]! &= other.words[word]!;
   }
 
+  *members(): Generator<number> {
+    const next = (start: number): number => RuleSet.firstInAll(this, this, this, start);
+    for (let rule = next(0); rule >= 0; rule = next(rule + 1)) yield rule;
+  }
+
   /** The lowest rule, from `start` on, that is in all three sets, or -1. */
   static firstInAll(a: RuleSet, b: RuleSet, c: RuleSet, start = 0): number {
     let wanted = -1 << start;

@@ -7,6 +7,7 @@ import type { Profile } from '../profile/model.ts';
 import { Router, type Decision, type Query, type ServerDecision } from '../router/router.ts';
 import { DIRECT } from '../router/routes.ts';
 import type { Guards } from './guards/index.ts';
+import type { Identities } from './identities.ts';
 import { Namer, type Naming } from './names/naming.ts';
 import type { ProgramTraits } from './names/program-traits.ts';
 import type { Verdict } from './verdict.ts';
@@ -27,6 +28,7 @@ export interface DeciderParts {
   readonly guards: Guards;
   readonly names: Names;
   readonly traits: ProgramTraits;
+  readonly identities: Identities;
   /** Whether an address is one of this computer's. */
   readonly isOwnAddress: (address: string) => boolean;
 }
@@ -51,10 +53,16 @@ export class Decider {
     const { names, guards } = this.parts;
     const { address, port } = flow.destination;
     const isPlaceholder = names.isPlaceholder(address);
-    const nameless: Query = { program: owner.program, name: null, address: isPlaceholder ? null : address, port };
+    const nameless: Query = {
+      program: this.programOf(owner),
+      name: null,
+      address: isPlaceholder ? null : address,
+      port,
+    };
     const { name, isInDoubt, resolvedName } = this.name(nameless, address, owner);
     const query = { ...nameless, name };
-    if (!owner.program) guards.unidentified[transport]++;
+    if (owner.program) this.parts.identities.noteConnection(owner.program);
+    else guards.unidentified[transport]++;
     const isGone = !owner.program && this.isGone(transport, flow);
     const exemption = guards.users.exemption(owner.uid, this.profile.options);
     const ruled = exemption ?? this.router.decide(query);
@@ -73,6 +81,7 @@ export class Decider {
       port,
       name,
       resolvedName,
+      hint: route === ruled.route && !exemption ? this.router.nearMiss(query) : null,
       nameIsInDoubt: mayRead && (name === null ? !isPlaceholder && this.router.nameCouldMatter(query) : isInDoubt),
       isPlaceholder,
       isGone: isGone && transport === 'tcp',
@@ -100,7 +109,7 @@ export class Decider {
   withName(verdict: Verdict, stated: string): Verdict {
     const { names } = this.parts;
     const { owner, address, port, isPlaceholder } = verdict;
-    const query: Query = { program: owner.program, name: null, address: isPlaceholder ? null : address, port };
+    const query: Query = { program: this.programOf(owner), name: null, address: isPlaceholder ? null : address, port };
     const namer = new Namer(names, this.router, query, (each) => each === stated);
     const standsFor = isPlaceholder ? names.nameOfPlaceholder(address) : null;
     if (isPlaceholder && standsFor === null) return verdict;
@@ -109,7 +118,14 @@ export class Decider {
     const { name, resolvedName } = naming;
     const ruled = this.router.decide({ ...query, name });
     const host = (isPlaceholder && name) || address;
-    return { ...verdict, ...(this.localProxyExemption(owner, ruled) ?? ruled), host, name, resolvedName };
+    return {
+      ...verdict,
+      ...(this.localProxyExemption(owner, ruled) ?? ruled),
+      host,
+      name,
+      resolvedName,
+      hint: this.router.nearMiss({ ...query, name }),
+    };
   }
 
   /** For a plain query. A cache asks for every user, and so has no user's exemption. */
@@ -119,7 +135,7 @@ export class Decider {
     if (exemption) return { ...exemption, namesServer: false };
     const { address, port } = server;
     const nameless: Query = {
-      program: owner.program,
+      program: this.programOf(owner),
       name: null,
       address: names.isPlaceholder(address) ? null : address,
       port,
@@ -138,8 +154,12 @@ export class Decider {
   wantsRealAnswer(owner: SocketOwner): boolean {
     const { localProxies } = this.parts.guards;
     if (localProxies.isEmpty) return false;
-    const { route } = this.router.decide({ program: owner.program, name: null, address: null, port: 0 });
+    const { route } = this.router.decide({ program: this.programOf(owner), name: null, address: null, port: 0 });
     return route.kind === 'direct' ? localProxies.includes(owner) : localProxies.leadsBackTo(owner, route);
+  }
+
+  private programOf({ program }: SocketOwner): Query['program'] {
+    return program && this.router.namesPrograms ? this.parts.identities.forRules(program) : program;
   }
 
   private name(query: Query, address: string, { program }: SocketOwner): Naming {

@@ -22,6 +22,8 @@ export interface ConnectionRecord {
   status: ConnectionStatus;
   /** Why it failed, in words. */
   error: string | null;
+  /** Why a rule that may have been meant for the program has missed it, and the remedy. */
+  readonly hint: string | null;
   /** Milliseconds since the epoch. */
   readonly startedAt: number;
   statusChangedAt: number;

@@ -6,10 +6,13 @@ import type { Verdict } from './verdict.ts';
 import type { ConnectionRecord, ConnectionStatus, TrafficTap, TunnelObserver } from './events.ts';
 
 /** For the whole process, since a service starts one tunnel after another. */
+const MAX_HINTS = 1024;
+
 let lastId = 0;
 
 /** Keeps the record of each connection and flow, and tells the observer. */
 export class Ledger {
+  private readonly toldHints = new Set<string>();
   private readonly observer: TunnelObserver;
   private readonly entries = new Map<number, Entry>();
 
@@ -35,6 +38,7 @@ export class Ledger {
       route: describeRoute(route),
       status: 'connecting',
       error: null,
+      hint: verdict.hint,
       startedAt: now,
       statusChangedAt: now,
       bytesSent: 0,
@@ -42,13 +46,16 @@ export class Ledger {
     };
     const isShown = handleDirect || route.kind !== 'direct';
     const entry = new Entry(record, isShown ? this.observer : null, this.entries, cancel);
+    this.tellHint(verdict);
     if (isShown) entry.announce();
     else this.mention(verdict);
     return entry;
   }
 
   /** All that is told of a direct connection which is not shown. */
-  mention({ owner, name, host, port, rule }: Verdict): void {
+  mention(verdict: Verdict): void {
+    const { owner, name, host, port, rule } = verdict;
+    this.tellHint(verdict);
     if (!this.observer.wantsVerbose?.()) return;
     const target = formatHostPort(name ?? host, port);
     this.observer.notice(
@@ -65,6 +72,14 @@ export class Ledger {
     const entry = this.entries.get(id);
     entry?.cancel();
     return entry !== undefined;
+  }
+
+  /** Once for each program and cause. */
+  private tellHint({ hint, owner }: Verdict): void {
+    if (hint === null || this.toldHints.size >= MAX_HINTS) return;
+    const text = `${owner.program?.name} passes a rule by: ${hint}`;
+    if (!this.toldHints.has(text)) this.observer.notice('normal', text);
+    this.toldHints.add(text);
   }
 }
 

@@ -5,6 +5,7 @@ import type { DatagramSocket, Sockets } from '../os/io.ts';
 import type { Dial, Dialer } from '../proxy/dialer.ts';
 import type { Arrivals } from './arrivals.ts';
 import type { Guards } from './guards/index.ts';
+import type { Identities } from './identities.ts';
 import type { Ledger } from './ledger.ts';
 import type { Queries } from './names/queries.ts';
 import type { RulesInForce } from './rules-in-force.ts';
@@ -19,6 +20,7 @@ export interface Services {
   readonly rules: RulesInForce;
   readonly arrivals: Arrivals;
   readonly guards: Guards;
+  readonly identities: Identities;
   readonly ledger: Ledger;
 }
 

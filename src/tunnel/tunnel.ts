@@ -9,6 +9,7 @@ import type { SocketOwners } from '../programs/program.ts';
 import type { Warnings } from '../warnings.ts';
 import type { ConnectionRecord, TunnelObserver } from './events.ts';
 import type { Loop } from './guards/loop-report.ts';
+import type { ConnectedProgram } from './identities.ts';
 import type { Link } from './link.ts';
 import { namePolicy } from './names/policy.ts';
 import type { Services } from './services.ts';
@@ -102,6 +103,10 @@ export class Tunnel {
     return this.services.ledger.cancel(id);
   }
 
+  connectedPrograms(): ConnectedProgram[] {
+    return this.services.identities.connectedPrograms();
+  }
+
   counters(): StackCounters {
     return this.parts.link.stack.counters();
   }
@@ -118,7 +123,8 @@ export class Tunnel {
   }
 
   private shareRules(): void {
-    const { rules, guards, names, dialer } = this.services;
+    const { rules, guards, names, dialer, identities } = this.services;
+    identities.setProfile(rules.decider.profile);
     guards.setProfile(rules.decider.profile);
     names.setPolicy(namePolicy(rules.decider, dialer));
   }
@@ -146,6 +152,7 @@ export class Tunnel {
     this.parts.tcp.abortAll();
     this.parts.udp.closeAll();
     this.services.names.close();
+    this.services.identities.close();
   }
 
   private closeDevice(): void {

@@ -13,6 +13,8 @@ export interface Verdict extends Decision {
   readonly resolvedName: string | null;
   /** The name is missing or a guess, another could change the route, and the first bytes may tell. */
   readonly nameIsInDoubt: boolean;
+  /** Why a rule that may have been meant for the program has missed it, and the remedy. */
+  readonly hint: string | null;
   readonly isPlaceholder: boolean;
   /** What the program connected to. */
   readonly address: string;

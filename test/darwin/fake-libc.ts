@@ -158,6 +158,12 @@ export function createFakeLibc(mac) {
       if (size < 1024 || size > 4096) mistake(`proc_pidpath with ${size} bytes`);
       return view(into).write(mac.processes.get(pid)?.path ?? '');
     },
+    proc_listallpids(into, size) {
+      if (size !== into.byteLength) mistake(`proc_listallpids with ${size} bytes`);
+      into.set([...mac.processes.keys()]);
+      return mac.processes.size;
+    },
+    getsid: (pid) => (mac.processes.has(pid) ? 1 : -1),
     proc_pidinfo(pid, flavor, _, into, size) {
       const known = mac.processes.get(pid);
       if (size !== { 3: 136, 9: 2352 }[flavor]) mistake(`proc_pidinfo ${flavor} with ${size} bytes`);

@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { Lineage } from '../../src/programs/lineage.ts';
 import { withFakeMac } from './fake-mac.ts';
 
 const at = (address, port) => ({ address, port });
@@ -62,6 +63,16 @@ describe('socket owners on a fake Mac', () => {
     hold({ remote: FAR }, { path, args: [path, '-u', 'sync.py'], folder: '/Users/me' });
     expect(find().program.name).to.equal('sync.py');
     expect(find().program.paths).to.include('/Users/me/sync.py');
+  });
+
+  it('finds the programs that started one, also after they have ended', () => {
+    mac.processes.set(50, { path: '/usr/bin/git' }).set(51, { path: '/bin/sh', parent: 50 });
+    hold({ remote: FAR }, { path: '/usr/bin/curl', parent: 51 });
+    const lineage = new Lineage(mac.platform.owners.processes);
+    lineage.keepWatch(true);
+    lineage.keepWatch(false);
+    for (const pid of [50, 51]) mac.processes.delete(pid);
+    expect(lineage.ancestorsOf(find().program).map(({ program }) => program.name)).to.eql(['sh', 'git']);
   });
 
   it('keeps the user of a process that is gone', () => {

@@ -12,6 +12,8 @@ interface Report {
   readonly rules: number;
   readonly errors: readonly string[];
   readonly warnings: readonly string[];
+  /** What the rules' programs are on this computer. */
+  readonly notes: readonly string[];
 }
 
 async function examine(reference: string | undefined): Promise<Report> {
@@ -20,12 +22,14 @@ async function examine(reference: string | undefined): Promise<Report> {
   const profile = unlockProfile(document.profile, openKeyring());
   const { proxies, chains, rules } = profile;
   const warnings = findWarnings(profile, document);
-  return { proxies: proxies.length, chains: chains.length, rules: rules.length, errors: [], warnings };
+  const { notesOnRules } = await import('../../daemon/program-notes.ts');
+  const notes = await notesOnRules(rules.filter(({ enabled }) => enabled));
+  return { proxies: proxies.length, chains: chains.length, rules: rules.length, errors: [], warnings, notes };
 }
 
 function reportOfFailure(error: unknown): Report {
   if (!(error instanceof CulvertError && ['PROFILE_INVALID', 'PROFILE_NOT_FOUND'].includes(error.code))) throw error;
-  return { proxies: 0, chains: 0, rules: 0, errors: [error.message], warnings: [] };
+  return { proxies: 0, chains: 0, rules: 0, errors: [error.message], warnings: [], notes: [] };
 }
 
 function counted(count: number, one: string, many = `${one}s`): string {
@@ -43,8 +47,9 @@ async function check(file: string | undefined, { profile, json }: { profile?: st
     if (report.errors.length > 0) process.exitCode = 2;
     return;
   }
-  const { proxies, chains, rules, warnings } = await examine(reference);
+  const { proxies, chains, rules, warnings, notes } = await examine(reference);
   for (const warning of warnings) console.log(`Warning: ${printable(warning)}`);
+  for (const note of notes) console.log(`Note: ${printable(note)}`);
   const contents = [counted(proxies, 'proxy', 'proxies'), counted(chains, 'chain'), counted(rules, 'rule')];
   console.log(`The profile is valid: ${contents.join(', ')}, ${counted(warnings.length, 'warning')}.`);
 }
@@ -55,6 +60,6 @@ export function registerCheck(program: Command): void {
     .description("report a profile's errors, and what may not work as meant")
     .argument('[file]', 'a .ppx file; without one, the active profile')
     .addOption(profileOption())
-    .option('--json', 'print {proxies, chains, rules, errors, warnings} as JSON')
+    .option('--json', 'print {proxies, chains, rules, errors, warnings, notes} as JSON')
     .action(check);
 }

@@ -4,13 +4,13 @@ import { formatAction, parseAction } from '../../profile/edits/find.ts';
 import { refuse } from '../../profile/edits/input.ts';
 import { addRule, cloneRule, defaultRuleOf, editRule, moveRule, removeRule } from '../../profile/edits/rules.ts';
 import { type Destination, findRuleIndex, ordinaryRules, type RuleChange } from '../../profile/edits/rules.ts';
-import type { Profile } from '../../profile/model.ts';
+import type { Profile, Rule } from '../../profile/model.ts';
 import { requireChange, save } from '../change.ts';
 import { type EditFlags, examples, profileCommand } from '../edit-options.ts';
 import { readProfile } from '../open-profile.ts';
 import { describeAction, printJson, printTable, say, summariseList } from '../output.ts';
 
-interface RuleFlags extends EditFlags, Pick<RuleChange, 'name' | 'apps' | 'hosts' | 'ports'> {
+interface RuleFlags extends EditFlags, Pick<RuleChange, 'name' | 'apps' | 'children' | 'hosts' | 'ports'> {
   readonly action?: string;
 }
 
@@ -20,12 +20,20 @@ Separate a list's items with semicolons; "any" empties it. Name a rule by its na
 ${examples(
   "rule add Browsers --apps 'firefox; chrom*' --ports '80; 443' --action proxy:100",
   "rule add Office --hosts '*.corp.example; 10.0.0.0/8' --action direct",
+  'rule add Git --apps git --children --action proxy:100',
   'rule move Office top',
   'rule edit Default --action block',
 )}`;
 
-function readChange(profile: Profile, { name, apps, hosts, ports, action }: RuleFlags): RuleChange {
-  return { name, apps, hosts, ports, action: action === undefined ? undefined : parseAction(profile, action) };
+function readChange(profile: Profile, { name, apps, children, hosts, ports, action }: RuleFlags): RuleChange {
+  return {
+    name,
+    apps,
+    children,
+    hosts,
+    ports,
+    action: action === undefined ? undefined : parseAction(profile, action),
+  };
 }
 
 function readDestination(text: string): Destination {
@@ -39,12 +47,27 @@ function report(verb: string, profile: Profile, index: number): void {
   if (rule) say(`${verb} rule ${index + 1} ${quote(rule.name)}: ${describeAction(profile, rule.action)}.`);
 }
 
+async function remarkOn(rule: Rule | undefined, { apps, children }: RuleFlags): Promise<void> {
+  if (!rule || (apps === undefined && children === undefined)) return;
+  const { notesOnRules } = await import('../../daemon/program-notes.ts');
+  for (const note of await notesOnRules([rule])) say(`Note: ${note}`);
+}
+
 async function add(name: string, flags: RuleFlags & { action: string; disabled?: boolean }): Promise<void> {
-  const { apps, hosts, ports, disabled } = flags;
+  const { apps, children, hosts, ports, disabled } = flags;
   const { before, after } = await save(flags, (profile) =>
-    addRule(profile, { name, apps, hosts, ports, enabled: !disabled, action: parseAction(profile, flags.action) }),
+    addRule(profile, {
+      name,
+      apps,
+      children,
+      hosts,
+      ports,
+      enabled: !disabled,
+      action: parseAction(profile, flags.action),
+    }),
   );
   report('Added', after, ordinaryRules(before).length);
+  await remarkOn(after.rules[ordinaryRules(before).length], flags);
 }
 
 async function list(flags: EditFlags): Promise<void> {
@@ -52,9 +75,19 @@ async function list(flags: EditFlags): Promise<void> {
   const defaultRule = defaultRuleOf(profile.rules);
   if (flags.json) {
     const rules = profile.rules.map((rule, index) => {
-      const { name, enabled, apps, hosts, ports } = rule;
+      const { name, enabled, apps, children = false, hosts, ports } = rule;
       const action = formatAction(rule.action);
-      return { position: index + 1, name, enabled, apps, hosts, ports, action, isDefault: rule === defaultRule };
+      return {
+        position: index + 1,
+        name,
+        enabled,
+        apps,
+        children,
+        hosts,
+        ports,
+        action,
+        isDefault: rule === defaultRule,
+      };
     });
     return printJson(rules);
   }
@@ -62,7 +95,8 @@ async function list(flags: EditFlags): Promise<void> {
     String(index + 1),
     rule.enabled ? 'on' : 'off',
     rule.name,
-    ...[rule.apps, rule.hosts, rule.ports].map((items) => summariseList(items) || 'any'),
+    `${summariseList(rule.apps) || 'any'}${rule.children ? ', and children' : ''}`,
+    ...[rule.hosts, rule.ports].map((items) => summariseList(items) || 'any'),
     describeAction(profile, rule.action),
   ]);
   printTable(['#', 'STATE', 'NAME', 'APPS', 'HOSTS', 'PORTS', 'ACTION'], rows);
@@ -73,11 +107,13 @@ async function edit(reference: string, flags: RuleFlags): Promise<void> {
   requireChange(flags, 'rule');
   const { before, after } = await save(flags, (profile) => editRule(profile, reference, readChange(profile, flags)));
   report('Changed', after, findRuleIndex(before, reference));
+  await remarkOn(after.rules[findRuleIndex(before, reference)], flags);
 }
 
 async function clone(reference: string, flags: RuleFlags): Promise<void> {
   const { before, after } = await save(flags, (profile) => cloneRule(profile, reference, readChange(profile, flags)));
   report('Added', after, findRuleIndex(before, reference) + 1);
+  await remarkOn(after.rules[findRuleIndex(before, reference) + 1], flags);
 }
 
 async function move(reference: string, to: string, flags: EditFlags): Promise<void> {
@@ -109,6 +145,8 @@ function actionOption(): Option {
 function addRuleOptions(command: Command, action: Option): Command {
   return command
     .option('--apps <list>', 'program names, paths or masks', joined)
+    .option('--children', 'the programs include all that they start')
+    .option('--no-children', 'the programs alone')
     .option('--hosts <list>', 'names, masks, addresses, ranges or CIDR', joined)
     .option('--ports <list>', 'ports or ranges', joined)
     .addOption(action)

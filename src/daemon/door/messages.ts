@@ -7,6 +7,7 @@
 import type { FileChange } from '../../dns/placeholder-file.ts';
 import type { LogSettings } from '../../monitor/levels.ts';
 import type { Folders } from '../../owner/folders.ts';
+import type { Launcher } from '../../programs/launchers/launcher.ts';
 import type { Edit } from '../../profile/edits/apply.ts';
 import type { Encryption } from '../../profile/model.ts';
 import type { KeyringSnapshot } from '../../profile/secrets/keyring.ts';
@@ -36,6 +37,8 @@ export interface Requests {
   followProfile(ref: string | undefined, stamp: string | null): void;
   readProfile(ref: string | undefined): ProfileFile;
   editProfile(ref: string | undefined, edit: Edit, keys: KeyringSnapshot): Promise<void>;
+  /** What these names and paths turn into. Until the next call, tells of each change to the files on the way. */
+  traceLaunchers(items: readonly string[], searchPath: string): Promise<Launcher[]>;
   /** From a key file or the Keychain. */
   readKey(encryption: Encryption): Uint8Array | null;
   /** The first call also begins to tell of changes. */
@@ -51,7 +54,7 @@ export interface Requests {
 }
 
 /** What the steward tells unasked: that this has changed. */
-export type Topic = 'profile' | 'logSettings';
+export type Topic = 'profile' | 'logSettings' | 'launchers';
 
 export interface Opening {
   readonly folders: Folders | null;

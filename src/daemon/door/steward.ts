@@ -14,11 +14,12 @@ import { openInotify } from '../../os/linux/inotify.ts';
 import { clearCapabilities, separateThread } from '../../os/linux/lone-thread.ts';
 import { bindUnixSocket } from '../../os/unix-socket.ts';
 import { FileWatch } from '../../owner/file-watch.ts';
-import { culvertFolders, type Folders } from '../../owner/folders.ts';
+import { culvertFolders, ownersHomeIfAny, type Folders } from '../../owner/folders.ts';
 import { becomeOwner, findOwner } from '../../owner/identity.ts';
 import { readLogSettings, settingsPath } from '../../owner/log-settings.ts';
 import { changePlaceholderFile, readPlaceholderFile } from '../../owner/placeholder-file.ts';
 import { ownersKeyring, ownersStore } from '../../owner/stores.ts';
+import type { Launcher } from '../../programs/launchers/launcher.ts';
 import { oneLine } from '../../profile/describe.ts';
 import type { Edit } from '../../profile/edits/apply.ts';
 import type { Encryption } from '../../profile/model.ts';
@@ -27,6 +28,7 @@ import { canBeMade, isSpecialFile } from '../../profile/store-files.ts';
 import type { Opening, PlaceholderFileName, ProfileFile, Requests, Topic } from './messages.ts';
 
 const IS_LINUX = process.platform === 'linux';
+const MAX_WATCHED_PROGRAM_FILES = 2048;
 
 function identityOf(path: string): string {
   const stats = lstatSync(path, { throwIfNoEntry: false });
@@ -104,6 +106,15 @@ export class Steward implements Requests {
     const keys = ownersKeyring(() => this.folders);
     keys.adopt(snapshot);
     await ownersStore(this.folders).update(ref, (profile) => applyEdit(profile, edit), keys);
+  }
+
+  async traceLaunchers(items: readonly string[], searchPath: string): Promise<Launcher[]> {
+    const { Tracer } = await import('../../programs/launchers/tracer.ts');
+    const tracer = new Tracer(searchPath, ownersHomeIfAny());
+    const launchers = items.flatMap((item) => tracer.trace(item).launchers);
+    const paths = [...tracer.consulted].slice(0, MAX_WATCHED_PROGRAM_FILES);
+    this.watch('launchers', () => paths);
+    return launchers;
   }
 
   readKey(encryption: Encryption): Uint8Array | null {

@@ -1,6 +1,13 @@
 import { CulvertError } from '../../errors.ts';
 import type { Platform } from './platform.ts';
 
+let shared: Promise<Platform> | undefined;
+
+/** For those who only look, again and again: a platform keeps descriptors open for good. */
+export function sharedPlatform(): Promise<Platform> {
+  return (shared ??= loadPlatform());
+}
+
 export async function loadPlatform(): Promise<Platform> {
   if (process.platform === 'darwin') {
     const [{ loadLibc }, darwin] = await Promise.all([import('../../os/libc.ts'), import('./darwin.ts')]);

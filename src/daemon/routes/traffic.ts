@@ -38,6 +38,7 @@ export const TRAFFIC_ROUTES: readonly Route<Session>[] = [
     path: '/connections',
     handle: (session) => session.userNames.settled().then(() => session.refresh().monitor.connections()),
   },
+  { method: 'GET', path: '/programs', handle: (session) => session.connectedPrograms },
   { method: 'GET', path: '/events', handle: streamFrames },
   {
     method: 'GET',

@@ -47,7 +47,7 @@ const chainChange = z
   .partial();
 
 const ruleChange = z
-  .object({ name: text, enabled: z.boolean(), apps: list, hosts: list, ports: list, action })
+  .object({ name: text, enabled: z.boolean(), apps: list, children: z.boolean(), hosts: list, ports: list, action })
   .partial();
 
 const id = z.int();

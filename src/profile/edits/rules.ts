@@ -78,6 +78,9 @@ function changedRule(profile: Profile, old: Rule, change: RuleChange): Rule {
   }
   for (const kind of ['apps', 'hosts', 'ports'] as const) rule[kind] = checkedList(kind, rule[kind], old[kind]);
   if (change.action) checkAction(profile, change.action);
+  const hasApps = splitList(rule.apps).length > 0;
+  if (change.children && !hasApps) refuse('A rule without programs has no children; list some with --apps.');
+  if (!rule.children || !hasApps) delete rule.children;
   // An imported rule was not judged while it was disabled.
   const [error] = profileErrors({ ...profile, rules: [rule] });
   return error ? refuse(`Cannot enable ${error.message}.`) : rule;
@@ -105,7 +108,8 @@ export function editRule(profile: Profile, reference: Reference, change: RuleCha
   }
   const current = defaultRuleOf(profile.rules) ?? IMPLIED_DEFAULT;
   const { action, ...others } = given(change);
-  if (Object.entries(others).some(([key, value]) => current[key as keyof Rule] !== value)) refuseForDefault();
+  if (Object.entries(others).some(([key, value]) => (current[key as keyof Rule] ?? false) !== value))
+    refuseForDefault();
   return action ? setDefaultAction(profile, action) : profile;
 }
 

@@ -1,4 +1,4 @@
-import { type Junk, MAX_ITEM_LENGTH, TOO_LONG, unquote } from './items.ts';
+import { isMask, type Junk, MAX_ITEM_LENGTH, splitList, TOO_LONG, unquote } from './items.ts';
 
 export type AppItem =
   | { readonly kind: 'any' }
@@ -16,9 +16,24 @@ export function withoutEnding(folded: string): string {
   return folded.replace(/(?<=.)\.(exe|app)$/, '');
 }
 
+/** In Proxifier only the file's name counts. A mask for all of a folder's files stays a path. */
+function withoutWindowsFolder(text: string): string {
+  const [, name = ''] = /^(?:[a-z]:|%\w+%|\/)\/(?:.*\/)?([^/]+)$/i.exec(text.replaceAll('\\', '/')) ?? [];
+  return /[^*?.]/.test(withoutEnding(name)) ? name : text;
+}
+
+/** The names and paths of a list that are no masks, as they are written. */
+export function plainAppItems(list: string): string[] {
+  const isPlain = (item: string): boolean => ['name', 'path'].includes(parseAppItem(item).kind);
+  return splitList(list)
+    .filter(isPlain)
+    .map((item) => withoutWindowsFolder(unquote(item)))
+    .filter((item) => !isMask(item));
+}
+
 export function parseAppItem(item: string): AppItem {
   if (item.length > MAX_ITEM_LENGTH) return TOO_LONG;
-  const text = foldProgram(unquote(item)).replace(/\.app\/$/, '.app');
+  const text = withoutWindowsFolder(foldProgram(unquote(item))).replace(/\.app\/$/, '.app');
   if (text === '') return { kind: 'junk', reason: 'is empty' };
   if (/^\*+$/.test(text)) return { kind: 'any' };
   const pid = /^pid\s*=\s*(\d+)$/.exec(text);

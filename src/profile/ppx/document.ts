@@ -9,6 +9,7 @@ import { XmlElement } from './element.ts';
 import { readEncryption, writeEncryption } from './encryption.ts';
 import { PpxError } from './error.ts';
 import { readOptions, writeOptions } from './options.ts';
+import { withOwnSettings, writeOwnRules } from './own-rules.ts';
 import { readOwnSettings, writeOwnSettings } from './own-settings.ts';
 import { eraseUnusedPassword, isUnderProxifierCipher, readProxy, readProxyContext, writeProxy } from './proxies.ts';
 import { readRule, RULE_ELEMENTS, writeRules } from './rules.ts';
@@ -71,7 +72,7 @@ function readProfile(root: XmlElement): Profile {
     options: readOptions(options, own),
     proxies: listed(root, 'Proxy').map((element) => readProxy(element, context)),
     chains: listed(root, 'Chain').map(readChain),
-    rules: listed(root, 'Rule').map(readRule),
+    rules: withOwnSettings(listed(root, 'Rule').map(readRule), own),
   };
 }
 
@@ -93,6 +94,7 @@ function writeProfile(root: XmlElement, profile: Profile): void {
   writeList(root, 'Chain', chains);
   writeList(root, 'Rule', writeRules(listed(root, 'Rule'), profile.rules));
   own.replaceChildren('Proxy', ownProxies);
+  writeOwnRules(own, profile.rules);
   writeOwnSettings(options, own);
 }
 

@@ -3,7 +3,7 @@ import type { Profile, Rule, UdpMode } from '../model.ts';
 import { PpxDocument } from './document.ts';
 import { XmlElement } from './element.ts';
 import { readOwnSettings } from './own-settings.ts';
-import { readNumber, requireChild } from './values.ts';
+import { readNumber, readText, requireChild } from './values.ts';
 import { parseXml, serializeXml } from './xml.ts';
 
 const UDP_FATES: Readonly<Record<UdpMode, string>> = {
@@ -44,6 +44,10 @@ function withoutTlsProxies(profile: Profile, lost: string[]): Profile {
 function* ownSettingsLost(own: XmlElement): Generator<string> {
   for (const setting of own.nodes) {
     if (!(setting instanceof XmlElement) || REPORTED_BY_EFFECT.test(setting.name)) continue;
+    if (/^rule$/i.test(setting.name)) {
+      yield `Rule ${quote(readText(setting, 'Name'))} no longer covers what its programs start; list those too.`;
+      continue;
+    }
     if (!/^proxy$/i.test(setting.name)) {
       yield `Culvert's setting ${quote(setting.name)} is left out.`;
       continue;

@@ -1,6 +1,6 @@
 import type { Endpoint, Transport } from '../../address.ts';
-import type { ProcessDetails, Program, SocketOwner, SocketOwners } from '../program.ts';
-import { describeProgram } from '../program-names.ts';
+import type { ProcessDetails, ProcessTable, Program, SocketOwner, SocketOwners } from '../program.ts';
+import { alsoKnownAs, describeProgram, provenAs } from '../program-names.ts';
 import type { Bundles } from './bundles.ts';
 import type { Processes } from './processes.ts';
 import { findSocket, type SocketHolder } from './socket-list.ts';
@@ -10,14 +10,20 @@ const NOBODY: SocketOwner = { uid: null, program: null };
 
 /** The kernel's socket list gives a user and a pid; the pid gives the path, the arguments and the bundle. */
 export class DarwinSocketOwners implements SocketOwners {
+  readonly processes: ProcessTable;
   private readonly sysctl: Sysctl;
-  private readonly processes: Processes;
+  private readonly kernel: Processes;
   private readonly bundles: Bundles;
 
   constructor(sysctl: Sysctl, processes: Processes, bundles: Bundles) {
     this.sysctl = sysctl;
-    this.processes = processes;
+    this.kernel = processes;
     this.bundles = bundles;
+    this.processes = {
+      identify: (pid) => processes.identify(pid),
+      programOf: (pid) => this.program(pid),
+      pids: () => processes.pids(),
+    };
   }
 
   find(transport: Transport, source: Endpoint, destination: Endpoint): SocketOwner {
@@ -29,7 +35,7 @@ export class DarwinSocketOwners implements SocketOwners {
   }
 
   inspect(pid: number): ProcessDetails | null {
-    const { processes } = this;
+    const { kernel: processes } = this;
     const identity = processes.identity(pid);
     return identity && { parent: identity.parent, executable: processes.executable(pid), args: processes.args(pid) };
   }
@@ -49,7 +55,7 @@ export class DarwinSocketOwners implements SocketOwners {
     if (!holder) return NOBODY;
     const { pid, effectivePid } = holder;
     // A flow of Network.framework's own stack is listed with user 0, whoever made it.
-    const uid = holder.uid || (this.processes.identity(pid)?.uid ?? null);
+    const uid = holder.uid || (this.kernel.identity(pid)?.uid ?? null);
     const program = this.program(pid);
     // WebKit's network process, for one, connects on behalf of Safari.
     const client = effectivePid > 0 && effectivePid !== pid ? this.program(effectivePid) : null;
@@ -58,7 +64,7 @@ export class DarwinSocketOwners implements SocketOwners {
   }
 
   private program(pid: number): Program | null {
-    const { processes, bundles } = this;
+    const { kernel: processes, bundles } = this;
     const executable = processes.executable(pid);
     const args = processes.args(pid);
     // A framework build of Python runs itself again as Python.app.
@@ -67,10 +73,6 @@ export class DarwinSocketOwners implements SocketOwners {
     const program = describeProgram({ pid, executable, args, workingDirectory });
     const around = bundles.around(executable);
     const names = around.flatMap((bundle) => bundles.namesOf(bundle));
-    return program && alsoKnownAs(program, names, around);
+    return program && provenAs(program, names, around);
   }
-}
-
-function alsoKnownAs(program: Program, names: readonly string[], paths: readonly string[]): Program {
-  return { ...program, names: [...new Set([...program.names, ...names])], paths: [...program.paths, ...paths] };
 }

@@ -1,5 +1,5 @@
 import type { Program } from '../program.ts';
-import { describeProgram } from '../program-names.ts';
+import { readProgram } from './process-table.ts';
 import type { Procfs } from './procfs.ts';
 
 const REMEMBERED_DESCRIPTORS = 4;
@@ -44,12 +44,7 @@ export class KnownProcess {
     if (command === null || command !== this.command || executable !== this.executable) {
       this.command = command;
       this.executable = executable;
-      this.described = describeProgram({
-        pid: procfs.processOf(pid),
-        executable,
-        args: command?.split('\0') ?? [],
-        workingDirectory: () => procfs.link(pid, 'cwd'),
-      });
+      this.described = readProgram(procfs, pid, procfs.processOf(pid), executable, command?.split('\0') ?? []);
     }
     return this.described;
   }

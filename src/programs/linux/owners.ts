@@ -1,6 +1,7 @@
 import type { Endpoint, Transport } from '../../address.ts';
-import type { ProcessDetails, SocketOwner, SocketOwners } from '../program.ts';
+import type { ProcessDetails, ProcessTable, SocketOwner, SocketOwners } from '../program.ts';
 import { KnownProcess } from './known-process.ts';
+import { processTableOf } from './process-table.ts';
 import type { Procfs } from './procfs.ts';
 import type { SockDiag, SocketIdentity } from './sock-diag.ts';
 import { SocketSearch, type Holder } from './socket-search.ts';
@@ -14,6 +15,7 @@ const NOBODY: SocketOwner = { uid: null, program: null };
 
 /** sock_diag gives a socket's user and inode; /proc gives the process that holds the inode. */
 export class LinuxSocketOwners implements SocketOwners {
+  readonly processes: ProcessTable;
   private readonly diag: SockDiag;
   private readonly procfs: Procfs;
   private readonly search: SocketSearch;
@@ -25,6 +27,7 @@ export class LinuxSocketOwners implements SocketOwners {
   constructor(diag: SockDiag, procfs: Procfs) {
     this.diag = diag;
     this.procfs = procfs;
+    this.processes = processTableOf(procfs);
     this.search = new SocketSearch(procfs);
   }
 
@@ -59,7 +62,8 @@ export class LinuxSocketOwners implements SocketOwners {
   }
 
   isBrowser(pid: number): boolean {
-    return this.procfs.hasMapped(pid, BROWSER_ENGINE);
+    // Unlike a look at the program's folder, this waits for no disk.
+    return this.procfs.lineOf(`${pid}/maps`, (text) => BROWSER_ENGINE.test(text)) !== undefined;
   }
 
   close(): void {

@@ -1,10 +1,11 @@
 import { readdirSync, statSync, type Stats } from 'node:fs';
 import type { Libc } from '../../os/libc.ts';
 import { O_CLOEXEC } from '../../os/linux/kernel.ts';
+import type { ProcessIdentity } from '../program.ts';
 
 /** A Java class path can put the program's name this far into the command line. */
 const MAX_TEXT_BYTES = 128 * 1024;
-const MAX_MAPS_BYTES = 2 * 1024 * 1024;
+const MAX_LIST_BYTES = 2 * 1024 * 1024;
 const SOCKET_PREFIX = 'socket:[';
 const DIGIT_ZERO = 0x30;
 
@@ -87,17 +88,33 @@ export class Procfs {
     return this.decode(this.readlink(`${this.root}/${pid}/${name}`, this.buffer, this.buffer.length));
   }
 
-  /** Whether the process has mapped a file that fits `pattern`. Unlike a look at its folder, this waits for no disk. */
-  hasMapped(pid: number, pattern: RegExp): boolean {
-    const fd = this.open(`${pid}/maps`);
-    let isFound = false;
-    for (let total = 0, length = 1; fd >= 0 && !isFound && length > 0 && total < MAX_MAPS_BYTES; total += length) {
+  identify(pid: number): ProcessIdentity | null {
+    const [, command, rest] = /^\d+ \((.*)\) (.*)/s.exec(this.text(`${pid}/stat`)) ?? [];
+    if (command === undefined) return null;
+    // proc_pid_stat(5), from the third field on.
+    const fields = rest!.split(' ', 20).map(Number);
+    return {
+      command,
+      parent: fields[1]!,
+      group: fields[2]!,
+      session: fields[3]!,
+      terminal: fields[4]!,
+      started: fields[19]!,
+    };
+  }
+
+  /** The first line that fits, of a file that may be too long for `text`. */
+  lineOf(path: string, fits: (text: string) => boolean): string | undefined {
+    const fd = this.open(path);
+    let line: string | undefined;
+    for (let total = 0, length = 1; fd >= 0 && !line && length > 0 && total < MAX_LIST_BYTES; total += length) {
       // The kernel gives whole lines.
       length = this.libc.read(fd, this.buffer, this.buffer.length);
-      isFound = length > 0 && pattern.test(this.buffer.toString('latin1', 0, length));
+      const lines = this.decode(length);
+      if (fits(lines)) line = lines.split('\n').find(fits);
     }
     this.close(fd);
-    return isFound;
+    return line;
   }
 
   /** Gives -1 on failure. A process's file stays with that process: it never reads another that gets the same pid. */
@@ -115,7 +132,7 @@ export class Procfs {
     if (fd >= 0) this.libc.close(fd);
   }
 
-  private text(path: string): string {
+  text(path: string): string {
     const fd = this.open(path);
     const text = this.read(fd);
     this.close(fd);

@@ -1,5 +1,6 @@
 import { quote } from '../../profile/describe.ts';
-import type { Profile } from '../../profile/model.ts';
+import { splitList, unquote } from '../../profile/lists/items.ts';
+import type { Profile, Rule } from '../../profile/model.ts';
 import { RuleSet } from '../rule-set.ts';
 import { appPieces, Coverage, hostPieces, portPieces } from './coverage.ts';
 
@@ -46,12 +47,17 @@ class Comparison {
   }
 }
 
+/** The children of each item count as one more item, which only another rule with children covers. */
+function appsAndChildren({ apps, children }: Rule): string {
+  return children ? [apps, ...splitList(apps).map((item) => `/\0children/${unquote(item)}`)].join('\n') : apps;
+}
+
 export function* hiddenRules(profile: Profile): Generator<string> {
   const rules = profile.rules.filter((rule) => rule.enabled);
-  const coverage = (field: 'apps' | 'hosts' | 'ports'): string[] => rules.map((rule) => rule[field]);
+  const coverage = (field: 'hosts' | 'ports'): string[] => rules.map((rule) => rule[field]);
   const lists = [
     new Coverage(coverage('hosts'), hostPieces),
-    new Coverage(coverage('apps'), appPieces),
+    new Coverage(rules.map(appsAndChildren), appPieces),
     new Coverage(coverage('ports'), portPieces),
   ];
   const comparison = new Comparison(lists, rules.length);

@@ -1,4 +1,5 @@
 import type { Profile } from '../../profile/model.ts';
+import type { Lineage } from '../../programs/lineage.ts';
 import type { SocketOwners } from '../../programs/program.ts';
 import type { TunnelObserver } from '../events.ts';
 import { LocalProxies } from './local-proxies.ts';
@@ -15,8 +16,8 @@ export class Guards {
   private readonly observer: TunnelObserver;
   private scope: string | null = null;
 
-  constructor(users: UserScope, owners: SocketOwners, observer: TunnelObserver) {
-    const localProxies = new LocalProxies(owners, observer);
+  constructor(users: UserScope, owners: SocketOwners, observer: TunnelObserver, lineage?: Lineage) {
+    const localProxies = new LocalProxies(owners, observer, lineage);
     this.observer = observer;
     this.users = users;
     this.localProxies = localProxies;

@@ -1,6 +1,7 @@
 import { hostname, networkInterfaces } from 'node:os';
 import ipaddr from 'ipaddr.js';
 import { formatAddress, isLoopbackAddress } from '../../address.ts';
+import type { Lineage } from '../../programs/lineage.ts';
 import type { SocketOwner, SocketOwners } from '../../programs/program.ts';
 import type { Profile, Proxy, Route } from '../../profile/model.ts';
 import type { TunnelObserver } from '../events.ts';
@@ -38,12 +39,14 @@ function localAddresses(host: string, own: readonly string[]): readonly string[]
 export class LocalProxies {
   private readonly owners: SocketOwners;
   private readonly observer: TunnelObserver;
+  private readonly lineage: Lineage | undefined;
   private proxies: readonly Proxy[] = [];
   /** By host and port, so that what is known of one outlasts a change of profile. */
   private byPlace = new Map<string, LocalProxy>();
   private byProxy = new Map<Proxy, LocalProxy>();
 
-  constructor(owners: SocketOwners, observer: TunnelObserver) {
+  constructor(owners: SocketOwners, observer: TunnelObserver, lineage?: Lineage) {
+    this.lineage = lineage;
     this.owners = owners;
     this.observer = observer;
   }
@@ -90,7 +93,9 @@ export class LocalProxies {
       if (endpoints.length === 0) continue;
       const place = `${proxy.host} ${proxy.port}`;
       const local =
-        this.byPlace.get(place) ?? before.get(place) ?? new LocalProxy(endpoints, this.owners, this.observer);
+        this.byPlace.get(place) ??
+        before.get(place) ??
+        new LocalProxy(endpoints, this.owners, this.observer, this.lineage);
       this.byPlace.set(place, local);
       this.byProxy.set(proxy, local);
     }

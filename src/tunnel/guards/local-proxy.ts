@@ -1,22 +1,27 @@
 import { formatHostPort, type Endpoint } from '../../address.ts';
+import type { Lineage } from '../../programs/lineage.ts';
 import type { Program, SocketOwner, SocketOwners } from '../../programs/program.ts';
 import type { TunnelObserver } from '../events.ts';
 import { hasSameCommand, headOfFamily, isAboutToListen, isRecognisable, type Process } from './process-family.ts';
 
 /** How long a finding about one process stands. */
 const FINDING_MS = 250;
+/** These listen on a service's behalf, and start everything. */
+const SUPERVISORS = /^(systemd|launchd|init|x?inetd)$/;
 
 /** A port of this computer that the profile uses as a proxy, and the program behind it. */
 export class LocalProxy {
   private readonly endpoints: readonly Endpoint[];
   private readonly owners: SocketOwners;
   private readonly observer: TunnelObserver;
+  private readonly lineage: Lineage | undefined;
   private readonly findings = new WeakMap<Program, { readonly isProxy: boolean; readonly until: number }>();
   private lastSeen: { readonly holder: Program; readonly uid: number | null; readonly head: Process } | null = null;
   private announcedPid = 0;
 
   /** `endpoints` are the addresses that the proxy's host may stand for, with its port. */
-  constructor(endpoints: readonly Endpoint[], owners: SocketOwners, observer: TunnelObserver) {
+  constructor(endpoints: readonly Endpoint[], owners: SocketOwners, observer: TunnelObserver, lineage?: Lineage) {
+    this.lineage = lineage;
     this.endpoints = endpoints;
     this.owners = owners;
     this.observer = observer;
@@ -31,10 +36,23 @@ export class LocalProxy {
     if (finding && now < finding.until) return finding.isProxy;
     const listener = this.listener();
     // While nothing listens no finding is kept, because any program may begin to.
-    if (!listener) return this.isStarting(program, uid);
-    const isProxy = listener.program !== null && this.isListener(program, listener.program);
+    if (!listener) return this.withStarters(program).some((each) => this.isStarting(each, uid));
+    const holder = listener.program;
+    const isProxy = holder !== null && this.withStarters(program).some((each) => this.isListener(each, holder));
     this.findings.set(program, { isProxy, until: now + FINDING_MS });
     return isProxy;
+  }
+
+  /** A proxy's helpers count as the proxy. What runs in a terminal that it has opened, as an editor may, does not. */
+  private withStarters(program: Program): Program[] {
+    const terminal = this.lineage?.terminalOf(program);
+    const starters = [program];
+    for (const ancestor of this.lineage?.ancestorsOf(program) ?? []) {
+      if ((terminal && ancestor.terminal !== terminal) || ancestor.pid === 1 || SUPERVISORS.test(ancestor.command))
+        break;
+      if (ancestor.program) starters.push(ancestor.program);
+    }
+    return starters;
   }
 
   private listener(): SocketOwner | null {

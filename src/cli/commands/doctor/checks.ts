@@ -12,8 +12,9 @@ import { diagnoseProxy } from '../../../proxy/diagnose.ts';
 import { findWarnings } from '../../../router/findings/index.ts';
 import { routeFinder } from '../../../router/routes.ts';
 import { openProbeNetwork, type ProbeNetwork } from '../../../daemon/probe-network.ts';
-import type { WarningCode } from '../../../warnings.ts';
+import { warningOf, type WarningCode } from '../../../warnings.ts';
 import { openKeyring, openStore } from '../../open-profile.ts';
+import { proxyVariables } from '../../proxy-variables.ts';
 
 /** With these, traffic leaks or stands still. */
 const GRAVE: readonly WarningCode[] = ['kill-switch-missing', 'service-failing', 'profile-missing', 'repair-failed'];
@@ -96,6 +97,14 @@ async function checkProxy(probe: ProbeNetwork, proxy: Proxy): Promise<Finding> {
 /** Gives each finding as it is made. It changes nothing, and contacts only the resolvers and the profile's proxies. */
 export async function* examine(platform: Platform, profileRef: string | undefined): AsyncGenerator<Finding> {
   yield* checkHost();
+  const variables = proxyVariables();
+  if (variables.length > 0) {
+    yield warning(
+      'variables',
+      warningOf('proxy-variables', variables.join(', ')).text,
+      `Run: unset ${variables.join(' ')}`,
+    );
+  }
   yield* await checkTunnel(platform).catch((error: unknown) => [
     failed('tunnel', messageOf(error), 'Mend what is listed above, then run "culvert down".'),
   ]);

@@ -9,6 +9,7 @@ import { FormDialog } from './form-dialog.tsx';
 import type { DialogProps } from './frame.tsx';
 import { applyEdit } from './profile-state.ts';
 import { useListProblem } from './use-list-problem.ts';
+import { useProgramNotes } from './use-program-notes.ts';
 import { actionKey } from './words.ts';
 
 const BLANK: Rule = { name: '', enabled: true, apps: '', hosts: '', ports: '', action: { kind: 'direct' } };
@@ -34,10 +35,15 @@ export function RuleDialog({ profile, index, onSaved, onClose }: Props): JSX.Ele
     hosts: useListProblem('hosts', rule.hosts, old.hosts),
     ports: useListProblem('ports', rule.ports, old.ports),
   };
+  const hasApps = rule.apps.trim() !== '';
+  const children = hasApps && rule.children === true;
+  const notes = useProgramNotes(rule.apps, children);
   async function save(): Promise<void> {
-    if (index === undefined) return onSaved((await applyEdit(profile, { op: 'addRule', rule })).rules.length - 1);
+    const fields = { ...rule, children };
+    if (index === undefined)
+      return onSaved((await applyEdit(profile, { op: 'addRule', rule: fields })).rules.length - 1);
     const action = actionKey(rule.action) === actionKey(old.action) ? undefined : rule.action;
-    await applyEdit(profile, { op: 'editRule', position: index + 1, change: { ...rule, action } });
+    await applyEdit(profile, { op: 'editRule', position: index + 1, change: { ...fields, action } });
   }
   return (
     <FormDialog
@@ -55,13 +61,29 @@ export function RuleDialog({ profile, index, onSaved, onClose }: Props): JSX.Ele
         onChange={(name) => change({ name })}
       />
       {LISTS.map(({ kind, ...field }) => (
-        <TextField
-          {...field}
-          placeholder="Any"
-          value={rule[kind]}
-          problem={problems[kind]}
-          onChange={(text) => change({ [kind]: text })}
-        />
+        <>
+          <TextField
+            {...field}
+            placeholder="Any"
+            value={rule[kind]}
+            problem={problems[kind]}
+            onChange={(text) => change({ [kind]: text })}
+          />
+          {kind === 'apps' && hasApps && (
+            <>
+              <CheckField
+                label="Also all that they start"
+                value={children}
+                onChange={(value) => change({ children: value })}
+              />
+              {notes.map((note) => (
+                <p class="ed-hint" role="note">
+                  {note}
+                </p>
+              ))}
+            </>
+          )}
+        </>
       ))}
       <Field label="Action">
         <ActionSelect ways={profile} label="Action" value={rule.action} onChange={(action) => change({ action })} />

@@ -66,6 +66,7 @@ function Details({ row, onMakeRule }: { row: ConnectionView; onMakeRule: () => v
         <h2>{printable(`${programOf(row)} → ${targetOf(row)}`)}</h2>
         <p class="muted">{printable(facts.filter(Boolean).join(' · '))}</p>
         {row.error && <p class="error">{printable(row.error)}</p>}
+        {row.hint && <p role="note">It passes a rule by: {printable(row.hint)}</p>}
       </div>
       <Button icon="close" title="Delete" disabled={!isActive(row)} onClick={() => close(row)}>
         Close connection

@@ -1,7 +1,9 @@
 import { hostname } from 'node:os';
 import { z } from 'zod';
 import { CulvertError } from '../../../errors.ts';
-import { loadPlatform } from '../../../daemon/platform/index.ts';
+import { sharedPlatform } from '../../../daemon/platform/index.ts';
+import { listPrograms } from '../../../daemon/program-list.ts';
+import { notesOnRules } from '../../../daemon/program-notes.ts';
 import { proxyAddress } from '../../../profile/describe.ts';
 import { findProxy } from '../../../profile/edits/find.ts';
 import type { Proxy } from '../../../profile/model.ts';
@@ -59,7 +61,7 @@ async function proxyToTest({ store, keys }: PageContext, request: ProxyTestReque
 
 async function testProxy(context: PageContext, request: ProxyTestRequest): Promise<ProxyTestReply> {
   const target = request.target ? parseTarget(request.target) : null;
-  const [proxy, platform] = await Promise.all([proxyToTest(context, request), loadPlatform()]);
+  const [proxy, platform] = await Promise.all([proxyToTest(context, request), sharedPlatform()]);
   if (testsUnderWay >= MAX_TESTS_AT_ONCE) {
     throw new CulvertError('TOO_MANY_ATTEMPTS', `${MAX_TESTS_AT_ONCE} tests are under way; wait for one to end.`);
   }
@@ -73,9 +75,12 @@ async function testProxy(context: PageContext, request: ProxyTestRequest): Promi
   }
 }
 
+const notesShape = z.object({ apps: z.string(), children: z.boolean().optional() });
 const testShape = choice.extend({ id: z.int(), proxy: proxyChange, target: text }).partial();
 
 export const QUESTION_ROUTES: readonly PageRoute[] = [
+  { method: 'GET', path: '/api/programs', handle: listPrograms },
+  route('POST', '/api/programs/notes', notesShape, async (_, rule) => ({ notes: await notesOnRules([rule]) })),
   route('POST', '/api/profile/explain', choice.extend({ target: text, app: text.optional() }), explain),
   route('POST', '/api/profile/test-proxy', testShape, testProxy, MAX_TEST_BYTES),
 ];

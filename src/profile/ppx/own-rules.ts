@@ -1,0 +1,42 @@
+// What Culvert keeps about rules in its own element. Rules have no ids, and another editor may move or change them.
+
+import type { Rule } from '../model.ts';
+import { XmlElement } from './element.ts';
+import { readBoolean, readNumber, readText, writeText } from './values.ts';
+
+const ELEMENT = 'Rule';
+
+function isSame(a: Pick<Rule, 'name' | 'apps'>, b: Pick<Rule, 'name' | 'apps'>): boolean {
+  return a.name === b.name && a.apps.trim() === b.apps.trim();
+}
+
+/** The rule with that name and those programs. Failing that, the only one that has either. */
+function findRule(rules: readonly Rule[], element: XmlElement): Rule | undefined {
+  const known = { name: readText(element, 'Name').trim(), apps: readText(element, 'Applications') };
+  const same = rules.filter((rule) => isSame(rule, known));
+  if (same.length > 0) return same[readNumber(element, 'occurrence') - 1];
+  const alike = [
+    rules.filter(({ name }) => name === known.name),
+    rules.filter(({ apps }) => apps.trim() === known.apps.trim()),
+  ];
+  return alike.find(({ length }) => length === 1)?.[0];
+}
+
+export function withOwnSettings(rules: readonly Rule[], own: XmlElement): readonly Rule[] {
+  const elements = own.children(ELEMENT).filter((element) => readBoolean(element, 'children', false));
+  const withChildren = new Set(elements.map((element) => findRule(rules, element)));
+  return rules.map((rule) => (withChildren.has(rule) ? { ...rule, children: true } : rule));
+}
+
+export function writeOwnRules(own: XmlElement, rules: readonly Rule[]): void {
+  const elements = rules.flatMap((rule, index) => {
+    if (!rule.children) return [];
+    const element = new XmlElement(ELEMENT);
+    element.setAttribute('occurrence', String(rules.slice(0, index + 1).filter((each) => isSame(each, rule)).length));
+    element.setAttribute('children', 'true');
+    writeText(element, 'Name', rule.name);
+    writeText(element, 'Applications', rule.apps);
+    return element;
+  });
+  own.replaceChildren(ELEMENT, elements);
+}
