@@ -125,10 +125,7 @@ function isOptAt(message: Buffer, start: number): boolean {
 
 /** Whether a resolver would go on to the next name of its search list. */
 export function isDenial(response: Uint8Array): boolean {
-  return (
-    (response[FLAGS + 1]! & RCODE_BITS) !== RCODE.noError ||
-    (response[ANSWER_COUNT]! | response[ANSWER_COUNT + 1]!) === 0
-  );
+  return rcodeOf(response) !== RCODE.noError || (response[ANSWER_COUNT]! | response[ANSWER_COUNT + 1]!) === 0;
 }
 
 export function isResponseTo(query: Buffer, message: Buffer): boolean {
@@ -139,8 +136,8 @@ export function isTruncated(response: Buffer): boolean {
   return (response.readUInt16BE(FLAGS) & dnsPacket.TRUNCATED_RESPONSE) !== 0;
 }
 
-export function rcodeOf(response: Buffer): number {
-  return response.readUInt16BE(FLAGS) & RCODE_BITS;
+export function rcodeOf(response: Uint8Array): number {
+  return response[FLAGS + 1]! & RCODE_BITS;
 }
 
 /** Whether the server looked the name up, be it there or not. */

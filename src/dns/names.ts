@@ -13,7 +13,7 @@ import { answerLocalhost, answerReverse, ProxiedAnswers, replyEmpty, type Inquir
 import { PlaceholderPools, type PoolOptions } from './placeholder-pools.ts';
 import { isProbe } from './resolver-watch.ts';
 import { Resolver } from './resolver.ts';
-import { isSimpleName, SearchList, type Guess } from './search-list.ts';
+import { isSimpleName, meantBy, SearchList, type Guess } from './search-list.ts';
 import type { SeenNames } from './seen-names.ts';
 import { ServerChoice } from './server-choice.ts';
 import { StubUpstreams } from './stub-upstreams.ts';
@@ -45,6 +45,8 @@ export interface Lookup {
   readonly wayTo: WayFinder;
   /** The placeholder that it chose. Real addresses of that family come first. */
   readonly placeholder: string;
+  /** Whether the rules let a local server hear this name of the search list. */
+  readonly mayAsk: (name: string) => boolean;
 }
 
 interface Case extends Inquiry {
@@ -121,8 +123,8 @@ export class Names {
       );
     }
     const { name } = question;
-    const guess = this.search.guessIn(name, (asked.asker ?? UNKNOWN_ASKER).mentions);
-    const inquiry: Case = { query, question, asked, guess, reply: this.notingDenial(name, guess, reply) };
+    const guess = this.search.guessIn(name, question.type, (asked.asker ?? UNKNOWN_ASKER).mentions);
+    const inquiry: Case = { query, question, asked, guess, reply: this.notingDenial(question, guess, reply) };
     if (this.upstreams.overhear(query, name, asked.server)) return replyEmpty(inquiry, RCODE.refused);
     const reversed = wire.addressOfReverseName(name);
     if (reversed && this.isPlaceholder(reversed)) return answerReverse(inquiry, this.pools.nameOf(reversed));
@@ -168,9 +170,9 @@ export class Names {
   async resolve(name: string, lookup?: Lookup): Promise<readonly string[]> {
     await this.upstreams.refresh();
     if (!lookup) return this.resolver.resolve(name);
-    const { pid, wayTo, placeholder } = lookup;
+    const { pid, wayTo, placeholder, mayAsk } = lookup;
     const usual = this.upstreams.servers();
-    const found = await this.resolver.resolve(name, (each) => this.servers.forLookup(each, pid, usual, wayTo));
+    const found = await this.resolver.resolve(name, (each) => this.servers.forLookup(each, pid, usual, wayTo), mayAsk);
     const first = found.find((address) => isIPv6Address(address) === isIPv6Address(placeholder));
     return first ? [first, ...found.filter((address) => address !== first)] : found;
   }
@@ -215,7 +217,7 @@ export class Names {
     if (name === CANARY) return replyEmpty(inquiry, RCODE.noSuchName);
     if (!wire.isForAddress(question))
       return this.proxied.answerOtherType(inquiry, this.policy, asked.transport === 'udp');
-    const meant = guess?.isSure ? guess.stem : name;
+    const meant = meantBy(name, guess);
     if (!wire.isHostName(meant)) return replyEmpty(inquiry, RCODE.noSuchName);
     if (asked.wantsRealAnswer?.()) return this.forward(inquiry);
     if (type === TYPE.AAAA && !this.options.hasIPv6()) return replyEmpty(inquiry, RCODE.noError);
@@ -234,12 +236,13 @@ export class Names {
     return { query: Buffer.from(query), question, servers, transport: asked.transport, asker: asked.asker, reply };
   }
 
-  private notingDenial(name: string, guess: Guess | null, reply: Reply): Reply {
+  private notingDenial({ name, type }: wire.Question, guess: Guess | null, reply: Reply): Reply {
     if (this.search.isEmpty) return reply;
     return (response) => {
       if (wire.isDenial(response)) {
-        if (guess) this.search.noteDenial(guess.stem);
-        if (!guess?.isSure) this.search.noteDenial(name);
+        const denied = wire.rcodeOf(response) === RCODE.noSuchName ? null : type;
+        if (guess) this.search.noteDenial(guess.stem, denied);
+        if (!guess?.isSure) this.search.noteDenial(name, denied);
       }
       reply(response);
     };

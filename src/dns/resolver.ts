@@ -57,7 +57,11 @@ export class Resolver {
   }
 
   /** Gives at least one address, with the families in turn and IPv4 first, or rejects with NAME_NOT_RESOLVED. */
-  async resolve(host: string, serversFor?: (name: string) => readonly Upstream[]): Promise<readonly string[]> {
+  async resolve(
+    host: string,
+    serversFor?: (name: string) => readonly Upstream[],
+    mayAsk: (name: string) => boolean = () => true,
+  ): Promise<readonly string[]> {
     const name = host.toLowerCase().replace(/\.$/, '');
     if (isIP(name) !== 0) return this.usable(name, [name]);
     if (!isHostName(name)) throw unresolved(JSON.stringify(host.slice(0, 80)), 'it is not a host name');
@@ -66,7 +70,7 @@ export class Resolver {
     if (isLocalhostName(name)) return LOOPBACK;
 
     const candidates = (host.endsWith('.') ? [name] : this.options.files.searchList(name))
-      .filter(isHostName)
+      .filter((each) => isHostName(each) && mayAsk(each))
       .map((each) => ({
         name: each,
         servers:
@@ -76,7 +80,7 @@ export class Resolver {
             .slice(0, MAX_SERVERS)
             .map((server) => ({ server })),
       }));
-    const key = this.keyOf(host, candidates);
+    const key = this.keyOf(candidates);
     const cached = this.cache.get(key);
     if (cached?.known && this.options.isGone()) return cached.known;
     if (cached && cached.expiresAt > performance.now()) return cached.addresses;
@@ -101,12 +105,15 @@ export class Resolver {
   }
 
   /** What a server of one program's choosing says is no answer for another program. */
-  private keyOf(host: string, candidates: readonly Candidate[]): string {
+  private keyOf(candidates: readonly Candidate[]): string {
     const usual = this.options.resolvers().map(({ address }) => address);
     const unusual = candidates
       .flatMap(({ servers }) => servers)
       .filter(({ server, way }) => !usual.includes(server.address) || (way && way.kind !== 'direct'));
-    return [host.toLowerCase(), ...unusual.map(({ server, way }) => `${server.address} ${way?.kind}`)].join(' ');
+    return [
+      ...candidates.map(({ name }) => name),
+      ...unusual.map(({ server, way }) => `${server.address} ${way?.kind}`),
+    ].join(' ');
   }
 
   private async search(name: string, candidates: readonly Candidate[]): Promise<Found> {

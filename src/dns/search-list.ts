@@ -11,6 +11,8 @@ const MAX_DENIED = 4096;
 export interface Guess {
   readonly stem: string;
   readonly isSure: boolean;
+  /** The resolver has found no such host under the domains before this one. */
+  readonly followsMiss?: boolean;
 }
 
 /** What a program may have meant. The first rule that matches any of `names` decides. */
@@ -27,6 +29,11 @@ export function isSimpleName(name: string): boolean {
   return !name.includes('.');
 }
 
+/** The name that a placeholder stands for. A simple name alone would be taken for the first domain's host. */
+export function meantBy(name: string, guess: Guess | null): string {
+  return guess?.isSure && !(guess.followsMiss && isSimpleName(guess.stem)) ? guess.stem : name;
+}
+
 export class SearchList {
   private readonly files: HostFiles;
   private readonly deniedAt = new Map<string, number>();
@@ -39,21 +46,21 @@ export class SearchList {
     return this.files.settings.domains.length === 0;
   }
 
-  /** After this, the resolver goes on to its next guess for `stem`. */
-  noteDenial(stem: string): void {
+  /** After this, the resolver goes on to its next guess for `stem`. `type` is null if there is no such name at all. */
+  noteDenial(stem: string, type: number | null): void {
     if (this.deniedAt.size >= MAX_DENIED) this.deniedAt.clear();
-    this.deniedAt.set(stem, performance.now());
+    this.deniedAt.set(`${type} ${stem}`, performance.now());
   }
 
   /** For a query. Null if the name is a full one. */
-  guessIn(name: string, mentions: Mentions): Guess | null {
+  guessIn(name: string, type: number, mentions: Mentions): Guess | null {
     const stems = this.stemsOf(name);
     if (stems.length === 0 || mentions(name)) return null;
     const first = this.firstGuessIn(name);
     // With so few dots, a name that was typed in full would have come with a domain too.
     if (first !== null) return { stem: first, isSure: dotsIn(name) < this.files.settings.ndots || mentions(first) };
-    const stem = stems.find((each) => performance.now() - (this.deniedAt.get(each) ?? -Infinity) < DENIED_FOR_MS);
-    return stem === undefined ? null : { stem, isSure: true };
+    const stem = stems.find((each) => this.wasDenied(each, null) || this.wasDenied(each, type));
+    return stem === undefined ? null : { stem, isSure: true, followsMiss: !this.wasDenied(stem, type) };
   }
 
   /** For a placeholder, which stands for the stem itself if that was sure. A simple name and its full one are one host. */
@@ -71,6 +78,10 @@ export class SearchList {
   spellingsOf(name: string, mentions: Mentions): string[] {
     const stems = this.stemsOf(name);
     return stems.length === 0 || mentions(name) ? [name] : [name, ...stems];
+  }
+
+  private wasDenied(stem: string, type: number | null): boolean {
+    return performance.now() - (this.deniedAt.get(`${type} ${stem}`) ?? -Infinity) < DENIED_FOR_MS;
   }
 
   private stemsOf(name: string): string[] {

@@ -3,6 +3,7 @@ import { DIRECT_WAY, type Asked, type WayFinder } from '../../dns/asked.ts';
 import type { Names } from '../../dns/names.ts';
 import type { SocketOwner } from '../../programs/program.ts';
 import type { Dialer } from '../../proxy/dialer.ts';
+import type { Query } from '../../router/router.ts';
 import type { RulesInForce } from '../rules-in-force.ts';
 import type { Verdict } from '../verdict.ts';
 import type { ProgramTraits } from './program-traits.ts';
@@ -35,9 +36,15 @@ export class Queries {
   }
 
   /** Looks a placeholder's name up as its program would have. */
-  resolveFor({ owner, address }: Verdict, name: string): Promise<readonly string[]> {
+  resolveFor({ owner, address, port }: Verdict, name: string): Promise<readonly string[]> {
     const pid = owner.program?.pid ?? null;
-    return this.names.resolve(name, { pid, wayTo: this.wayFinder(owner, false), placeholder: address });
+    const { router } = this.rules.decider;
+    const queryFor = (host: string): Query => ({ program: owner.program, name: host, address: null, port });
+    const isDirect = (host: string): boolean => router.decide(queryFor(host)).route.kind === 'direct';
+    // A name that is not direct comes here only for a program that is exempt from the rules.
+    const mayAsk = (full: string): boolean =>
+      isDirect(full) || !isDirect(name) || router.rankOf(queryFor(name)) < router.rankOf(queryFor(full));
+    return this.names.resolve(name, { pid, wayTo: this.wayFinder(owner, false), placeholder: address, mayAsk });
   }
 
   private wayFinder(owner: SocketOwner, isShared: boolean): WayFinder {

@@ -15,6 +15,7 @@ describeInFreshLabs('search domains', (lab) => {
     const hosts = ['nas.lan.example', 'wiki.lan.example', 'db.svc.example', 'wiki'].map(
       (name) => `--host-record=${name},${NAS}`,
     );
+    hosts.push(`--host-record=git.corp.example,mail.corp.example,${NAS}`);
     [proxy, router] = await Promise.all([
       startMicrosocks(lab.far),
       startServerAt(lab, FAR.v4, 'test', TARGET.v4, '--listen-address=127.0.0.1', ...hosts),
@@ -81,6 +82,42 @@ describeInFreshLabs('search domains', (lab) => {
     await visit(lab.pc, 'http://nas/');
     expect(asked()).to.deep.equal(['nas.lan.example:80']);
     expect(await queries()).to.equal(0);
+  });
+
+  describe('of which a later one is proxied', () => {
+    const CORP = rule('*.corp.example', VIA_PROXY);
+    const localQueries = () => String(router.output.match(new RegExp(`query.* from ${PC.v4}`, 'g')));
+    beforeEach(() => search('search lan.example corp.example'));
+
+    it('take a simple name that the first lacks to the proxy', async () => {
+      await startWith(lab, { rules: [CORP] });
+      await visit(lab.pc, 'http://git:7000/');
+      await fetchQuietly(lab, 'mail');
+      expect(asked()).to.deep.equal(['git.corp.example:7000', 'mail.corp.example:7000']);
+      expect(localQueries()).not.to.include('corp.example');
+    });
+
+    it('leave a simple name with the first, though that has it in one family only', async () => {
+      await startWith(lab, { rules: [CORP] });
+      // It asks for AAAA through the whole list, before it asks for A.
+      const [address] = (await lab.pc.output('getent hosts nas')).split(' ');
+      expect(await visit(lab.pc, `http://[${address}]/`)).to.include({ client: PC.v4, server: NAS });
+    });
+
+    it('are not searched around that rule for a program that goes direct', async () => {
+      await startWith(lab, { rules: [CORP, rule('', VIA_PROXY, { apps: 'wget' })] });
+      expect(await visit(lab.pc, 'http://nas/')).to.include({ client: PC.v4, server: NAS });
+      await lab.pc.run('curl -qsm 10 http://git/');
+      expect(localQueries()).to.include('git.lan.example').and.not.include('corp.example');
+    });
+  });
+
+  it("stay on a full name after an empty answer of another type for its neighbour's", async () => {
+    search('search lan.example svc.example');
+    await startWith(lab, { otherwise: VIA_PROXY });
+    await dig(lab, 'db HTTPS +search');
+    await fetchQuietly(lab, 'db.svc.example');
+    expect(asked()).to.deep.equal(['db.svc.example:7000']);
   });
 
   it('never take a proxied name to a local server, though the domain is direct', async () => {
