@@ -49,10 +49,17 @@ export class Queries {
 
   private wayFinder(owner: SocketOwner, isShared: boolean): WayFinder {
     return (server, skipsCatchAll) => {
-      const { rule, route, namesServer } = this.rules.decider.decideForServer(owner, isShared, server, skipsCatchAll);
-      if (route.kind === 'block') return { kind: 'block', rule, namesServer };
       // A server that was itself named through the proxy has no address that means anything outside this computer.
+      // It keeps even a catch-all rule, since going direct would take a local lookup of its name.
       const name = this.names.nameOfPlaceholder(server.address);
+      const { decider } = this.rules;
+      const { rule, route, namesServer } = decider.decideForServer(
+        owner,
+        isShared,
+        server,
+        skipsCatchAll && name === null,
+      );
+      if (route.kind === 'block') return { kind: 'block', rule, namesServer };
       if (route.kind === 'direct' && name === null) return DIRECT_WAY;
       const target = { host: name ?? server.address, port: server.port };
       const dial = (): ReturnType<Dialer['dial']> => this.dialer.dial(route, target, { pid: owner.program?.pid });

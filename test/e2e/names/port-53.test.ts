@@ -3,7 +3,7 @@ import { countPackets, FAR, PC, program, startMicrosocks, startSshd, startTunnel
 import { describeCaptureInFreshLabs, needsTools } from '../../lab/mocha.ts';
 import { python, startReady } from '../capture/helpers.ts';
 import { expectIntact } from '../conversation.ts';
-import { dig, digInFull, PLACEHOLDER, PROXY } from '../names-helpers.ts';
+import { countQueries, dig, digInFull, PLACEHOLDER, PROXY } from '../names-helpers.ts';
 import { BLOCK, DIRECT, OFFICE, rule, startServerAt, startWith, VIA_PROXY } from './helpers.ts';
 
 const AT_OFFICE = '203.0.113.77';
@@ -78,6 +78,13 @@ describeCaptureInFreshLabs('queries and the rules on their server', (lab) => {
       print(inet_ntoa(s.recv(99)[-4:]))`);
     expect(await lab.pc.output(slowly)).to.match(PLACEHOLDER);
     expect(office.output).not.to.include('query[');
+  });
+
+  it('for a direct name do not have a proxied server looked up locally', async () => {
+    await startWith(lab, { rules: [rule('a.test', DIRECT)], otherwise: VIA_PROXY });
+    const queries = await countQueries(lab);
+    await tryDig('@ns.test a.test');
+    expect(await queries()).to.equal(0);
   });
 
   it('that are not plain reach their own server, by its rule', async () => {
