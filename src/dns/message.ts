@@ -33,6 +33,8 @@ const MAX_NAME_BYTES = 255;
 const PLAIN_DATAGRAM_BYTES = 512;
 const TYPE_AND_CLASS_BYTES = 4;
 const RECORD_HEADER_BYTES = 12;
+/** With the root for a name, and no data. */
+const MIN_RECORD_BYTES = 11;
 const POINTER_TO_QUESTION = 0xc000 | HEADER_BYTES;
 /** Fits in the smallest IPv6 packet. */
 const EDNS_DATAGRAM_BYTES = 1232;
@@ -99,6 +101,12 @@ export function wantsRecursion(query: Buffer): boolean {
 export function mayBePlainQuery(header: Buffer): boolean {
   const opcode = (header.readUInt16BE(FLAGS) & OPCODE) >> 11;
   return isQuery(header) && header.readUInt16BE(QUESTION_COUNT) <= 1 && !OPCODES_FOR_ONE_SERVER.includes(opcode);
+}
+
+/** Whether a message of `length` bytes has room for the records that this header announces. */
+export function hasRoomForRecords(header: Buffer, length: number): boolean {
+  const counts = [ANSWER_COUNT, AUTHORITY_COUNT, ADDITIONAL_COUNT].map((offset) => header.readUInt16BE(offset));
+  return HEADER_BYTES + counts.reduce((sum, count) => sum + count) * MIN_RECORD_BYTES <= length;
 }
 
 /** Whether any resolver could deal with it. All else is for the server that it was sent to, or is not DNS at all. */

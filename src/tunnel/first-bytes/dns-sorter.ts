@@ -1,4 +1,4 @@
-import { HEADER_BYTES, isPlainQuery, mayBePlainQuery } from '../../dns/message.ts';
+import { hasRoomForRecords, HEADER_BYTES, isPlainQuery, mayBePlainQuery } from '../../dns/message.ts';
 import type { ConnectionListener, TcpConnection } from '../../netstack/tcp-connection.ts';
 import { READABLE } from '../../os/io.ts';
 import type { Dial } from '../../proxy/dialer.ts';
@@ -16,8 +16,10 @@ export function beginsWithPlainQuery(bytes: Buffer): boolean | undefined {
   const length = bytes.readUInt16BE();
   const message = bytes.subarray(LENGTH_BYTES, LENGTH_BYTES + length);
   if (length < HEADER_BYTES) return false;
-  if (message.length >= HEADER_BYTES && !mayBePlainQuery(message)) return false;
-  return message.length < length ? undefined : isPlainQuery(message);
+  if (message.length === length) return isPlainQuery(message);
+  if (message.length < HEADER_BYTES) return undefined;
+  // The start of a TLS hello reads as a header of a query, but for the number of its records.
+  return mayBePlainQuery(message) && hasRoomForRecords(message, length) ? undefined : false;
 }
 
 export interface SorterListener {
