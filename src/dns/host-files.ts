@@ -1,5 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { isIP } from 'node:net';
+import { hostname } from 'node:os';
 import { addressBytes, formatAddress, isLoopbackAddress } from '../address.ts';
 
 const RECHECK_MS = 1000;
@@ -25,6 +26,9 @@ export interface HostFilePaths {
   readonly resolvConf: string;
 }
 
+/** macOS takes no search domain from the computer's name. */
+const nameForSearch = (): string => (process.platform === 'linux' ? hostname() : '');
+
 /** What hosts(5) and resolv.conf(5) say about names. Edits are noticed within a second. */
 export class HostFiles {
   private readonly hosts: () => string;
@@ -33,9 +37,18 @@ export class HostFiles {
   private readonly results = new Map<string, readonly string[]>();
   private searchedText = '';
 
-  constructor(paths: HostFilePaths = { hosts: '/etc/hosts', resolvConf: '/etc/resolv.conf' }) {
-    this.hosts = followFile(paths.hosts);
-    this.resolvConf = parsedFrom(followFile(paths.resolvConf), parseSettings);
+  constructor(
+    paths: HostFilePaths = { hosts: '/etc/hosts', resolvConf: '/etc/resolv.conf' },
+    hostName = nameForSearch,
+  ) {
+    const resolvConf = followFile(paths.resolvConf);
+    // glibc searches the domain of the computer's name, unless the file has a list.
+    const withOwnDomain = (): string =>
+      `domain ${hostName()
+        .toLowerCase()
+        .replace(/^[^.]*\.?/, '')}\n${resolvConf()}`;
+    this.hosts = throttled(followFile(paths.hosts));
+    this.resolvConf = parsedFrom(throttled(withOwnDomain), parseSettings);
     this.pinned = parsedFrom(this.hosts, indexByAddress);
   }
 
@@ -83,10 +96,12 @@ function parseSettings(text: string): ResolverSettings {
   const servers: string[] = [];
   let domains: string[] = [];
   let ndots = 1;
-  for (const [keyword, ...values] of text.split('\n').map(wordsOf)) {
+  const lines = text.split('\n').filter((line) => /^\S/.test(line));
+  for (const [keyword, ...values] of lines.map(wordsOf)) {
     const server = keyword === 'nameserver' ? (values[0]?.split('%')[0] ?? '') : '';
     if (isIP(server) !== 0) servers.push(formatAddress(addressBytes(server)));
-    if (keyword === 'search' || keyword === 'domain') domains = values.slice(0, MAX_SEARCH_DOMAINS);
+    if (keyword === 'search' && values.length > 0) domains = values.slice(0, MAX_SEARCH_DOMAINS);
+    if (keyword === 'domain' && values.length > 0) domains = values.slice(0, 1);
     if (keyword === 'options') ndots = Number(/.*\bndots:(\d+)/.exec(values.join(' '))?.[1] ?? ndots);
   }
   domains = domains.map((domain) => domain.replace(/^\.|\.$/g, '')).filter(Boolean);
@@ -124,14 +139,21 @@ function wordsOf(line: string): string[] {
     .split(/\s+/);
 }
 
-/** Gives the file's text in lower case, ending in a line feed. One that is unreadable or too large counts as empty. */
-function followFile(path: string): () => string {
+function throttled(read: () => string): () => string {
   let text = '';
-  let version = '';
   let checkedAt = -Infinity;
   return () => {
     if (performance.now() - checkedAt < RECHECK_MS) return text;
     checkedAt = performance.now();
+    return (text = read());
+  };
+}
+
+/** Gives the file's text in lower case, ending in a line feed. One that is unreadable or too large counts as empty. */
+function followFile(path: string): () => string {
+  let text = '';
+  let version = '';
+  return () => {
     try {
       const { ino, size, mtimeMs } = statSync(path);
       const current = `${ino} ${size} ${mtimeMs}`;
