@@ -14,6 +14,8 @@ const LOCAL_FIRST_TIMEOUT_MS = 1500;
 const MAX_WAITING = 8192;
 /** How long one of several servers has to itself, before the next is asked too. */
 const NEXT_SERVER_MS = 700;
+/** How long a server that has stood in for an earlier one is asked first. The earlier one may know more names. */
+const STAND_IN_MS = 30_000;
 
 /** A captured query, in memory of its own. */
 export interface Request {
@@ -41,8 +43,8 @@ export class Forwarder {
   private readonly notices: Notices;
   /** For each query that waits in automatic mode, the way to answer it without the resolver. */
   private readonly waiting = new Set<() => void>();
-  /** The last of several servers to answer first. */
-  private quickest = '';
+  /** The server that answered when those before it did not. */
+  private standIn = { address: '', until: 0 };
   private closed = false;
 
   constructor({ sockets, resolvers, couriers, notices }: ForwarderOptions) {
@@ -119,17 +121,20 @@ export class Forwarder {
 
   /** Gives the first answer. Without one, the last refusal or failure. */
   private askInTurn({ query, servers, transport }: Request, timeoutMs: number): Promise<Buffer> {
-    const isQuickest = ({ server }: Upstream): number => Number(server.address === this.quickest);
-    const unasked = servers.toSorted((a, b) => isQuickest(b) - isQuickest(a));
+    const standIn = performance.now() < this.standIn.until ? this.standIn.address : '';
+    const isStandIn = ({ server }: Upstream): number => Number(server.address === standIn);
+    const unasked = servers.toSorted((a, b) => isStandIn(b) - isStandIn(a));
     const deadline = performance.now() + timeoutMs;
-    let [waiting, isOver] = [0, false];
+    let waiting = 0;
+    /** The earliest place in `servers` of one that has answered. */
+    let answered = Infinity;
     let refusal: Buffer | undefined;
     let timer: NodeJS.Timeout | undefined;
     return new Promise((resolve, reject) => {
       const askNext = (): void => {
         clearTimeout(timer);
         const [upstream, leftMs] = [unasked.shift(), Math.round(deadline - performance.now())];
-        if (!upstream || isOver || leftMs <= 0) return;
+        if (!upstream || answered < Infinity || leftMs <= 0) return;
         waiting++;
         timer = setTimeout(askNext, NEXT_SERVER_MS).unref();
         const goOn = (error?: unknown): void => {
@@ -139,8 +144,11 @@ export class Forwarder {
         };
         this.couriers.ask(query, { ...upstream, transport }, leftMs).then((response) => {
           if (!isAnswer(response)) return ((refusal = response), goOn());
-          if (!isOver) this.quickest = upstream.server.address;
-          isOver = true;
+          const { address } = upstream.server;
+          const place = servers.indexOf(upstream);
+          if (place < answered && address !== standIn)
+            this.standIn = { address, until: performance.now() + STAND_IN_MS };
+          answered = Math.min(answered, place);
           resolve(response);
         }, goOn);
       };
