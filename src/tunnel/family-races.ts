@@ -10,9 +10,10 @@ const DROP_MS = 250;
 /** `failure` is that of the other family's attempts, if all have failed. */
 type Resume = (failure?: unknown) => void;
 
-interface Race {
+interface Race<Attempt> {
   readonly isIPv6: boolean;
-  pending: number;
+  /** Oldest first. */
+  readonly pending: Set<Attempt>;
   hasWinner: boolean;
   failure: unknown;
   readonly waiting: Resume[];
@@ -25,41 +26,48 @@ function keyOf({ owner, route, isPlaceholder, host, port, resolvedName }: Verdic
 }
 
 /** Holds a program's attempt back while it has one of the other family under way, to the same name and port. */
-export class FamilyRaces {
-  private readonly races = new Map<string, Race>();
+export class FamilyRaces<Attempt> {
+  private readonly races = new Map<string, Race<Attempt>>();
+
+  /** The attempts of the other family that are under way, oldest first. */
+  rivalsOf(verdict: Verdict): Iterable<Attempt> {
+    return this.raceAgainst(verdict)?.pending ?? [];
+  }
 
   /** If true, `resume` will be called. By then the program may have dropped the attempt. */
   holdBack(verdict: Verdict, resume: Resume): boolean {
-    const key = this.races.size > 0 ? keyOf(verdict) : null;
-    const race = key === null ? undefined : this.races.get(key);
-    if (!race || race.isIPv6 === isIPv6Address(verdict.address)) return false;
-    race.waiting.push(resume);
-    return true;
+    const race = this.raceAgainst(verdict);
+    race?.waiting.push(resume);
+    return race !== undefined;
   }
 
   /** Gives the function to call when the attempt has its answer. */
-  enter(verdict: Verdict): Resume {
+  enter(verdict: Verdict, attempt: Attempt): Resume {
     const key = keyOf(verdict);
     if (key === null) return () => {};
     const isIPv6 = isIPv6Address(verdict.address);
     // Once somebody waits, later attempts begin a race of their own, so that the wait has an end.
     const open = this.races.get(key);
-    const race: Race =
+    const race: Race<Attempt> =
       open?.isIPv6 === isIPv6 && open.waiting.length === 0
         ? open
-        : { isIPv6, pending: 0, hasWinner: false, failure: undefined, waiting: [] };
+        : { isIPv6, pending: new Set(), hasWinner: false, failure: undefined, waiting: [] };
     this.races.set(key, race);
-    race.pending++;
-    let isSettled = false;
+    race.pending.add(attempt);
     return (failure) => {
-      if (isSettled) return;
-      isSettled = true;
+      if (!race.pending.delete(attempt)) return;
       race.hasWinner ||= failure === undefined;
       race.failure = failure;
-      if (--race.pending > 0) return;
+      if (race.pending.size > 0) return;
       if (this.races.get(key) === race) this.races.delete(key);
       for (const resume of race.waiting)
         setTimeout(resume, race.hasWinner ? DROP_MS : 0, race.hasWinner ? undefined : failure);
     };
+  }
+
+  private raceAgainst(verdict: Verdict): Race<Attempt> | undefined {
+    const key = this.races.size > 0 ? keyOf(verdict) : null;
+    const race = key === null ? undefined : this.races.get(key);
+    return race?.isIPv6 === isIPv6Address(verdict.address) ? undefined : race;
   }
 }

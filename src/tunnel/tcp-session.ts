@@ -81,6 +81,15 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
     this.conclude('canceled');
   }
 
+  /** If the program has closed its socket, ends the session and gives up the dial, which goes on. */
+  yieldDial(): Dial | null {
+    const { dial } = this;
+    if (!dial || this.relay || !this.services.rules.decider.isGone('tcp', this.connection)) return null;
+    this.dial = null;
+    this.abort();
+    return dial;
+  }
+
   // Until the relay takes over, whatever comes waits in the stack.
   onReadable(): void {}
 

@@ -9,7 +9,10 @@ import { DnsSorter } from './first-bytes/dns-sorter.ts';
 import { NameReader } from './first-bytes/name-reader.ts';
 import { Relay, type RelayWatcher } from './relay.ts';
 import { dialFor, leadsNowhere, refusalFor, type Services } from './services.ts';
-import { TcpSession } from './tcp-session.ts';
+import { TcpSession, type SessionHooks } from './tcp-session.ts';
+
+/** Each costs a look at the kernel's sockets. A client gives its attempts up in the order in which it began them. */
+const MAX_RIVALS_CHECKED = 4;
 
 interface Abortable {
   abort(): void;
@@ -19,7 +22,7 @@ interface Abortable {
 export class TcpSessions {
   private readonly services: Services;
   private readonly open = new Set<Abortable>();
-  private readonly races = new FamilyRaces();
+  private readonly races = new FamilyRaces<TcpSession>();
 
   constructor(services: Services) {
     this.services = services;
@@ -42,6 +45,8 @@ export class TcpSessions {
   }
 
   private beginInTurn(connection: TcpConnection, verdict: Verdict): void {
+    const dial = this.inheritDial(verdict);
+    if (dial) return this.begin(connection, verdict, dial);
     const isHeld = this.races.holdBack(verdict, (failure) => {
       if (!this.open.delete(connection)) return;
       if (failure !== undefined) connection.refuse(refusalFor(failure));
@@ -52,9 +57,20 @@ export class TcpSessions {
     else this.begin(connection, verdict);
   }
 
+  /** Some clients, such as Node, close their first attempt as they begin the other family's. */
+  private inheritDial(verdict: Verdict): Dial | null {
+    let checked = 0;
+    for (const rival of this.races.rivalsOf(verdict)) {
+      const dial = rival.verdict.route === verdict.route ? rival.yieldDial() : null;
+      if (dial || ++checked === MAX_RIVALS_CHECKED) return dial;
+    }
+    return null;
+  }
+
   private begin(connection: TcpConnection, verdict: Verdict, dial?: Dial): void {
-    const hooks = { settled: this.races.enter(verdict), over: () => void this.open.delete(session) };
-    const session: TcpSession = new TcpSession(this.services, connection, verdict, hooks, dial);
+    const hooks: SessionHooks = { settled: (failure) => settle(failure), over: () => void this.open.delete(session) };
+    const session = new TcpSession(this.services, connection, verdict, hooks, dial);
+    const settle = this.races.enter(verdict, session);
     this.open.add(session);
     session.start();
   }

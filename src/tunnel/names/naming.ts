@@ -26,6 +26,11 @@ interface Ruled extends Candidate {
 
 const PINNED = 0;
 
+const sendsName = ({ route }: Ruled): boolean => route.hops.at(-1)?.sendsName === true;
+
+/** Whether the choice between the two changes the route, or what a proxy is told. */
+const differs = (a: Ruled, b: Ruled): boolean => a.route !== b.route || (sendsName(a) && a.name !== b.name);
+
 export class Namer {
   private readonly names: Names;
   private readonly router: Router;
@@ -58,7 +63,7 @@ export class Namer {
 
     const namelessRank = router.rankOf(query);
     const isNamedByRule = ({ rank }: Ruled): boolean => rank < namelessRank;
-    const mayMatter = all.some(({ route }) => route !== all[0]!.route);
+    const mayMatter = all.some((each) => differs(each, all[0]!));
     const mentioned = mayMatter ? all.filter(({ spellings }) => spellings.some(this.mentions)) : [];
     const serious = all.filter((each) => !each.isIncidental || isNamedByRule(each));
     const pool = mentioned.length > 0 ? mentioned : serious.length > 0 ? serious : all;
@@ -68,9 +73,11 @@ export class Namer {
       .filter(({ lookup }) => lookup === pool[0]!.lookup)
       .sort((a, b) => weightOf(a) - weightOf(b) || a.rank - b.rank) as [Ruled];
 
-    const hasRival = serious.some(({ route }) => route !== chosen.route);
+    const hasRival = serious.some((each) => differs(each, chosen));
     // Another program's lookup says little about this one, which may resolve its names out of sight.
-    const isHearsay = likely.length === 0 && (chosen.route !== this.routeOf(null) || router.nameCouldMatter(query));
+    const isHearsay =
+      likely.length === 0 &&
+      (sendsName(chosen) || chosen.route !== this.routeOf(null) || router.nameCouldMatter(query));
     const resolvedName = chosen.lookup === PINNED ? null : chosen.name;
     return { name: chosen.spelling, isInDoubt: hasRival || isHearsay, resolvedName };
   }

@@ -80,6 +80,17 @@ describeCaptureInFreshLabs('a rule on a name', (lab) => {
     await visit(lab.pc, 'http://203.0.113.41/', '-H', 'Host: elsewhere.test');
     expect(proxy.output.match(/(?<=connected to )\S+/g)).to.deep.equal(['a.test:7000', '203.0.113.41:80']);
   });
+
+  it('has the proxy asked for the name in the request, of several at one address', async () => {
+    await startWith(lab, { dnsMode: 'local', otherwise: VIA_PROXY }, { sendsName: true });
+    const script = python(`
+      first, second = input().split()
+      address = gethostbyname(first); assert gethostbyname(second) == address
+      s = create_connection((address, 80)); s.sendall(b'GET / HTTP/1.0\\r\\nHost: %s\\r\\n\\r\\n' % first.encode()); s.recv(99)`);
+    await lab.pc.output(script, { input: 'shop.test ads.test\n' });
+    await fetchQuietly(lab, TARGET.v4, 80, 'elsewhere.test');
+    expect(proxy.output.match(/(?<=connected to )\S+/g)).to.deep.equal(['shop.test:80', `${TARGET.v4}:80`]);
+  });
 });
 
 describeCaptureInFreshLabs('connections that are given up', (lab) => {
@@ -122,6 +133,16 @@ describeCaptureInFreshLabs('connections that are given up', (lab) => {
 
     it('cause one request to the proxy', async () => {
       expect(await requestsDuring(() => visit(lab.pc, 'http://site.test/'))).to.equal(1);
+    });
+
+    it('cause one when the client drops its first attempt for the second, as Node does', async () => {
+      const script = `
+        const options = { host: 'site.test', port: 80, autoSelectFamily: true, autoSelectFamilyAttemptTimeout: 100 };
+        const socket = require('node:net').connect(options, () => socket.write('GET / HTTP/1.0\\r\\n\\r\\n'));
+        socket.pipe(process.stdout);`;
+      const fetch = async () =>
+        expect(await lab.pc.output(['node', '--input-type=commonjs', '-e', script])).to.include('200 OK');
+      expect(await requestsDuring(fetch)).to.equal(1);
     });
 
     it('cause one too when the target refuses', async () => {
