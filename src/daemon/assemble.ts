@@ -1,4 +1,6 @@
+import { hostname } from 'node:os';
 import { OwnAddresses } from '../capture/device-addresses.ts';
+import { HostFiles, SYSTEM_FILES } from '../dns/host-files.ts';
 import { Names } from '../dns/names.ts';
 import type { PlaceholderStore } from '../dns/placeholder-file.ts';
 import type { CulvertError } from '../errors.ts';
@@ -61,6 +63,7 @@ function assembleServices(options: TunnelOptions, warnings: Warnings): Services 
   const names = new Names({
     sockets,
     resolvers: () => network.resolvers(),
+    files: new HostFiles(SYSTEM_FILES, platform.searchesOwnDomain ? hostname : undefined),
     assignedServer: network.assignedServer,
     placeholderRange: chosenRange || platform.placeholderRange,
     browserRange: chosenRange ? undefined : platform.browserRange,

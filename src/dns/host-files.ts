@@ -1,6 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
 import { isIP } from 'node:net';
-import { hostname } from 'node:os';
 import { addressBytes, formatAddress, isLoopbackAddress } from '../address.ts';
 
 const RECHECK_MS = 1000;
@@ -26,8 +25,7 @@ export interface HostFilePaths {
   readonly resolvConf: string;
 }
 
-/** macOS takes no search domain from the computer's name. */
-const nameForSearch = (): string => (process.platform === 'linux' ? hostname() : '');
+export const SYSTEM_FILES: HostFilePaths = { hosts: '/etc/hosts', resolvConf: '/etc/resolv.conf' };
 
 /** What hosts(5) and resolv.conf(5) say about names. Edits are noticed within a second. */
 export class HostFiles {
@@ -37,16 +35,11 @@ export class HostFiles {
   private readonly results = new Map<string, readonly string[]>();
   private searchedText = '';
 
-  constructor(
-    paths: HostFilePaths = { hosts: '/etc/hosts', resolvConf: '/etc/resolv.conf' },
-    hostName = nameForSearch,
-  ) {
+  /** The domain of `hostName` is searched unless the file has a list, as in glibc. */
+  constructor(paths = SYSTEM_FILES, hostName = (): string => '') {
     const resolvConf = followFile(paths.resolvConf);
-    // glibc searches the domain of the computer's name, unless the file has a list.
-    const withOwnDomain = (): string =>
-      `domain ${hostName()
-        .toLowerCase()
-        .replace(/^[^.]*\.?/, '')}\n${resolvConf()}`;
+    const ownDomain = (): string => hostName().split('.').slice(1).join('.');
+    const withOwnDomain = (): string => `domain ${ownDomain().toLowerCase()}\n${resolvConf()}`;
     this.hosts = throttled(followFile(paths.hosts));
     this.resolvConf = parsedFrom(throttled(withOwnDomain), parseSettings);
     this.pinned = parsedFrom(this.hosts, indexByAddress);

@@ -17,6 +17,7 @@ export function createLinuxPlatform(libc: Libc): Platform {
     placeholderRange: '0.0.0.0/8',
     // The other half of 198.18.0.0/15 is for `culvert run`.
     browserRange: '198.18.0.0/16',
+    searchesOwnDomain: true,
     firstHumanUid: firstHumanUid(),
     sockets: createLinuxSockets(kernel),
     owners,

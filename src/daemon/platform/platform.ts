@@ -9,6 +9,8 @@ export interface Platform {
   readonly placeholderRange: string;
   /** For the answers that may reach a browser, if browsers count the default range as local. */
   readonly browserRange?: string;
+  /** Without a search list, its resolver searches the domain of the computer's name. */
+  readonly searchesOwnDomain?: boolean;
   /** It may run under another tunnel. */
   readonly isNested?: boolean;
   /** User ids below it belong to the system's services. */

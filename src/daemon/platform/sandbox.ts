@@ -27,6 +27,7 @@ export function createSandboxPlatform({ kernel, offer, descriptors, capture }: S
   const resolvConf = new ResolverFile('/etc/resolv.conf');
   return {
     placeholderRange: PLACEHOLDER_RANGE,
+    searchesOwnDomain: true,
     isNested: true,
     // There are no system services inside.
     firstHumanUid: 0,

@@ -136,6 +136,18 @@ describeInFreshLabs('search domains', (lab) => {
     }
   });
 
+  it("are taken from the computer's name where none is listed", async () => {
+    search('');
+    await lab.pc.output(['python3', '-c', 'import socket; socket.sethostname("pc.lan.example")']);
+    await startWith(lab, { rules: [rule('hidden.test', VIA_PROXY)] });
+    const queries = await countQueries(lab);
+    await lab.pc.output(['python3', '-'], {
+      input:
+        'import ctypes; ctypes.CDLL(None).res_search(b"hidden.test", 1, 15, ctypes.create_string_buffer(512), 512)',
+    });
+    expect(await queries()).to.equal(0);
+  });
+
   it('lead a direct name to its real answer, past a guess that a rule would proxy', async () => {
     search(CLUSTER);
     await startWith(lab, { rules: [rule('*.svc.example', VIA_PROXY)] });
