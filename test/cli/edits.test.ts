@@ -70,6 +70,23 @@ describe('editing a profile by command', function () {
     expect(login()).to.equal(undefined);
   });
 
+  it("sets a proxy to be sent names, in Proxifier's own bit, until that is taken back", () => {
+    const file = copyOf('mac');
+    const sendsName = () => json('proxy list --profile', file).at(-1).sendsName;
+    const bits = () => Number([...readFileSync(file, 'utf8').matchAll(/<Options>(\d+)</g)].at(-1)![1]);
+    culvert('proxy add socks5://a.test:1 --label New --send-name --profile', file);
+    expect([sendsName(), bits()]).to.deep.equal([true, 256 + 48]);
+    culvert('proxy edit New --url http://b.test:2 --appear-as-browser --profile', file);
+    expect([sendsName(), bits()]).to.deep.equal([true, 256 + 48 + 2]);
+    culvert('proxy edit New --no-send-name --profile', file);
+    expect([sendsName(), bits()]).to.deep.equal([false, 48 + 2]);
+    culvert('proxy edit New --port 3 --profile', file);
+    expect(sendsName()).to.equal(false);
+    culvert('proxy edit New --send-name --profile', file);
+    expect(loadProfileFile(file).proxies.at(-1).sendsName).to.equal(true);
+    expect(refusal('proxy add socks4://192.0.2.2:1080 --send-name')).to.include('socks4a://');
+  });
+
   it('routes by the enabled hops of a chain, and blocks once the last is forced out', () => {
     culvert('proxy add socks5://a.test:1');
     culvert('proxy add socks5://b.test:2');

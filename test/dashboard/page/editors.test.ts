@@ -142,6 +142,19 @@ describeInLab('the editors', function (lab) {
     expect((await listed('rule')).at(-1).action).to.equal('block');
   });
 
+  it('set a proxy to be sent names, and take that back', async () => {
+    const box = () => field("Send the host's name, where it is known");
+    await beginProxy('Office', 1080);
+    await box().check();
+    await finish();
+    expect((await listed('proxy'))[0].sendsName).to.equal(true);
+    await press('Edit Office');
+    expect(await box().isChecked()).to.equal(true);
+    await box().uncheck();
+    await finish();
+    expect((await listed('proxy'))[0].sendsName).to.equal(false);
+  });
+
   it('reorder by keyboard and by drag, keeping Default last', async () => {
     await importProfile(ppx(['a', 'b', 'c']));
     await shows('a', 'b', 'c', 'Default');
