@@ -10,6 +10,8 @@ export interface Program {
   readonly paths: readonly string[];
   /** Those of its names and paths that the kernel vouches for. It has chosen the others itself. */
   readonly proven?: { readonly names: readonly string[]; readonly paths: readonly string[] };
+  /** It has connected for one of these, and there is no telling which. */
+  readonly suspects?: readonly Program[];
 }
 
 export interface ProcessIdentity {

@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import type { Endpoint, Transport } from '../address.ts';
 import type { Names } from '../dns/names.ts';
 import type { Flow } from '../netstack/flow.ts';
-import type { SocketOwner, SocketOwners } from '../programs/program.ts';
+import type { Program, SocketOwner, SocketOwners } from '../programs/program.ts';
 import type { Profile } from '../profile/model.ts';
 import { Router, type Decision, type Query, type ServerDecision } from '../router/router.ts';
 import { DIRECT } from '../router/routes.ts';
@@ -50,6 +50,7 @@ export class Decider {
   }
 
   decide(transport: Transport, flow: Flow, owner = this.ownerOf(transport, flow)): Verdict {
+    if (owner.program?.suspects) return this.decideForAny(transport, flow, owner.uid, owner.program.suspects);
     const { names, guards } = this.parts;
     const { address, port } = flow.destination;
     const isPlaceholder = names.isPlaceholder(address);
@@ -156,6 +157,20 @@ export class Decider {
     if (localProxies.isEmpty) return false;
     const { route } = this.router.decide({ program: this.programOf(owner), name: null, address: null, port: 0 });
     return route.kind === 'direct' ? localProxies.includes(owner) : localProxies.leadsBackTo(owner, route);
+  }
+
+  /** The earliest rule of theirs that is not direct, so that none of them goes direct by accident. */
+  private decideForAny(transport: Transport, flow: Flow, uid: number | null, suspects: readonly Program[]): Verdict {
+    const placeOf = ({ route, owner, name, address, port, isPlaceholder }: Verdict): number =>
+      route.kind === 'direct'
+        ? Number.MAX_SAFE_INTEGER
+        : this.router.rankOf({ program: this.programOf(owner), name, address: isPlaceholder ? null : address, port });
+    const verdicts = suspects.map((program) => this.decide(transport, flow, { uid, program }));
+    const [chosen] = verdicts.toSorted((a, b) => placeOf(a) - placeOf(b)) as [Verdict];
+    if (verdicts.every(({ route }) => route === chosen.route)) return chosen;
+    const names = [...new Set(suspects.map(({ name }) => name))].join(', ');
+    const cause = `Wine does not show which of ${names} is connecting, so they share one rule`;
+    return { ...chosen, hint: `${cause}. To tell them apart, give each a prefix of its own.` };
   }
 
   private programOf({ program }: SocketOwner): Query['program'] {

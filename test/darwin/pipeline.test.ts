@@ -12,6 +12,9 @@ import { REMOTE } from './fake-libc.ts';
 import { HOME_ROUTES, withFakeMac } from './fake-mac.ts';
 import { INTERFACES } from './tables.ts';
 
+/** A name to Culvert, which the proxy's C library resolves without a network. */
+const NAME_OF_LOOPBACK = '0x7f000001';
+
 describe('the whole tunnel on a fake Mac', function () {
   this.timeout(60_000);
   const later = cleanUpAfterEach();
@@ -23,7 +26,6 @@ describe('the whole tunnel on a fake Mac', function () {
   beforeEach(async () => {
     const base = profileForProxies([{ id: 100, protocol: 'socks5', host: LOOPBACK, port: proxy.port }]);
     const rule = { name: 'Chat', enabled: true, apps: 'org.example.chat', hosts: '', ports: '' };
-    // The proxy can resolve only `localhost` without a network.
     const options = { ...base.options, dnsExclusions: '*.lan' };
     const profile = { ...base, options, rules: [{ ...rule, action: { kind: 'direct' } }, base.rules.at(-1)] };
     kernel = new ScriptedKernel((packet) => mac.utun.inject(packet));
@@ -67,13 +69,13 @@ describe('the whole tunnel on a fake Mac', function () {
     async 'carries a stream through the proxy, to the name behind a placeholder'() {
       const body = randomBytes(300_000);
       const port = await serve((peer) => peer.once('data', (asked) => peer.end(Buffer.concat([asked, body]))));
-      const address = await lookUp('localhost');
+      const address = await lookUp(NAME_OF_LOOPBACK);
       expect(address).to.match(/^198\.1[89]\./);
       const socket = await kernel.connect(nextSocketIs(300, 'tcp', { address, port }));
       socket.write('GET');
       await waitFor(() => socket.state === 'ended');
       expect(socket.received.equals(Buffer.concat([Buffer.from('GET'), body]))).to.equal(true);
-      expect([...records][0]).to.include({ app: 'curl', host: 'localhost' });
+      expect([...records][0]).to.include({ app: 'curl', host: NAME_OF_LOOPBACK });
       expect(mac.dialled).to.eql([{ host: LOOPBACK, port: proxy.port, boundTo: 0 }]);
     },
 

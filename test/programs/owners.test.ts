@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { copyFileSync, mkdtempSync, readdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import type { Transport } from '../../src/address.ts';
@@ -80,6 +80,7 @@ class CountingProcfs extends Procfs {
           program: {
             pid: client.pid,
             name: 'client.js',
+            proven: { names: [basename(process.execPath)], paths: [process.execPath] },
             names: ['node', 'client.js'],
             paths: [process.execPath, CLIENT],
           },

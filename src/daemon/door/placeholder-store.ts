@@ -17,7 +17,11 @@ export async function openPlaceholderStore(
     return new Uint8Array(0);
   });
   let content = await door.patiently(reading);
-  if (!content) return undefined;
+  if (!content) {
+    // The next run must not take this one's addresses for the file's.
+    door.ask('changePlaceholders', file, { kind: 'remove' }).catch(() => {});
+    return undefined;
+  }
   return {
     path,
     takeContent() {

@@ -5,6 +5,7 @@ import { processTableOf } from './process-table.ts';
 import type { Procfs } from './procfs.ts';
 import type { SockDiag, SocketIdentity } from './sock-diag.ts';
 import { SocketSearch, type Holder } from './socket-search.ts';
+import { isWineServer, WineClients } from './wine.ts';
 
 /** Each costs one open descriptor. */
 const MAX_RECENT = 16;
@@ -19,6 +20,7 @@ export class LinuxSocketOwners implements SocketOwners {
   private readonly diag: SockDiag;
   private readonly procfs: Procfs;
   private readonly search: SocketSearch;
+  private readonly wine: WineClients;
   /** Newest first. */
   private readonly recent: KnownProcess[] = [];
   /** Where listening sockets were found, by inode. They are asked about again and again, and seldom move. */
@@ -29,6 +31,7 @@ export class LinuxSocketOwners implements SocketOwners {
     this.procfs = procfs;
     this.processes = processTableOf(procfs);
     this.search = new SocketSearch(procfs);
+    this.wine = new WineClients(procfs);
   }
 
   find(transport: Transport, source: Endpoint, destination: Endpoint): SocketOwner {
@@ -46,7 +49,9 @@ export class LinuxSocketOwners implements SocketOwners {
     if (!holder) return { uid: socket.uid, program: null };
     const known = this.promote(holder.pid, socket.uid);
     known.noteSocket(holder.fd);
-    return { uid: socket.uid, program: known.program() };
+    const program = known.program();
+    const { uid, inode } = socket;
+    return { uid, program: program && isWineServer(program) ? this.wine.behind(program, uid, inode) : program };
   }
 
   listener(endpoint: Endpoint): SocketOwner {

@@ -9,7 +9,7 @@ PMTUDISC_DO = 2
 FORBIDDEN_MARK = 0x77
 
 FAMILIES = {
-    AF_INET: dict(own='192.0.2.1', target='203.0.113.10', rejected='198.18.1.1', onward='198.18.2.1', prohibited='198.18.3.1'),
+    AF_INET: dict(own='192.0.2.1', target='203.0.113.10', rejected='198.19.1.1', onward='198.19.2.1', prohibited='198.19.3.1'),
     AF_INET6: dict(own='2001:db8:1::1', target='2001:db8:2::10', rejected='2001:db8:a::1', onward='2001:db8:b::1', prohibited='2001:db8:c::1'),
 }
 

@@ -23,11 +23,11 @@ describeInFreshLabs('a direct connection', (lab) => {
         'net.ipv4.tcp_fastopen': 3,
       });
       await lab.far.ip('link add onward type veth', 'link set onward up', 'link set veth0 up');
-      await lab.far.ip('route add 198.18.0.0/15 dev onward', 'route add 2001:db8:a::/47 dev onward');
+      await lab.far.ip('route add 198.19.0.0/16 dev onward', 'route add 2001:db8:a::/47 dev onward');
       await lab.far.output('nft -f -', {
         input: `table inet router { chain forward { type filter hook forward priority 0; reject with icmpx host-unreachable; }; }\n`,
       });
-      await lab.pc.ip('route add prohibit 198.18.3.1', 'route add prohibit 2001:db8:c::1');
+      await lab.pc.ip('route add prohibit 198.19.3.1', 'route add prohibit 2001:db8:c::1');
       await lab.pc.output('ip rule add fwmark 0x77 prohibit; ip -6 rule add fwmark 0x77 prohibit');
       await startReady(lab.far, pythonFile('peer'));
       bare = await observe();

@@ -85,6 +85,43 @@ describeInFreshLabs('a rule on a program', function (lab) {
     }
   });
 
+  it('finds the Windows program behind wineserver, which holds its socket alone or beside it', async function () {
+    needsTools(this, 'python3');
+    const [server, winsock] = await Promise.all([
+      shelf.copyOf('python3', 'wineserver'),
+      shelf.copyOf('sleep', 'ws2_32.dll'),
+    ]);
+    const startWindows = (name) => lab.pc.start(['bash', '-c', `exec -a 'C:\\Games\\${name}' ${winsock} 60`]);
+    const connect = (before = '') => {
+      const lines = [
+        'from socket import *',
+        'import subprocess',
+        's = socket()',
+        before,
+        `s.connect(('${TARGET.v4}', 80))`,
+      ];
+      const ask = `s.send(b'GET / HTTP/1.0\\r\\n\\r\\n'); print(s.makefile().read().splitlines()[-1])`;
+      return shelf.wayOf(
+        `exec -a "$(command -v python3)" ${server} ${lab.pc.writeFile('connect.py', [...lines, ask].join('\n'))}`,
+      );
+    };
+    const tunnel = await shelf.startTunnel([
+      programRule('other.exe', { action: { kind: 'direct' } }),
+      programRule('game.exe'),
+    ]);
+    startWindows('other.exe');
+    expect(await connect()).to.equal('direct');
+    await tunnel.waitForLine(['other.exe', 'open direct']);
+    startWindows('game.exe');
+    await waitFor(async () => (await connect()) === 'proxy');
+    await tunnel.waitForLine('Wine does not show which');
+    expect(
+      await connect(
+        `subprocess.Popen(['C:\\\\other.exe', '1'], executable='sleep', pass_fds=[s.fileno()]); s.set_inheritable(True)`,
+      ),
+    ).to.equal('direct');
+  });
+
   it('that blocks an executable, or a link to it, holds against every name that the process claims', async () => {
     const real = await shelf.copyOf('curl', 'opt/real');
     const link = shelf.link(real, 'linked');
