@@ -56,6 +56,7 @@ async function buildPrograms() {
     steward: 'src/daemon/door/steward-main.ts',
     'run-tunnel': 'src/cli/run-tunnel.ts',
     'run-inside': 'src/sandbox/inside.ts',
+    'run-porter': 'src/sandbox/loopback/porter-main.ts',
   };
   await build({ ...common, entryPoints, packages: 'external' });
 }

@@ -10,6 +10,7 @@ import { openLogs, type Screen } from './logs.ts';
 import { createSandboxPlatform } from './platform/sandbox.ts';
 import { ProfileFollower } from './profile-follower.ts';
 import { drained } from './run-drain.ts';
+import { joinLoopback } from './run-loopback.ts';
 import { overridden, type TunnelSettings } from './settings.ts';
 
 const STDERR = 2;
@@ -28,26 +29,30 @@ export async function serveSandbox(
   const sandbox = outside.accept();
   if (!sandbox) return;
 
-  const { observer, warnings } = logs;
+  const { warnings } = logs;
   const { source, profile, keys, overrides } = settings;
-  const platform = createSandboxPlatform(sandbox);
+  const { platform, observer, adopt, close } = joinLoopback(sandbox, createSandboxPlatform(sandbox), logs.observer);
   // Several run at once, so none saves its placeholders.
   const ownerUid = process.getuid?.();
   const launching = new LauncherFollower(door, settings.searchPath);
   await launching.prepare(profile);
   const { launchers } = launching;
-  const tunnel = await startTunnel({ ...settings, ownerUid, launchers, platform, observer, warnings, onFailure });
+  const parts = { launchers, platform, observer, warnings, onFailure };
+  const tunnel = await startTunnel({ ...settings, profile: adopt(profile), ownerUid, ...parts });
   observer.notice('normal', `The command's tunnel is up: ${settings.summary}.`);
   const follower = source && new ProfileFollower(door, source, profile, Keyring.inMemory(keys));
   await follower?.follow({
     prepare: (next) => launching.prepare(next),
-    apply: (loaded) => tunnel.setProfile(overridden(loaded.profile, overrides)),
+    apply: (loaded) => tunnel.setProfile(adopt(overridden(loaded.profile, overrides))),
     notice: observer.notice,
     warnings,
   });
 
   await sandbox.commandEnded();
-  const finished = sandbox.emptied().then(() => drained(tunnel));
+  const finished = sandbox
+    .emptied()
+    .then(close)
+    .then(() => drained(tunnel));
   // If that takes long, standard error is let go, as a caller may wait for it.
   if (!(await Promise.race([finished.then(() => true), sleep(LAST_WORDS_MS, false)]))) {
     await logs.closeScreen();

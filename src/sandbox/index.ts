@@ -2,12 +2,16 @@
 
 import { CulvertError } from '../errors.ts';
 import { rootlessProblem } from './requirements.ts';
-import type { TunOptions } from '../os/tun.ts';
+import type { SandboxOptions } from './messages.ts';
 
 export { rootlessProblem };
 
 /** Replaces this process with `command` in a sandbox. The script `tunnel` serves it, through `Outside`. */
-export async function runSandboxed(command: readonly string[], tunnel: string, settings: TunOptions): Promise<never> {
+export async function runSandboxed(
+  command: readonly string[],
+  tunnel: string,
+  settings: SandboxOptions,
+): Promise<never> {
   const problem = rootlessProblem();
   if (problem) throw new CulvertError(process.platform === 'linux' ? 'NOT_PERMITTED' : 'NOT_SUPPORTED', problem);
   const { becomeSandboxed } = await import('./launch.ts');

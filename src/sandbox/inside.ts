@@ -2,7 +2,8 @@
 // Arguments: the orders as JSON, then the command.
 
 import { spawnSync } from 'node:child_process';
-import { existsSync, readFileSync, writeSync } from 'node:fs';
+import { existsSync, openSync, readFileSync, writeSync } from 'node:fs';
+import { basename } from 'node:path';
 import { messageOf } from '../errors.ts';
 import { packageFile } from '../package-files.ts';
 import type { Descriptor } from '../os/descriptor.ts';
@@ -17,15 +18,21 @@ import { openLinuxTun } from '../os/linux/tun.ts';
 import { dropCapabilities, procLink, restoreNodeVariables } from './exec.ts';
 import { Link } from './link.ts';
 import type { Answer, Offer, Orders } from './messages.ts';
+import { coverWithOwnCopies, ignoreFilePrivileges } from './mounts.ts';
 import { redirectLookups } from './name-files.ts';
 
 const IPV6_SWITCH = '/proc/sys/net/ipv6/conf/default/disable_ipv6';
 // As in a shell.
 const CANNOT_EXECUTE = 126;
 const NOT_FOUND = 127;
+const PINGS = /^f?ping[46]?$/;
+
+function say(message: string): void {
+  writeSync(2, `culvert: ${message}\n`);
+}
 
 function fail(status: number, message: string): never {
-  writeSync(2, `culvert: ${message}\n`);
+  say(message);
   process.exit(status);
 }
 
@@ -33,24 +40,34 @@ function fail(status: number, message: string): never {
 function offerDevice(kernel: Kernel, link: Link, orders: Orders): void {
   const { io, ...device } = openLinuxTun(kernel, orders);
   const hasIPv6 = existsSync(IPV6_SWITCH) && readFileSync(IPV6_SWITCH, 'latin1').trim() === '0';
-  const offer: Offer = { ...device, namespace: procLink('self/ns/net'), hasIPv6 };
+  const offer: Offer = {
+    ...device,
+    namespace: procLink('self/ns/net'),
+    hasIPv6,
+    sharesLoopback: orders.sharesLoopback,
+  };
+  const namespaces = ['user', 'net'].map((kind) => openSync(`/proc/self/ns/${kind}`, 'r'));
   // Without sock_diag the tunnel still works, and says that it cannot identify programs.
   link.send(
     offer,
-    [(io as Descriptor).fd, openSockDiag(kernel.libc)].filter((fd) => fd >= 0),
+    [(io as Descriptor).fd, ...namespaces, openSockDiag(kernel.libc)].filter((fd) => fd >= 0),
   );
 }
 
-function setRoutes({ device, mtu, placeholderRanges }: DeviceRouting): void {
+function setRoutes({ device, mtu, placeholderRanges }: DeviceRouting, sharesLoopback: boolean): void {
   const ranges = placeholderRanges.flatMap((range) => ['--placeholders', range]);
   const args = [packageFile('scripts/route-setup.sh'), 'isolate', '--device', device, '--mtu', String(mtu), ...ranges];
-  const { error, status, stderr } = spawnSync('bash', args, {
-    env: { PATH: process.env.PATH, LC_ALL: 'C' },
-    stdio: ['ignore', 'ignore', 'pipe'],
+  const { error, status, stdout, stderr } = spawnSync('bash', args, {
+    env: { PATH: process.env.PATH, LC_ALL: 'C', SHARE_LOOPBACK: sharesLoopback ? 'on' : '' },
+    stdio: ['ignore', 'pipe', 'pipe'],
     encoding: 'utf8',
   });
   if (error) fail(1, `The routes cannot be set up (${error.message}). Check that bash is installed and on the PATH.`);
   if (status !== 0) fail(1, stderr.trim().split('\n').pop() || 'Setting up the routes was cut short. Try again.');
+  if (stdout)
+    say(
+      `The command cannot reach this computer's loopback (${stdout.trim()}). To do without, pass --isolate-loopback.`,
+    );
 }
 
 function enter(orders: Orders, command: readonly string[]): never {
@@ -61,14 +78,23 @@ function enter(orders: Orders, command: readonly string[]): never {
     link.receive<Answer>()?.value ?? fail(1, 'The tunnel ended before the command could start. Try again.');
   if ('exitStatus' in answer) process.exit(answer.exitStatus);
   link.close();
-  setRoutes(answer.capture);
+  setRoutes(answer.capture, orders.sharesLoopback);
   redirectLookups(kernel, linkServerIn(answer.capture.placeholderRanges));
+  coverWithOwnCopies(kernel, orders.rootFiles);
+  ignoreFilePrivileges(kernel);
   dropCapabilities(kernel);
   restoreNodeVariables();
+  if (PINGS.test(basename(command[0]!)))
+    say('Only loopback answers a ping here: the tunnel carries TCP and UDP, not ICMP.');
 
   const error = replaceProcess(kernel, command, orders.inherited);
   const name = JSON.stringify(command[0]);
   if (error === 'ENOENT') fail(NOT_FOUND, `The command ${name} was not found. Check its name and the PATH.`);
+  if (error === 'EPERM')
+    fail(
+      CANNOT_EXECUTE,
+      `The command ${name} asks for capabilities, which \`culvert run\` cannot give. Use \`culvert up\`.`,
+    );
   fail(CANNOT_EXECUTE, `The command ${name} cannot be run (${error}). Check that it is an executable file.`);
 }
 

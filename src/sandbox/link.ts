@@ -9,7 +9,7 @@ const MSG_NOSIGNAL = 0x4000;
 const MSG_CMSG_CLOEXEC = 0x40000000;
 /** The usual size of a socket's send buffer, which a message must fit. */
 const MAX_MESSAGE_BYTES = 208 * 1024;
-const MAX_DESCRIPTORS = 2;
+const MAX_DESCRIPTORS = 4;
 // struct msghdr and struct cmsghdr with 64-bit words.
 const CONTROL_LENGTH_WORD = 5;
 const CONTROL = { length: 0, level: 8, type: 12, data: 16 };

@@ -4,14 +4,16 @@ import type { Kernel } from '../os/kernel.ts';
 import { loadLibc } from '../os/libc.ts';
 import { createLinuxKernel } from '../os/linux/kernel.ts';
 import { Link } from './link.ts';
+import { Porter } from './loopback/porter.ts';
 import { TUNNEL_LINK_FD, type Answer, type Greeting, type Offer } from './messages.ts';
 import { Residents } from './residents.ts';
 
 export interface Sandbox {
   readonly kernel: Kernel;
   readonly offer: Offer;
-  /** The descriptors of the device and of sock_diag. */
-  readonly descriptors: readonly number[];
+  /** The descriptors of the device and of sock_diag. The second is -1 if the kernel lacks it. */
+  readonly descriptors: { readonly tun: number; readonly diag: number };
+  readonly porter: Porter;
   /** Lets the command start. */
   capture(options: DeviceRouting): void;
   commandEnded(): Promise<void>;
@@ -31,10 +33,12 @@ export class Outside<Settings> {
     const message = this.link.receive<Offer>();
     if (!message) return null;
     const residents = new Residents(this.kernel, message.value.namespace);
+    const [tun = -1, user = -1, net = -1, diag = -1] = message.descriptors;
     return {
       kernel: this.kernel,
       offer: message.value,
-      descriptors: message.descriptors,
+      descriptors: { tun, diag },
+      porter: new Porter({ user, net }, residents.staff),
       capture: (capture) => this.link.send({ capture } satisfies Answer),
       commandEnded: () => residents.left(this.greeting.pid),
       emptied: () => residents.allLeft(),

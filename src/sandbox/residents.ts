@@ -26,6 +26,8 @@ async function waitForExit(kernel: Kernel, pid: number): Promise<void> {
 export class Residents {
   private readonly kernel: Kernel;
   private readonly namespace: string;
+  /** Culvert's own processes, which do not count. */
+  readonly staff = new Set<number>();
 
   constructor(kernel: Kernel, namespace: string) {
     this.kernel = kernel;
@@ -57,6 +59,6 @@ export class Residents {
   }
 
   private includes(pid: number): boolean {
-    return procLink(`${pid}/ns/net`) === this.namespace;
+    return !this.staff.has(pid) && procLink(`${pid}/ns/net`) === this.namespace;
   }
 }

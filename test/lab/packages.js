@@ -36,6 +36,7 @@ export const OTHER_TOOLS = {
   git: 'git',
   openvpn: 'openvpn',
   python3: 'python3',
+  setcap: 'libcap2-bin',
   ufw: 'ufw',
 };
 

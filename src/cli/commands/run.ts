@@ -8,7 +8,7 @@ Examples:
   culvert run --profile Work --log-level normal -- git pull
 
 The exit status and standard output are the command's. The log goes to standard error.
-The command has a 127.0.0.1 of its own, without this computer's servers.`;
+The command reaches the servers on this computer's loopback, and its own are reached there.`;
 
 export function registerRun(program: Command): void {
   const run = addTunnelOptions(program.command('run'));
@@ -18,8 +18,9 @@ export function registerRun(program: Command): void {
     .description('tunnel one command and its children, without root (Linux)')
     .usage('[options] -- <command...>')
     .argument('<command...>', 'the program and its arguments')
+    .option('--isolate-loopback', "keep the command's loopback apart from this computer's")
     .addHelpText('after', DETAILS)
-    .action(async (command: string[], flags: TunnelFlags) => {
+    .action(async (command: string[], flags: TunnelFlags & { isolateLoopback?: boolean }) => {
       await (await import('../fitness.ts')).requireFitComputer();
       const { runSandboxed } = await import('../../sandbox/index.ts');
       await runSandboxed(command, packageFile('dist/run-tunnel.js'), flags);

@@ -22,7 +22,7 @@ class InsideOwners extends LinuxSocketOwners {
 
 export function createSandboxPlatform({ kernel, offer, descriptors, capture }: Sandbox): Platform {
   const { name, mtu, framing, hasIPv6 } = offer;
-  const [tun = -1, diag = -1] = descriptors;
+  const { tun, diag } = descriptors;
   const { libc } = kernel;
   const resolvConf = new ResolverFile('/etc/resolv.conf');
   return {
