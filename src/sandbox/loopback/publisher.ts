@@ -1,14 +1,15 @@
 import { createSocket } from 'node:dgram';
 import { createServer } from 'node:net';
-import { DNS_PORT, isIPv6Address, type Endpoint, type Transport } from '../../address.ts';
+import { DNS_PORT, isIPv6Address, type Endpoint } from '../../address.ts';
 import { messageOf } from '../../errors.ts';
 import type { Claims } from './claims.ts';
 import type { Porter } from './porter.ts';
 import type { ServedPort, Servers } from './servers.ts';
 
 const SCAN_MS = 50;
+/** Listing UDP sockets walks a larger table, and their clients try again. */
+const SCANS_PER_UDP_SCAN = 5;
 const MAX_PORTS = 256;
-const TRANSPORTS: readonly Transport[] = ['tcp', 'udp'];
 
 export interface PublisherParts {
   readonly servers: Servers;
@@ -25,6 +26,8 @@ export class Publisher {
   private readonly closers = new Map<string, () => void>();
   /** Those that were told of as taken. They are tried again at each scan. */
   private readonly waiting = new Set<string>();
+  private udpPorts: readonly ServedPort[] = [];
+  private scans = 0;
   private readonly timer = setInterval(() => this.scan(), SCAN_MS);
 
   constructor(parts: PublisherParts) {
@@ -38,7 +41,8 @@ export class Publisher {
 
   private scan(): void {
     const { servers, isProxyPort } = this.parts;
-    const served = TRANSPORTS.flatMap((transport) => servers.list(transport));
+    if (this.scans++ % SCANS_PER_UDP_SCAN === 0) this.udpPorts = servers.list('udp');
+    const served = [...servers.list('tcp'), ...this.udpPorts];
     this.follow(served.filter(({ port }) => port !== DNS_PORT && !isProxyPort(port)));
   }
 
