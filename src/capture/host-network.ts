@@ -1,6 +1,6 @@
 import type { Endpoint } from '../address.ts';
 import type { Warnings } from '../warnings.ts';
-import type { Gate, Judge, Reach } from './gate.ts';
+import type { Ends, Gate, Judge, Reach } from './gate.ts';
 
 /** `connections` shows Culvert each flow's first packet. `routes` sends it every packet. */
 export type CaptureMode = 'connections' | 'routes';
@@ -42,6 +42,8 @@ export interface HostNetwork {
   readonly killSwitchWanted?: boolean;
   /** Whether a kill switch refuses traffic just now. */
   isKillSwitchOn?(): boolean;
+  /** Whether NAT has given the flow its source address, as it does a container's. */
+  isMasqueraded?(ends: Ends): boolean;
   /** There while traffic is captured by connection. */
   readonly gate?: Gate;
   /** Sends the host's traffic into the device. On failure, nothing stays changed. */

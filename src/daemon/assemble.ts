@@ -1,6 +1,7 @@
 import { hostname } from 'node:os';
 import { OwnAddresses } from '../capture/device-addresses.ts';
 import { HostFiles, SYSTEM_FILES } from '../dns/host-files.ts';
+import type { Ends } from '../capture/gate.ts';
 import { Names } from '../dns/names.ts';
 import type { PlaceholderStore } from '../dns/placeholder-file.ts';
 import type { CulvertError } from '../errors.ts';
@@ -79,8 +80,8 @@ function assembleServices(options: TunnelOptions, warnings: Warnings): Services 
   if (chosenRange && isLocalToBrowsers(chosenRange)) warnings.raise('placeholders-local', chosenRange);
   else warnings.clear('placeholders-local');
   const traits = new ProgramTraits(owners, users, names.files);
-  const isOwnAddress = (address: string): boolean => own.has(address);
-  const rules = new RulesInForce(profile, { owners, guards, names, traits, identities, isOwnAddress });
+  const isOwn = (ends: Ends): boolean => own.has(ends.source.address) && !network.isMasqueraded?.(ends);
+  const rules = new RulesInForce(profile, { owners, guards, names, traits, identities, isOwn });
   const dialer = new Dialer({
     sockets,
     chosenBundle,

@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import type { Endpoint, Transport } from '../address.ts';
+import type { Ends } from '../capture/gate.ts';
 import type { Names } from '../dns/names.ts';
 import type { Flow } from '../netstack/flow.ts';
 import type { Program, SocketOwner, SocketOwners } from '../programs/program.ts';
@@ -8,7 +9,7 @@ import { Router, type Decision, type Query, type ServerDecision } from '../route
 import { DIRECT } from '../router/routes.ts';
 import type { Guards } from './guards/index.ts';
 import type { Identities } from './identities.ts';
-import { Namer, type Naming } from './names/naming.ts';
+import { NAMELESS, Namer, type Naming } from './names/naming.ts';
 import type { ProgramTraits } from './names/program-traits.ts';
 import type { Verdict } from './verdict.ts';
 
@@ -20,7 +21,6 @@ const LOCAL_PROXY: Decision = { rule: '(local proxy)', route: DIRECT };
 const UDP_BYPASSED: Decision = { rule: '(UDP bypasses the rules)', route: DIRECT };
 const UDP_BLOCKED: Decision = { rule: '(UDP is blocked)', route: BLOCK };
 const SENDER_GONE: Decision = { rule: '(the program is gone)', route: BLOCK };
-const NAMELESS: Naming = { name: null, isInDoubt: false, resolvedName: null };
 
 /** What lasts across changes of profile. */
 export interface DeciderParts {
@@ -29,8 +29,8 @@ export interface DeciderParts {
   readonly names: Names;
   readonly traits: ProgramTraits;
   readonly identities: Identities;
-  /** Whether an address is one of this computer's. */
-  readonly isOwnAddress: (address: string) => boolean;
+  /** Whether a flow began on this computer. */
+  readonly isOwn: (ends: Ends) => boolean;
 }
 
 /** Asks which name, which program, and what to do. */
@@ -93,7 +93,8 @@ export class Decider {
 
   /** Whether a socket of this computer has been closed. What is forwarded has none. */
   isGone(transport: Transport, flow: Flow): boolean {
-    return this.parts.isOwnAddress(flow.source.address) && this.ownerOf(transport, flow).uid === null;
+    const { source, destination } = flow;
+    return this.ownerOf(transport, flow).uid === null && this.parts.isOwn({ transport, source, destination });
   }
 
   programCouldMatter({ name, address, port, isPlaceholder }: Verdict): boolean {

@@ -6,6 +6,8 @@ import { Warnings } from '../../warnings.ts';
 import type { CaptureOptions, HostNetwork } from '../host-network.ts';
 import { LinuxGate, type GateParts } from './gate/gate.ts';
 import { endCapturedFlows } from './gate/old-flows.ts';
+import { Tracker } from './gate/tracker.ts';
+import { reversed } from './gate/translations.ts';
 import { probeKillSwitch } from './kill-switch.ts';
 import { followLinkDomains } from './link-domains.ts';
 import { followNetworkManager } from './network-managers.ts';
@@ -22,6 +24,7 @@ export function createLinuxNetwork(parts: GateParts): HostNetwork {
   const sockets = createLinuxSockets(kernel);
   let killSwitchWanted = false;
   let gate: LinuxGate | undefined;
+  let tracker: Tracker | undefined;
   let linkServer: string | undefined;
   let upkeep: Upkeep | undefined;
   let warnings = new Warnings(() => {});
@@ -93,11 +96,21 @@ export function createLinuxNetwork(parts: GateParts): HostNetwork {
     async release(options) {
       await upkeep?.stop();
       warnings.clear('capture-by-routes', 'resolver-outside');
+      tracker?.close();
+      tracker = undefined;
       const closing = gate;
       gate = undefined;
       await closing?.close();
       endCapturedFlows(kernel, diag);
       await releaseRoutes(options).finally(flushStubs);
+    },
+    isMasqueraded(ends) {
+      try {
+        const original = (tracker ??= new Tracker(kernel)).find(reversed(ends))?.ends;
+        return !!original && ![ends.source.address, ends.destination.address].includes(original.source.address);
+      } catch {
+        return false; // A kernel without the tracker has no NAT.
+      }
     },
     leftovers: findLeftovers,
     assignedServer: followLinkDomains(),

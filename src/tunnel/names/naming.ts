@@ -24,6 +24,7 @@ interface Ruled extends Candidate {
   readonly route: Route;
 }
 
+export const NAMELESS: Naming = { name: null, isInDoubt: false, resolvedName: null };
 const PINNED = 0;
 
 const sendsName = ({ route }: Ruled): boolean => route.hops.at(-1)?.sendsName === true;
@@ -59,7 +60,7 @@ export class Namer {
     const own = seen.filter((each) => each.pid === pid);
     const likely = own.length > 0 ? [...own, ...pinned] : [...pinned, ...seen.filter(({ isShared }) => isShared)];
     const all = (likely.length > 0 ? likely : seen).map((candidate) => this.rule(candidate));
-    if (all.length === 0) return { name: null, isInDoubt: false, resolvedName: null };
+    if (all.length === 0) return NAMELESS;
 
     const namelessRank = router.rankOf(query);
     const isNamedByRule = ({ rank }: Ruled): boolean => rank < namelessRank;
@@ -72,6 +73,10 @@ export class Namer {
     const [chosen] = pool
       .filter(({ lookup }) => lookup === pool[0]!.lookup)
       .sort((a, b) => weightOf(a) - weightOf(b) || a.rank - b.rank) as [Ruled];
+
+    // While the proxy resolves names, only the direct ones are seen, so another's lookup could only ever open a way out.
+    const opensWay = likely.length === 0 && chosen.route.kind === 'direct' && this.routeOf(null).kind !== 'direct';
+    if (opensWay && this.names.modeInForce === 'proxy' && !chosen.spellings.some(this.mentions)) return NAMELESS;
 
     const hasRival = serious.some((each) => differs(each, chosen));
     // Another program's lookup says little about this one, which may resolve its names out of sight.

@@ -72,6 +72,7 @@ describeCaptureInFreshLabs('a rule on a name', (lab) => {
     await startWith(lab, { rules: [rule('direct.test', DIRECT)], otherwise: VIA_PROXY });
     expect(await dig(lab, 'direct.test')).to.equal(TARGET.v4);
     expect((await fetchQuietly(lab, TARGET.v4, 80, 'hidden.test')).client).not.to.equal(PC.v4);
+    expect((await fetchQuietly(lab, TARGET.v4, 7000)).client).not.to.equal(PC.v4);
   });
 
   it('has the proxy asked for the name under local DNS, if it is set so', async () => {
