@@ -7,6 +7,7 @@ const VERSION = 1;
 const NAME_LINE = /^(\d+\.\d+\.\d+\.\d+) (?:([\w.-]{1,253}) ([\da-f]{8})$)?/;
 const RESERVATION_LINE = /^(reserved (\d+\.\d+\.\d+\.\d+) (\d{1,9})) ([\da-f]{8})$/;
 const NEWLINE = 0x0a;
+const DIGIT_ZERO = 0x30;
 
 export const HEADER = `${MAGIC} ${VERSION}\n`;
 
@@ -63,7 +64,13 @@ export function reservationLine({ after, count }: Reservation): string {
 }
 
 export function ipv4Number(address: string): number {
-  return address.split('.').reduce((number, part) => number * 256 + Number(part), 0);
+  let [number, part] = [0, 0];
+  for (let index = 0; index < address.length; index++) {
+    const digit = address.charCodeAt(index) - DIGIT_ZERO;
+    if (digit < 0) [number, part] = [number * 256 + part, 0];
+    else part = part * 10 + digit;
+  }
+  return number * 256 + part;
 }
 
 function dotted(number: number): string {

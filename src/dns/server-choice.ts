@@ -56,7 +56,7 @@ export class ServerChoice {
     }
     const way = wayTo?.(server, false);
     const isCatchAll = way !== undefined && way.kind !== 'direct' && !way.namesServer;
-    return isCatchAll && (this.isOwn(asked) || isLocalName()) ? withWays([server], wayTo) : [{ server, way }];
+    return isCatchAll && (isLocalName() || this.isOwn(asked)) ? withWays([server], wayTo) : [{ server, way }];
   }
 
   note(name: string, { server, asker = UNKNOWN_ASKER }: Asked): void {

@@ -1,5 +1,5 @@
 import type { Endpoint, Transport } from '../../address.ts';
-import { DIRECT_WAY, type Asked, type WayFinder } from '../../dns/asked.ts';
+import { DIRECT_WAY, type Asked, type Way, type WayFinder } from '../../dns/asked.ts';
 import type { Names } from '../../dns/names.ts';
 import type { SocketOwner } from '../../programs/program.ts';
 import type { Dialer } from '../../proxy/dialer.ts';
@@ -25,7 +25,13 @@ export class Queries {
   describe(transport: Transport, server: Endpoint, owner: SocketOwner): Asked {
     const asker = this.traits.askerOf(owner);
     const wantsRealAnswer = (): boolean => this.rules.decider.wantsRealAnswer(owner);
-    return { server, transport, asker, wayTo: this.wayFinder(owner, asker.isShared), wantsRealAnswer };
+    return {
+      server,
+      transport,
+      asker,
+      wayTo: this.remembering(server, this.wayFinder(owner, asker.isShared)),
+      wantsRealAnswer,
+    };
   }
 
   /** Whether the server is blocked by name, and Culvert would answer nothing in its place. */
@@ -45,6 +51,18 @@ export class Queries {
     const mayAsk = (full: string): boolean =>
       isDirect(full) || !isDirect(name) || router.rankOf(queryFor(name)) < router.rankOf(queryFor(full));
     return this.names.resolve(name, { pid, wayTo: this.wayFinder(owner, false), placeholder: address, mayAsk });
+  }
+
+  /** One query asks about its server several times. */
+  private remembering(usual: Endpoint, find: WayFinder): WayFinder {
+    let { decider } = this.rules;
+    let ways: Way[] = [];
+    return (server, skipsCatchAll) => {
+      if (decider !== this.rules.decider) [decider, ways] = [this.rules.decider, []];
+      return server === usual
+        ? (ways[Number(skipsCatchAll)] ??= find(server, skipsCatchAll))
+        : find(server, skipsCatchAll);
+    };
   }
 
   private wayFinder(owner: SocketOwner, isShared: boolean): WayFinder {
