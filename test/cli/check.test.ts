@@ -17,7 +17,7 @@ describe('culvert check', () => {
     culvert('proxy', 'add', 'socks5://ann:s3cret@192.0.2.2:1080', '--default');
     const { status, stdout } = culvert('check', '--json');
     expect(status).to.equal(0);
-    expect(JSON.parse(stdout)).to.deep.equal({ proxies: 1, chains: 0, rules: 2, errors: [], warnings: [] });
+    expect(JSON.parse(stdout)).to.deep.equal({ proxies: 1, chains: 0, rules: 2, errors: [], warnings: [], notes: [] });
   });
 
   it('prints warnings and still exits 0', () => {
@@ -36,7 +36,11 @@ describe('culvert check', () => {
     ]) {
       const { status, stdout, stderr } = culvert('check', join(home, file), '--json');
       const { errors, ...rest } = JSON.parse(stdout);
-      expect([status, stderr, rest]).to.deep.equal([2, '', { proxies: 0, chains: 0, rules: 0, warnings: [] }]);
+      expect([status, stderr, rest]).to.deep.equal([
+        2,
+        '',
+        { proxies: 0, chains: 0, rules: 0, warnings: [], notes: [] },
+      ]);
       expect(errors.join()).to.match(cause);
     }
   });
