@@ -7,13 +7,10 @@ import { profileForProxies } from '../../src/profile/builtin.ts';
 import { startTunnel } from '../../src/daemon/assemble.ts';
 import { waitFor } from '../lab/wait.ts';
 import { ScriptedKernel } from '../pipeline/memory-host.ts';
-import { cleanUpAfterEach, freePort, listen, LOOPBACK, startServer } from '../proxy/loopback.ts';
+import { cleanUpAfterEach, freePort, listen, LOOPBACK, NAME_OF_LOOPBACK, startServer } from '../proxy/loopback.ts';
 import { REMOTE } from './fake-libc.ts';
 import { HOME_ROUTES, withFakeMac } from './fake-mac.ts';
 import { INTERFACES } from './tables.ts';
-
-/** A name to Culvert, which the proxy's C library resolves without a network. */
-const NAME_OF_LOOPBACK = '0x7f000001';
 
 describe('the whole tunnel on a fake Mac', function () {
   this.timeout(60_000);

@@ -105,8 +105,10 @@ describeInFreshLabs('placeholders', (lab) => {
 
   it('give way to the real addresses under a direct rule, past a dead one, and never reach the link', async () => {
     expect(await dig(lab, 'two.direct.test')).to.equal(`198.51.100.1\n${TARGET.v4}`);
-    await createProfile(lab);
+    // A name that is direct on every port would get no placeholder.
+    await createProfile(lab, 'rule add Mail --ports 25 --action block', 'rule move Mail top');
     await startTunnel(lab.pc);
+    expect(await dig(lab, 'two.direct.test')).to.match(PLACEHOLDER);
     const [strays, dead] = await Promise.all([countStrays(), countPackets(lab.far, 'ip daddr 198.51.100.1')]);
     for (const family of ['-4', '-6']) {
       expect((await visit(lab.pc, 'http://two.direct.test/', family)).client).to.be.oneOf([PC.v4, PC.v6]);

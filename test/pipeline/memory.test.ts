@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import dns from 'dns-packet';
 import { profileForProxies } from '../../src/profile/builtin.ts';
 import { waitFor } from '../lab/wait.ts';
-import { cleanUpAfterEach, freePort, listen, LOOPBACK, startServer } from '../proxy/loopback.ts';
+import { cleanUpAfterEach, freePort, listen, LOOPBACK, startServer, NAME_OF_LOOPBACK } from '../proxy/loopback.ts';
 import { startInMemory } from './memory-host.ts';
 
 for (const framing of ['virtio', 'bare', 'utun']) {
@@ -15,10 +15,9 @@ for (const framing of ['virtio', 'bare', 'utun']) {
 
     beforeEach(async () => {
       const profile = profileForProxies([{ id: 100, protocol: 'socks5', host: LOOPBACK, port: proxy.port }]);
-      // The proxy can resolve only this name without a network.
-      host = await startInMemory({ ...profile, options: { ...profile.options, dnsExclusions: '' } }, framing);
+      host = await startInMemory(profile, framing);
       later(() => host.tunnel.stop());
-      const query = dns.encode({ id: 1, type: 'query', questions: [{ name: 'localhost', type: 'A' }] });
+      const query = dns.encode({ id: 1, type: 'query', questions: [{ name: NAME_OF_LOOPBACK, type: 'A' }] });
       placeholder = dns.decode((await host.kernel.ask({ address: '192.0.2.53', port: 53 }, query)).data).answers[0]
         .data;
     });
@@ -39,7 +38,7 @@ for (const framing of ['virtio', 'bare', 'utun']) {
       socket.end();
       const [record] = host.records;
       await waitFor(() => record.status === 'closed');
-      expect(record).to.include({ app: 'curl', host: 'localhost', bytesSent: 3, bytesReceived: 300_003 });
+      expect(record).to.include({ app: 'curl', host: NAME_OF_LOOPBACK, bytesSent: 3, bytesReceived: 300_003 });
       expect(host.tunnel.counters()).to.include({ pagesInUse: 0, malformed: 0, badChecksum: 0 });
     });
 

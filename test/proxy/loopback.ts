@@ -10,6 +10,8 @@ import { toolEnvironment } from '../lab/packages.js';
 import { waitFor } from '../lab/wait.ts';
 
 export const LOOPBACK = '127.0.0.1';
+/** A name to Culvert, which a proxy's C library resolves without a network. */
+export const NAME_OF_LOOPBACK = '0x7f000001';
 
 const realSockets = createLinuxSockets(createLinuxKernel(loadLibc()));
 
