@@ -34,6 +34,15 @@ const SCRIPTS = {
   'a Windows program': ['exec wine "C:\\\\Games\\\\game.exe" "$@"', ['game.exe']],
   'nothing, without exec': ['ROOT/lib/real "$@"', []],
   'nothing, if only running it would tell': ['exec "$(cat choice)" "$@"\nexec sh -c "$X" "$@"', []],
+  'nothing, if its script or guest is unknown': [
+    'exec python3 "$(cat choice)/main.py" "$@"\nexec wine-stable "$name.exe" "$@"\nexec flatpak run "$id" "$@"',
+    [],
+  ],
+  'the interpreter, if that is all it gives': ['exec ROOT/bin/python3 "$@"', ['ROOT/bin/python3']],
+  'the program behind a prefix with values': [
+    'exec env -u LANG timeout -s INT 1.5m taskset -c 0-3 ROOT/lib/real "$@"',
+    ['ROOT/lib/real'],
+  ],
   'nothing, if it calls itself': ['exec launcher "$@"', []],
 };
 
@@ -49,6 +58,7 @@ describe('a launcher', () => {
   beforeEach(() => {
     root = realpathSync(mkdtempSync(join(tmpdir(), 'culvert-launchers-')));
     for (const name of ['lib/real', 'lib/other', 'lib/busybox', 'bin/plain']) write(name, '\x7fELF');
+    for (const name of ['python3', 'wine-stable', 'flatpak']) write(`bin/${name}`, '\x7fELF');
     symlinkSync('../lib/real', join(root, 'bin/engine'));
   });
   afterEach(() => rmSync(root, { recursive: true }));
@@ -65,6 +75,17 @@ describe('a launcher', () => {
     expect(trace('launcher').launchers.map(({ words }) => words)).to.deep.equal([[]]);
     write('bin/launcher', '#!/bin/bash\nexec engine sync host.test "$@"\n');
     expect(trace('launcher').launchers.map(({ words }) => words)).to.deep.equal([['sync', 'host.test']]);
+  });
+
+  it('that does one job does not cover every use of its tool, though options come first', () => {
+    for (const [line, words] of [
+      ['-N host.test', ['host.test']],
+      ['-fsS https://host.test/a "$@"', ['https://host.test/a']],
+      ['-t ann@host.test "$@"', ['ann@host.test']],
+    ]) {
+      write('bin/launcher', `#!/bin/sh\nexec engine ${line}\n`);
+      expect(trace('launcher').launchers[0].words, line).to.deep.equal(words);
+    }
   });
 
   it('is told from a link, a plain program and one that is missing', () => {

@@ -7,6 +7,8 @@ const MAX_WORD_LENGTH = 4096;
 const MAX_NESTING = 8;
 /** Stands for what only running the script would tell. */
 export const UNKNOWN = '\0';
+/** Stands for the script's own arguments, which are unknown too. */
+export const PASSED_ON = `${UNKNOWN}@`;
 const ITS_ARGUMENTS = /\$\{?[@*]/;
 const KEYWORDS = new Set([
   'if',
@@ -179,6 +181,7 @@ export function execsIn(text: string, path: string, host: ScriptHost): string[][
     const split = (word: string, value: string): string[] =>
       word.startsWith('$') ? value.split(/\s+/).filter(Boolean) : [value];
     const rest = args.flatMap((word) => {
+      if (ITS_ARGUMENTS.test(word)) return [PASSED_ON];
       const values = evaluation.expand(word).filter((value) => !value.includes(UNKNOWN));
       return values.length === 0 ? [UNKNOWN] : split(word, values[0]!);
     });

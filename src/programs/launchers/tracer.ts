@@ -4,7 +4,7 @@ import { closeSync, constants, openSync, readSync, realpathSync, statSync } from
 import { basename, delimiter, isAbsolute, join } from 'node:path';
 import { isInterpreter, scriptIn } from '../program-names.ts';
 import type { Launcher } from './launcher.ts';
-import { execsIn, UNKNOWN } from './shell-script.ts';
+import { execsIn, PASSED_ON, UNKNOWN } from './shell-script.ts';
 
 const MAX_SCRIPT_BYTES = 64 * 1024;
 const MAX_STEPS = 32;
@@ -17,7 +17,14 @@ const SHELL_SCRIPT = /^#![^\n]*\b(ba|da|a|z|k|mk)?sh\b/;
 /** One file that is many programs, by the name that it is started under. */
 const MANY_IN_ONE = /^(busybox|toybox|coreutils|snap|rustup|ccache|firejail|mise|volta-shim)$/;
 /** These run the command that follows their options. */
-const PREFIXES = /^(env|nice|nohup|setsid|stdbuf|ionice|command|zypak-wrapper)$/;
+const PREFIXES = /^(env|nice|nohup|setsid|stdbuf|ionice|chrt|taskset|timeout|gamemoderun|command|zypak-wrapper)$/;
+/** An option, a variable, or a priority, a time or a list of processors. */
+const SETTING = /^(-|\w+=|\d[\d.,-]*[smhd]?$|0x[\da-f]+$)/;
+/** The options of `env` and `timeout` whose value is the next word. */
+const TAKES_VALUE = /^(-[uCs]|--(unset|chdir|signal))$/;
+const WINE = /^wine(64)?(-stable|-development)?$/;
+/** A URL, or a user at a host. */
+const DESTINATION = /^(\w+:\/\/|[\w.-]+@\w)/;
 
 export interface Trace {
   /** `script` is a shell's; `interpreted` is any other. */
@@ -35,6 +42,15 @@ function attempt<Result>(work: () => Result): Result | null {
   } catch {
     return null;
   }
+}
+
+/** The words that tell this use of a program from its others. */
+function operandsIn(args: readonly string[]): string[] {
+  // In a launcher, an option's value comes and goes with the option, and a browser's helpers have neither.
+  const isLauncher = args.includes(PASSED_ON);
+  const isOptional = (word: string, index: number): boolean =>
+    isLauncher && args[index - 1]?.startsWith('-') === true && !DESTINATION.test(word);
+  return args.filter((word, index) => /^[^-\0]/.test(word) && !isOptional(word, index));
 }
 
 /** Null unless it begins with `#!`. */
@@ -130,33 +146,32 @@ export class Tracer {
     chain: string[],
     which: (name: string) => string | null,
   ): Target[] {
-    const isSetting = (word: string): boolean => /^(-|\w+=|\d+$)/.test(word);
-    while (PREFIXES.test(basename(line[0] ?? '')) || isSetting(line[0] ?? '')) line = line.slice(1);
+    while (PREFIXES.test(basename(line[0] ?? '')) || SETTING.test(line[0] ?? ''))
+      line = line.slice(TAKES_VALUE.test(line[0]!) ? 2 : 1);
     const [command = UNKNOWN, ...args] = line;
-    // An option's value comes and goes with the option, and a browser's helpers have neither.
-    const operands = args.filter((word, index) => /^[^-\0]/.test(word) && !args[index - 1]?.startsWith('-'));
     const name = basename(command);
     const guest =
       name === 'flatpak'
         ? args.find((word) => /^\w+(\.[\w-]+){2,}$/.test(word))
-        : /^wine(64)?$/.test(name)
+        : WINE.test(name)
           ? args.find((word) => /\.exe$/i.test(word))?.replace(/.*[/\\]/s, '')
           : name === 'snap' && args[0] === 'run'
             ? args[1]
             : undefined;
     if (guest !== undefined) return guest.includes(UNKNOWN) ? [] : [{ target: guest, words: [] }];
+    if ((name === 'flatpak' || WINE.test(name)) && args.includes(UNKNOWN)) return [];
     if (isInterpreter(command)) {
       // Without its script, an interpreter could be running anything.
-      const script = scriptIn(line.filter((word) => word !== UNKNOWN));
+      const script = scriptIn(line.filter((word) => !word.includes(UNKNOWN)));
       if (!script)
-        return /sh$/.test(name) || args.some((word) => word !== UNKNOWN)
+        return /sh$/.test(name) || args.some((word) => word !== PASSED_ON)
           ? []
           : this.targetsOfFile(command, outer, chain, which);
       const handedOn =
         script.isFile && isAbsolute(script.text) && /sh$/.test(name) ? this.targetsOf(script.text, [], chain) : [];
       return [{ target: isAbsolute(script.text) ? join(script.text) : basename(script.text), words: [] }, ...handedOn];
     }
-    return this.targetsOfFile(command, [...outer, ...operands], chain, which);
+    return this.targetsOfFile(command, [...outer, ...operandsIn(args)], chain, which);
   }
 
   private targetsOfFile(
