@@ -27,7 +27,7 @@ function noteOn(
   if (path === null) {
     return isKnown(item)
       ? null
-      : `${name} is not on this computer, so it matches nothing for now. "culvert programs" lists what is.`;
+      : `${name} is not on this computer, as far as its PATH, menus and running programs show. "culvert programs" lists what is.`;
   }
   if (kind === 'link') return `${name} is a link to ${launchers[0]!.target}, which the rule covers.`;
   if (kind === 'interpreted')
@@ -35,12 +35,15 @@ function noteOn(
   const remedy = 'Add --children to cover them.';
   if (kind === 'script') {
     const successors = tracer.successorsOf(path).join(' or ');
-    if (successors) return `${name} is a script that turns into ${successors}, which the rule covers.`;
+    const limit = launchers.some(({ words }) => words.length > 0) ? " while it has the script's arguments" : '';
+    if (successors) return `${name} is a script that turns into ${successors}, which the rule covers${limit}.`;
+    if (tracer.replacesItself(path))
+      return `${name} is a script, and only running it would tell what it turns into. List that program too: "culvert programs" shows it while it runs.`;
     return coversChildren
       ? null
       : `${name} is a shell script, so it is the programs that it starts that connect. ${remedy}`;
   }
-  const family = basename(path).replace(/-.*/, '');
+  const family = basename(path).replace(/-get$/, '');
   const helpers = HELPER_FOLDERS.map((folder) => folder.replace('NAME', family)).find(existsSync);
   return helpers && !coversChildren ? `${name} connects through its helpers in ${helpers}. ${remedy}` : null;
 }

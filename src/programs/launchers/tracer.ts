@@ -36,6 +36,8 @@ export interface Trace {
 
 type Target = Omit<Launcher, 'item'>;
 
+const stemOf = (name: string): string => name.toLowerCase().replace(/\.exe$/, '');
+
 function attempt<Result>(work: () => Result): Result | null {
   try {
     return work();
@@ -90,7 +92,7 @@ export class Tracer {
     this.stepsLeft = MAX_STEPS;
     // A name finds its own files anyway.
     const isNews = ({ target }: Target): boolean =>
-      item.includes('/') ? target !== item : basename(target).toLowerCase() !== item.toLowerCase();
+      item.includes('/') ? target !== item : stemOf(basename(target)) !== stemOf(item);
     const targets = paths.flatMap((each) => this.targetsOf(each, [], []));
     const distinct = new Map(targets.filter(isNews).map((each) => [JSON.stringify(each), { item, ...each }]));
     const script = readScript(path);
@@ -98,7 +100,7 @@ export class Tracer {
       ? SHELL_SCRIPT.test(script)
         ? 'script'
         : 'interpreted'
-      : distinct.size > 0
+      : distinct.size > 0 && this.realPath(path) !== path
         ? 'link'
         : 'program';
     return { kind, path, launchers: [...distinct.values()] };
@@ -109,6 +111,13 @@ export class Tracer {
     this.stepsLeft = MAX_STEPS;
     const isScript = (target: string): boolean => isAbsolute(target) && SHELL_SCRIPT.test(readScript(target) ?? '');
     return [...new Set(this.targetsOf(path, [], []).map(({ target }) => target))].filter((target) => !isScript(target));
+  }
+
+  /** Whether a shell script may become another program, known or not. That is then no child of the script's. */
+  replacesItself(path: string): boolean {
+    return (
+      execsIn(readScript(path) ?? '', path, { realPath: () => null, which: () => null, home: undefined }).length > 0
+    );
   }
 
   filesFor(command: string): string[] {

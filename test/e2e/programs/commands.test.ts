@@ -35,6 +35,15 @@ describeInFreshLabs('what the commands say of programs', (lab) => {
     expect(await culvert('rule', 'edit', 'All', '--children')).not.to.include('"job"');
   });
 
+  it('rule add promises no more than the rule does', async () => {
+    await Promise.all(['plain', 'git-lfs'].map((name) => shelf.copyOf('curl', name)));
+    shelf.script('shim', 'exec "$(cat choice)" "$@"');
+    shelf.script('job', `exec plain -s ${URL}`);
+    expect(await add('Plain', '--apps', 'plain.exe; git-lfs')).not.to.include('Note');
+    expect(await add('Shim', '--apps', 'shim', '--children')).to.include('List that program too');
+    expect(await add('Job', '--apps', 'job')).to.include("while it has the script's arguments");
+  });
+
   it('keep --children with its rule through a move, a twin and another editor', async () => {
     await add('Git', '--apps', 'git');
     await add('Git', '--apps', 'git', '--children');
