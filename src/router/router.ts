@@ -181,9 +181,17 @@ export class Router {
     if (!program?.proven) return [apps, hosts, ports];
     // No name of a program's own choosing takes it past a rule that blocks its executable.
     const proven = this.apps.match(program.proven);
-    const rule = RuleSet.firstInAll(proven, hosts, ports);
-    const isBlocked = rule >= 0 && this.decisionAt(rule).route.kind === 'block' && !this.apps.always.has(rule);
-    return [isBlocked ? proven : apps, hosts, ports];
+    return [this.blocksByName(proven, hosts, ports) ? proven : apps, hosts, ports];
+  }
+
+  /** A block on every program does not count, and does not hide a later one that names this. */
+  private blocksByName(apps: RuleSet, hosts: RuleSet, ports: RuleSet): boolean {
+    let rule = RuleSet.firstInAll(apps, hosts, ports);
+    while (rule >= 0 && this.decisionAt(rule).route.kind === 'block') {
+      if (!this.apps.always.has(rule)) return true;
+      rule = RuleSet.firstInAll(apps, hosts, ports, rule + 1);
+    }
+    return false;
   }
 
   /** Whether one of the rules that `next` finds stands above the deciding one, with another route. */
