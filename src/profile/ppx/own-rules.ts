@@ -6,18 +6,20 @@ import { readBoolean, readNumber, readText, writeText } from './values.ts';
 
 const ELEMENT = 'Rule';
 
-function isSame(a: Pick<Rule, 'name' | 'apps'>, b: Pick<Rule, 'name' | 'apps'>): boolean {
-  return a.name === b.name && a.apps.trim() === b.apps.trim();
-}
+type Marks = Pick<Rule, 'name' | 'apps'>;
 
-/** The rule with that name and those programs. Failing that, the only one that has either. */
+const hasSameName = (a: Marks, b: Marks): boolean => a.name === b.name;
+const hasSameApps = (a: Marks, b: Marks): boolean => a.apps.trim() === b.apps.trim();
+const isSame = (a: Marks, b: Marks): boolean => hasSameName(a, b) && hasSameApps(a, b);
+
+/** The rule with that name and those programs. Failing that, the only one that has either, unless it had a rival then. */
 function findRule(rules: readonly Rule[], element: XmlElement): Rule | undefined {
   const known = { name: readText(element, 'Name').trim(), apps: readText(element, 'Applications') };
   const same = rules.filter((rule) => isSame(rule, known));
   if (same.length > 0) return same[readNumber(element, 'occurrence') - 1];
   const alike = [
-    rules.filter(({ name }) => name === known.name),
-    rules.filter(({ apps }) => apps.trim() === known.apps.trim()),
+    readBoolean(element, 'sharesName', false) ? [] : rules.filter((rule) => hasSameName(rule, known)),
+    readBoolean(element, 'sharesApplications', false) ? [] : rules.filter((rule) => hasSameApps(rule, known)),
   ];
   return alike.find(({ length }) => length === 1)?.[0];
 }
@@ -34,6 +36,9 @@ export function writeOwnRules(own: XmlElement, rules: readonly Rule[]): void {
     const element = new XmlElement(ELEMENT);
     element.setAttribute('occurrence', String(rules.slice(0, index + 1).filter((each) => isSame(each, rule)).length));
     element.setAttribute('children', 'true');
+    const others = rules.toSpliced(index, 1);
+    if (others.some((other) => hasSameName(other, rule))) element.setAttribute('sharesName', 'true');
+    if (others.some((other) => hasSameApps(other, rule))) element.setAttribute('sharesApplications', 'true');
     writeText(element, 'Name', rule.name);
     writeText(element, 'Applications', rule.apps);
     return element;
