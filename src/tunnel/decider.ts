@@ -3,7 +3,7 @@ import type { Endpoint, Transport } from '../address.ts';
 import type { Ends } from '../capture/gate.ts';
 import type { Names } from '../dns/names.ts';
 import type { Flow } from '../netstack/flow.ts';
-import type { Program, SocketOwner, SocketOwners } from '../programs/program.ts';
+import type { SocketOwner, SocketOwners } from '../programs/program.ts';
 import type { Profile } from '../profile/model.ts';
 import { Router, type Decision, type Query, type ServerDecision } from '../router/router.ts';
 import { DIRECT } from '../router/routes.ts';
@@ -50,7 +50,9 @@ export class Decider {
   }
 
   decide(transport: Transport, flow: Flow, owner = this.ownerOf(transport, flow)): Verdict {
-    if (owner.program?.suspects) return this.decideForAny(transport, flow, owner.uid, owner.program.suspects);
+    const suspects = owner.program?.suspects;
+    if (suspects)
+      return this.chooseAmong(suspects.map((program) => this.decide(transport, flow, { ...owner, program })));
     const { names, guards } = this.parts;
     const { address, port } = flow.destination;
     const isPlaceholder = names.isPlaceholder(address);
@@ -109,6 +111,7 @@ export class Decider {
 
   /** For the name in the first bytes. It picks the rule; a real address stays the target. */
   withName(verdict: Verdict, stated: string): Verdict {
+    if (verdict.candidates) return this.chooseAmong(verdict.candidates.map((each) => this.withName(each, stated)));
     const { names } = this.parts;
     const { owner, address, port, isPlaceholder } = verdict;
     const query: Query = { program: this.programOf(owner), name: null, address: isPlaceholder ? null : address, port };
@@ -161,15 +164,15 @@ export class Decider {
   }
 
   /** The earliest rule of theirs that is not direct, so that none of them goes direct by accident. */
-  private decideForAny(transport: Transport, flow: Flow, uid: number | null, suspects: readonly Program[]): Verdict {
+  private chooseAmong(candidates: readonly Verdict[]): Verdict {
     const placeOf = ({ route, owner, name, address, port, isPlaceholder }: Verdict): number =>
       route.kind === 'direct'
         ? Number.MAX_SAFE_INTEGER
         : this.router.rankOf({ program: this.programOf(owner), name, address: isPlaceholder ? null : address, port });
-    const verdicts = suspects.map((program) => this.decide(transport, flow, { uid, program }));
-    const [chosen] = verdicts.toSorted((a, b) => placeOf(a) - placeOf(b)) as [Verdict];
-    if (verdicts.every(({ route }) => route === chosen.route)) return chosen;
-    const names = [...new Set(suspects.map(({ name }) => name))].join(', ');
+    const [first] = candidates.toSorted((a, b) => placeOf(a) - placeOf(b)) as [Verdict];
+    const chosen = { ...first, candidates, nameIsInDoubt: candidates.some(({ nameIsInDoubt }) => nameIsInDoubt) };
+    if (candidates.every(({ route }) => route === chosen.route)) return chosen;
+    const names = [...new Set(candidates.map(({ owner }) => owner.program?.name))].join(', ');
     const cause = `Wine does not show which of ${names} is connecting, so they share one rule`;
     return { ...chosen, hint: `${cause}. To tell them apart, give each a prefix of its own.` };
   }

@@ -15,6 +15,8 @@ export interface Verdict extends Decision {
   readonly nameIsInDoubt: boolean;
   /** Why a rule that may have been meant for the program has missed it, and the remedy. */
   readonly hint: string | null;
+  /** Where one of several programs has connected, the verdict on each. */
+  readonly candidates?: readonly Verdict[];
   readonly isPlaceholder: boolean;
   /** What the program connected to. */
   readonly address: string;

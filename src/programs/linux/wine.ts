@@ -1,6 +1,7 @@
 // wineserver makes the sockets of all its Windows programs, and hands one over only when the program first uses it.
 
 import type { Program } from '../program.ts';
+import { provenAs } from '../program-names.ts';
 import { readProgram } from './process-table.ts';
 import type { Procfs } from './procfs.ts';
 
@@ -18,6 +19,7 @@ export class WineClients {
   private programs: Program[] = [];
   private listedAtPid = -1;
   private readonly usesSockets = new WeakSet<Program>();
+  private readonly joined = new WeakMap<Program, { readonly server: Program; readonly both: Program }>();
 
   constructor(procfs: Procfs) {
     this.procfs = procfs;
@@ -28,9 +30,21 @@ export class WineClients {
     const { procfs } = this;
     const clients = this.list().filter(({ pid }) => procfs.uid(pid) === uid);
     const holder = clients.find(({ pid }) => procfs.descriptors(pid).some((fd) => procfs.socketAt(pid, fd) === inode));
-    if (holder) return holder;
-    const suspects = clients.filter((client) => this.hasWinsock(client) && this.isClientOf(server, client));
+    if (holder) return this.servedBy(server, holder);
+    const suspects = clients
+      .filter((client) => this.hasWinsock(client) && this.isClientOf(server, client))
+      .map((client) => this.servedBy(server, client));
     return suspects.length > 1 ? { ...server, suspects } : (suspects[0] ?? server);
+  }
+
+  /** It is the server that connects, so a rule on that holds too. */
+  private servedBy(server: Program, client: Program): Program {
+    let known = this.joined.get(client);
+    if (known?.server !== server) {
+      known = { server, both: provenAs(client, server.proven!.names, server.proven!.paths) };
+      this.joined.set(client, known);
+    }
+    return known.both;
   }
 
   private hasWinsock(client: Program): boolean {

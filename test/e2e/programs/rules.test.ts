@@ -122,6 +122,27 @@ describeInFreshLabs('a rule on a program', function (lab) {
     ).to.equal('direct');
   });
 
+  describe('under Wine', () => {
+    beforeEach(async () => {
+      const [winsock] = await Promise.all([shelf.copyOf('sleep', 'ws2_32.dll'), shelf.copyOf('curl', 'wineserver')]);
+      for (const name of ['other.exe', 'game.exe']) {
+        lab.pc.start(['bash', '-c', `exec -a 'C:\\Games\\${name}' ${winsock} 120`]);
+        await waitFor(async () => (await lab.pc.run(`grep -qsa '^C:.*${name}' /proc/[0-9]*/cmdline`)).status === 0);
+      }
+    });
+
+    it('that names wineserver covers the programs behind it', async () => {
+      await shelf.startTunnel([programRule('wineserver')]);
+      expect(await shelf.wayOf(`wineserver ${GET}`)).to.equal('proxy');
+    });
+
+    it('and a host holds for each program that may be connecting, once the first bytes name the host', async () => {
+      await shelf.startTunnel([programRule('game.exe', { hosts: 'game.test' })]);
+      expect(await shelf.wayOf(`wineserver -H 'Host: game.test' ${GET}`)).to.equal('proxy');
+      expect(await shelf.wayOf(`wineserver -H 'Host: other.test' ${GET}`)).to.equal('direct');
+    });
+  });
+
   it('that blocks an executable, or a link to it, holds against every name that the process claims', async () => {
     const real = await shelf.copyOf('curl', 'opt/real');
     const link = shelf.link(real, 'linked');
