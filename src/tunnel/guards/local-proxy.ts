@@ -36,17 +36,22 @@ export class LocalProxy {
     if (finding && now < finding.until) return finding.isProxy;
     const listener = this.listener();
     // While nothing listens no finding is kept, because any program may begin to.
-    if (!listener) return this.withStarters(program).some((each) => this.isStarting(each, uid));
+    if (!listener) return this.isOrHelps(program, (each) => this.isStarting(each, uid));
     const holder = listener.program;
-    const isProxy = holder !== null && this.withStarters(program).some((each) => this.isListener(each, holder));
+    const isProxy = holder !== null && this.isOrHelps(program, (each) => this.isListener(each, holder));
     this.findings.set(program, { isProxy, until: now + FINDING_MS });
     return isProxy;
   }
 
-  /** A proxy's helpers count as the proxy. What runs in a terminal that it has opened, as an editor may, does not. */
-  private withStarters(program: Program): Program[] {
+  /** A proxy's helpers count as the proxy. A browser that it opens for its settings or a login stays the user's own. */
+  private isOrHelps(program: Program, isProxy: (program: Program) => boolean): boolean {
+    return isProxy(program) || (this.startersOf(program).some(isProxy) && !this.owners.isBrowser?.(program.pid));
+  }
+
+  /** What runs in a terminal that a program has opened, as an editor may, is not its helper. */
+  private startersOf(program: Program): Program[] {
     const terminal = this.lineage?.terminalOf(program);
-    const starters = [program];
+    const starters: Program[] = [];
     for (const ancestor of this.lineage?.ancestorsOf(program) ?? []) {
       if ((terminal && ancestor.terminal !== terminal) || ancestor.pid === 1 || SUPERVISORS.test(ancestor.command))
         break;

@@ -231,4 +231,19 @@ describeInFreshLabs("a local proxy's helper", (lab) => {
     expect((await visit(lab.pc, URL)).client).not.to.equal(PC.v4);
     await tunnel.waitForLine(['pipe.js', '(local proxy)']);
   });
+
+  it('is not a browser that the proxy has opened', async () => {
+    await startSite(lab.far);
+    const browser = await new Shelf(lab).copyOf('curl', 'libxul.so');
+    const tunnel = await startTunnel(lab.pc, ['--proxy', 'socks5://127.0.0.1:1085']);
+    const proxy = lab.pc.start([
+      process.execPath,
+      '-e',
+      `const open = (program) => child_process.execFile(program, ['-qs', '${URL}'], (error) => console.log(program, error ? 'proxied' : 'direct'));
+      net.createServer((client) => client.destroy()).listen(1085, '127.0.0.1', () => ['curl', '${browser}'].forEach(open));`,
+    ]);
+    expect(await proxy.waitForLine('curl ')).to.include('direct');
+    expect(await proxy.waitForLine('libxul.so ')).to.include('proxied');
+    await tunnel.waitForLine(['curl', '(local proxy)']);
+  });
 });
