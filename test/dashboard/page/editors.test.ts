@@ -142,6 +142,36 @@ describeInLab('the editors', function (lab) {
     expect((await listed('rule')).at(-1).action).to.equal('block');
   });
 
+  it("say what a rule's programs are, and let it cover all that they start", async () => {
+    const script = lab.pc.writeFile('job', '#!/bin/sh\ncurl "$@"\n');
+    const box = () => field('Also all that they start');
+    const note = (text) => dialog().getByRole('note').filter({ hasText: text });
+    const stored = async () => (await listed('rule')).find(({ name }) => name === 'Jobs');
+    await goTo('Rules');
+    await press('Add rule');
+    await field('Name').fill('Jobs');
+    expect(await box().count()).to.equal(0);
+    await field('Programs').fill(`${script}; no-such-program`);
+    await note(/is a shell script.*Tick the box/).waitFor();
+    await box().check();
+    await note('is a shell script').waitFor({ state: 'detached' });
+    await note('"no-such-program" is not on this computer').waitFor();
+    await finish();
+    expect(await stored()).to.include({ children: true });
+    await row('Jobs').getByText(', and children').waitFor();
+
+    await row('Jobs').dblclick();
+    expect(await box().isChecked()).to.equal(true);
+    await field('Ports').fill('443');
+    await finish();
+    expect(await stored()).to.include({ children: true, ports: '443' });
+
+    await row('Jobs').dblclick();
+    await box().uncheck();
+    await finish();
+    expect(await stored()).to.include({ children: false });
+  });
+
   it('set a proxy to be sent names, and take that back', async () => {
     const box = () => field("Send the host's name, where it is known");
     await beginProxy('Office', 1080);

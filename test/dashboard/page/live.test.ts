@@ -76,6 +76,21 @@ describeInLab('the live views', function (lab) {
     expect(await page.getByLabel('Selected connection').innerText()).to.match(/refused/i);
   });
 
+  it('say that a connection has passed by a rule on its parent, with the remedy', async () => {
+    const script = lab.pc.writeFile('job', `curl -sm 10 ${SITE}\ntrue\n`);
+    await start(
+      ...profileFlags(lab.pc, {
+        rules: [{ name: 'Jobs', apps: 'job', action: { kind: 'block' } }],
+        handleDirect: true,
+      }),
+    );
+    await lab.pc.run(['sh', script]);
+    await rows('curl').click();
+    expect(await page.getByLabel('Selected connection').getByRole('note').innerText())
+      .to.include('rule "Jobs" names job, which started it')
+      .and.include('--children');
+  });
+
   it('block the next connection by a rule made from a row', async () => {
     await start();
     await visit(lab.pc, SITE);

@@ -28,12 +28,12 @@ interface Props {
   readonly commands: RuleCommands;
 }
 
-function ListCell({ list, kind }: { readonly list: string; readonly kind: string }): JSX.Element {
+function ListCell({ list, kind, suffix = '' }: Readonly<{ list: string; kind: string; suffix?: string }>): JSX.Element {
   const start = list
     .slice(0, MAX_LIST_SHOWN)
     .trim()
     .replace(/\s*[;\n][\s;]*/g, '; ');
-  const text = start + (list.length > MAX_LIST_SHOWN ? '…' : '');
+  const text = start + (list.length > MAX_LIST_SHOWN ? '…' : '') + suffix;
   return (
     <span role="gridcell" class={`ed-${kind} ${text ? '' : 'ed-any'}`} title={text}>
       {text || 'Any'}
@@ -112,7 +112,7 @@ export function RuleTable({ ways, rules, shown, selected, commands }: Props): JS
         <span role="gridcell" class="ed-name" title={rule.name}>
           {rule.name}
         </span>
-        <ListCell kind="apps" list={rule.apps} />
+        <ListCell kind="apps" list={rule.apps} suffix={rule.children ? ', and children' : ''} />
         <ListCell kind="hosts" list={rule.hosts} />
         <ListCell kind="ports" list={rule.ports} />
         <span role="gridcell" class="ed-way">
