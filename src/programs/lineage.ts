@@ -66,7 +66,7 @@ export class Lineage {
         break;
       }
       if (known?.started === identity.started) found = known;
-      if (found?.command !== identity.command) unknown.push([next, identity]);
+      if (found?.command !== identity.command || found.stack !== identity.stack) unknown.push([next, identity]);
       next = identity.parent;
     }
     for (const [each, identity] of unknown.reverse()) {

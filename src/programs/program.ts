@@ -18,8 +18,10 @@ export interface ProcessIdentity {
   readonly parent: number;
   /** Tells it from a later process with its pid. */
   readonly started: number;
-  /** Changes at an exec. */
+  /** Changes at an exec, unless the new program has the same name. */
   readonly command: string;
+  /** Where its stack begins, which changes at nearly every exec. Missing where the system does not tell. */
+  readonly stack?: number;
   readonly group: number;
   readonly session: number;
   readonly terminal: number;

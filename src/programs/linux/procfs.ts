@@ -92,7 +92,7 @@ export class Procfs {
     const [, command, rest] = /^\d+ \((.*)\) (.*)/s.exec(this.text(`${pid}/stat`)) ?? [];
     if (command === undefined) return null;
     // proc_pid_stat(5), from the third field on.
-    const fields = rest!.split(' ', 20).map(Number);
+    const fields = rest!.split(' ', 26).map(Number);
     return {
       command,
       parent: fields[1]!,
@@ -100,6 +100,7 @@ export class Procfs {
       session: fields[3]!,
       terminal: fields[4]!,
       started: fields[19]!,
+      stack: fields[25],
     };
   }
 

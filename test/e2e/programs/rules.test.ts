@@ -177,6 +177,12 @@ describeInFreshLabs('a rule on a program', function (lab) {
       expect(await shelf.wayOf(`set -m; parent 0 sleep 1 | curl ${GET}`)).to.equal('direct');
     });
 
+    it('covers the children of a script that a shell has become, under the same name', async () => {
+      const job = shelf.script('job', `curl ${GET}; :`);
+      await shelf.startTunnel([programRule('job', { children: true })]);
+      expect(await shelf.wayOf(`curl ${GET} >/dev/null; exec bash ${job}`)).to.equal('proxy');
+    });
+
     it('goes on covering a child whose parent has exited', async () => {
       const afterParent = `while kill -0 $PPID_THEN 2>/dev/null; do sleep .1; done; curl ${GET}`;
       shelf.script('parent', `PPID_THEN=$$ setsid sh -c '${afterParent}' &\nsleep 2`);
