@@ -71,7 +71,7 @@ describe('warnings', () => {
     [/never match: it has a port/, { rules: [{ hosts: 'a.test:80' }] }],
     [/never match: it starts with a dot/, { rules: [{ hosts: '.a.test' }] }],
     [/never match: it holds a space/, { options: { dnsExclusions: 'a.test b.test' } }],
-    [/never match: it is a Windows path/, { rules: [{ apps: 'C:\\Tools\\a.exe' }] }],
+    [/never match: it is a Windows path/, { rules: [{ apps: 'C:\\Tools\\*.exe' }] }],
     [/never match: it looks like several/, { rules: [{ apps: 'a.exe, b.exe' }] }],
     [/"10.0.0.0\/8", but DNS goes/, { rules: [{ hosts: '10.0.0.0/8' }], options: { dnsMode: 'proxy' } }],
     [/cannot apply to "127.0.0.2"/, { rules: [{ hosts: '127.0.0.2' }] }],
@@ -91,6 +91,10 @@ describe('warnings', () => {
       expect(warnings[0]).to.match(expected);
     });
   }
+
+  it("says nothing of a Windows path with a file's name, which matches by that", () => {
+    expect(warningsOf({ rules: [{ apps: 'C:\\Tools\\a.exe' }] })).to.eql([]);
+  });
 
   it('names the line of a misspelt element and of a setting without effect', () => {
     const document = parse(`<ProxifierProfile><Options><LeakPreventionMode enabled="true"/></Options><RuleList>

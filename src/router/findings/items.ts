@@ -14,7 +14,9 @@ function appProblem(text: string): string | undefined {
   const [mask = ''] = item.masks;
   if (/\.(exe|app)[\s,]|["“”]/.test(mask)) return 'looks like several programs (separate them with semicolons)';
   if (item.kind === 'name' || /^[/*?]/.test(mask)) return undefined;
-  return /^([a-z]:|%)/.test(mask) ? 'is a Windows path (give only the file name)' : 'is not a full path';
+  return /^([a-z]:|%)/.test(mask)
+    ? 'is a Windows path (give the file name, unless it runs under Wine)'
+    : 'is not a full path';
 }
 
 function hostProblem(text: string): string | undefined {
