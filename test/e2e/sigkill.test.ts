@@ -40,7 +40,7 @@ describeCaptureInFreshLabs('SIGKILL at each step of starting and stopping', func
   const guardAndTable = capture === 'connections' ? 2 : 0;
   for (const [title, flags, steps] of [
     ['without the kill switch', PROXY, 5 + guardAndTable],
-    ['with the kill switch', [...PROXY, '--kill-switch'], 9 + guardAndTable],
+    ['with the kill switch', [...PROXY, '--kill-switch'], 7 + guardAndTable],
   ] as const) {
     it(`${title}, leaves the network working or shut, and down restores the recorded state`, async () => {
       const [env, before, leaks] = await Promise.all([
@@ -59,8 +59,8 @@ describeCaptureInFreshLabs('SIGKILL at each step of starting and stopping', func
         if (Number(readFileSync(left, 'utf8')) > 0) break;
         expect(signal, `step ${step}`).to.equal('SIGKILL');
 
-        // The switch goes on in the second step, and off in the last but one.
-        const shut = flags !== PROXY && step >= 2 && step < steps - 1;
+        // The switch goes on in the first step, and off in the last.
+        const shut = flags !== PROXY && step < steps;
         const leaked = await leaks();
         for (const version of ['v4', 'v6']) {
           if (shut) expect(await fails(lab.pc, site(TARGET[version])), `step ${step}`).to.equal(true);

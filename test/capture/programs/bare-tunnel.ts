@@ -37,7 +37,7 @@ function onPacket() {
 }
 
 try {
-  const placeholderRanges = [platform.placeholderRange, '2001:2::/48'];
+  const placeholderRanges = [platform.placeholderRange, platform.browserRange, '2001:2::/48'];
   await platform.network.capture({ device: tun.name, mtu: tun.mtu, placeholderRanges });
 } catch (error) {
   console.error((error as Error).message);
