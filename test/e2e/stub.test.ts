@@ -13,7 +13,7 @@ import {
   waitFor,
 } from '../lab/index.ts';
 import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
-import { countQueries, createProfile, dig, getent, BROWSER_PLACEHOLDER, PROXY } from './names-helpers.ts';
+import { BROWSER_PLACEHOLDER, countQueries, createProfile, dig, getent, PLACEHOLDER, PROXY } from './names-helpers.ts';
 import { resolvectl, startBus, startDnsmasqStub, startResolved } from './stub-daemons.ts';
 
 /** The router's answers last an hour, so only a flush takes them out of a stub's cache. */
@@ -154,7 +154,7 @@ describeCaptureInFreshLabs('systemd-resolved', (lab, capture) => {
     await bus.stop();
     const tunnel = await startTunnel(lab.pc, PROXY);
     await tunnel.waitForLine('systemd-resolved resolves names outside the tunnel');
-    expect(await dig(lab, `@${FAR.v4} site.test`)).to.match(BROWSER_PLACEHOLDER);
+    expect(await dig(lab, `@${FAR.v4} site.test`)).to.match(PLACEHOLDER);
   });
 
   it('is tunnelled too when its servers are all link-local', async () => {
