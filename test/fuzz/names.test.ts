@@ -30,14 +30,19 @@ describe('damaged DNS messages', () => {
 
   it('are sorted the same way over UDP and TCP, as their sound samples are rightly', () => {
     expect([...plain, ...others].map(isPlainQuery)).to.deep.equal([true, true, false, false, false]);
-    fuzz(damaged(...plain, ...others).filter(({ length }) => length <= 0xffff), 3000, [true, false], (message) => {
-      const framed = frame(message);
-      expect(beginsWithPlainQuery(framed)).to.equal(isPlainQuery(message));
-      expect(beginsWithPlainQuery(framed.subarray(0, -1))).to.be.oneOf(
-        isPlainQuery(message) ? [undefined] : [undefined, false],
-      );
-      return isPlainQuery(message);
-    });
+    fuzz(
+      damaged(...plain, ...others).filter(({ length }) => length <= 0xffff),
+      3000,
+      [true, false],
+      (message) => {
+        const framed = frame(message);
+        expect(beginsWithPlainQuery(framed)).to.equal(isPlainQuery(message));
+        expect(beginsWithPlainQuery(framed.subarray(0, -1))).to.be.oneOf(
+          isPlainQuery(message) ? [undefined] : [undefined, false],
+        );
+        return isPlainQuery(message);
+      },
+    );
   });
 
   it('teach only addresses, as a sound one teaches its records and hints', () => {
