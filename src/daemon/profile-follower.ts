@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { CulvertError, messageOf } from '../errors.ts';
 import { oneLine, proxyAddress, quote } from '../profile/describe.ts';
 import type { Edit } from '../profile/edits/apply.ts';
@@ -71,6 +72,8 @@ export class ProfileFollower {
   private profile: Profile | null;
   private origin: Origin | null;
   private listener: FollowerListener | null = null;
+  /** Of the file that was last announced. One save can cause two readings. */
+  private announced: string | null = null;
   private isReading = false;
   private hasChanged = false;
   private problem = 'The profile cannot be read.';
@@ -141,6 +144,7 @@ export class ProfileFollower {
         this.adopt(file, await this.open(file));
       } catch (error) {
         this.problem = messageOf(error);
+        this.announced = null;
         this.grace = setTimeout(() => this.complain(this.problem), GRACE_MS).unref();
       }
     }
@@ -171,7 +175,14 @@ export class ProfileFollower {
   private adopt(file: GoodFile, profile: Profile): void {
     this.apply(file, profile);
     this.listener?.warnings.clear('profile-stale', 'profile-missing');
-    this.listener?.notice('normal', `New connections now follow the profile ${quote(file.location.name)}.`);
+    const digest = createHash('sha256')
+      .update(file.location.path)
+      .update(file.bytes ?? '')
+      .digest('hex');
+    if (digest !== this.announced) {
+      this.listener?.notice('normal', `New connections now follow the profile ${quote(file.location.name)}.`);
+    }
+    this.announced = digest;
     this.lastGood?.remember(file).catch((error: unknown) => {
       this.listener?.notice('error', `No copy of the profile is kept for the next start: ${messageOf(error)}`);
     });
