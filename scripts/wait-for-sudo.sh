@@ -16,9 +16,10 @@ stop() {
 }
 
 exec 3<&0 4>/proc/self/fd/0
-"$@" <&3 3<&- 4>&- &
 trap 'stop TERM' INT TERM
 trap 'stop HUP' HUP
+[ -z "$stopped" ] || exit 0
+"$@" <&3 3<&- 4>&- &
 wait "$!" 2>/dev/null
 status=$?
 if [ -n "$stopped" ] && [ "$status" -gt 128 ]; then
