@@ -1,5 +1,5 @@
 // Over TCP, each message follows its length (RFC 1035, section 4.2.2).
-const LENGTH_BYTES = 2;
+export const LENGTH_BYTES = 2;
 
 export function frame(message: Uint8Array): Buffer {
   const framed = Buffer.allocUnsafe(LENGTH_BYTES + message.length);

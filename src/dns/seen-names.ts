@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import dnsPacket, { type Answer } from 'dns-packet';
 import { addressBytes, formatAddress, isIPv6Address } from '../address.ts';
 import { UNKNOWN_ASKER, type Asker } from './asked.ts';
+import { Generations } from './generations.ts';
 import { isHostName, TYPE } from './message.ts';
 
 /** Each of the two generations holds this many addresses, or targets of aliases. */
@@ -29,13 +30,12 @@ export interface Sighting {
 
 /** Lists of sightings, newest first. Those that nobody has used for longest are forgotten. */
 class SightingTable {
-  private recent = new Map<string, readonly Sighting[]>();
-  private older = new Map<string, readonly Sighting[]>();
+  private readonly lists = new Generations<readonly Sighting[]>(MAX_KEYS);
 
   get(key: string, now: number): readonly Sighting[] {
-    const all = this.recent.get(key) ?? this.older.get(key);
+    const all = this.lists.get(key);
     if (!all) return [];
-    this.set(key, all);
+    this.lists.set(key, all);
     return all.filter(({ seenAt }) => now - seenAt < SEEN_FOR_MS);
   }
 
@@ -50,12 +50,7 @@ class SightingTable {
       if (!isRepeat && (same.length < MAX_ASKERS_PER_NAME || each.isShared)) kept.push(each);
       if (kept.length === MAX_SIGHTINGS) break;
     }
-    this.set(key, kept);
-  }
-
-  private set(key: string, sightings: readonly Sighting[]): void {
-    this.recent.set(key, sightings);
-    if (this.recent.size >= MAX_KEYS) [this.older, this.recent] = [this.recent, new Map()];
+    this.lists.set(key, kept);
   }
 }
 

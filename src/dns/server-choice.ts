@@ -1,6 +1,7 @@
 import { DNS_PORT, type Endpoint } from '../address.ts';
 import { UNKNOWN_ASKER, type Asked, type WayFinder } from './asked.ts';
 import type { Upstream } from './couriers.ts';
+import { Generations } from './generations.ts';
 import type { HostFiles } from './host-files.ts';
 import type { PlaceholderPools } from './placeholder-pools.ts';
 
@@ -20,8 +21,7 @@ export class ServerChoice {
   private readonly resolvers: () => Endpoint[];
   private readonly pools: PlaceholderPools;
   private readonly files: HostFiles;
-  private recent = new Map<string, Note[]>();
-  private older = new Map<string, Note[]>();
+  private readonly notes = new Generations<Note[]>(MAX_NAMES);
 
   constructor(resolvers: () => Endpoint[], pools: PlaceholderPools, files: HostFiles) {
     this.resolvers = resolvers;
@@ -65,8 +65,7 @@ export class ServerChoice {
     const earlier = this.notesOn(name);
     if (earlier.length === 0 && this.files.servers.includes(server.address)) return;
     const others = earlier.filter((note) => note.pid !== pid || note.server.address !== server.address);
-    this.recent.set(name, [{ pid, server }, ...others].slice(0, MAX_NOTES_PER_NAME));
-    if (this.recent.size >= MAX_NAMES) [this.older, this.recent] = [this.recent, new Map()];
+    this.notes.set(name, [{ pid, server }, ...others].slice(0, MAX_NOTES_PER_NAME));
   }
 
   /** The servers that a program's lookup of `name` would have reached. No other program's choice of server counts. */
@@ -80,7 +79,7 @@ export class ServerChoice {
   }
 
   private notesOn(name: string): Note[] {
-    return this.recent.get(name) ?? this.older.get(name) ?? [];
+    return this.notes.get(name) ?? [];
   }
 }
 

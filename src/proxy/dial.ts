@@ -59,3 +59,12 @@ export interface Dial<Result extends Upstream = Upstream> {
   /** Closes everything and rejects with CANCELED. Does nothing once `upstream` has settled. */
   cancel(): void;
 }
+
+/** For a dial whose stream nobody will take, be it under way or done. */
+export function abandon(dial: Dial): void {
+  dial.cancel();
+  dial.upstream.then(
+    ({ channel }) => channel.abort(),
+    () => {},
+  );
+}

@@ -24,7 +24,6 @@ const MAX_PATH_LENGTH = 4096;
 export class AppMatcher {
   /** The rules that list no programs. */
   readonly always: RuleSet;
-  private readonly found: RuleSet;
   private readonly names = new MaskIndex();
   private readonly paths = new MaskIndex();
   private readonly pids = new MaskIndex();
@@ -40,7 +39,6 @@ export class AppMatcher {
     this.withChildren = new RuleSet(lists.length);
     coversChildren.forEach((covers, rule) => covers && this.withChildren.add(rule));
     this.always = new RuleSet(lists.length);
-    this.found = new RuleSet(lists.length);
     lists.forEach((list, rule) => {
       const items = splitList(list);
       if (items.length === 0) this.always.add(rule);
@@ -56,11 +54,10 @@ export class AppMatcher {
     this.results.set(program, (result = new RuleSet(this.ruleCount)));
     for (const ancestor of program.ancestors ?? []) result.addAll(this.match(ancestor));
     result.keepOnly(this.withChildren);
-    this.found.copyFrom(this.always);
-    if (program.pid !== undefined) this.pids.collect(String(program.pid), this.found);
-    for (const name of program.names) if (name.length <= MAX_NAME_LENGTH) this.collect(this.names, name);
-    for (const path of program.paths) if (path.length <= MAX_PATH_LENGTH) this.collect(this.paths, path);
-    result.addAll(this.found);
+    result.addAll(this.always);
+    if (program.pid !== undefined) this.pids.collect(String(program.pid), result);
+    for (const name of program.names) if (name.length <= MAX_NAME_LENGTH) this.collect(this.names, name, result);
+    for (const path of program.paths) if (path.length <= MAX_PATH_LENGTH) this.collect(this.paths, path, result);
     return result;
   }
 
@@ -71,10 +68,10 @@ export class AppMatcher {
     else if (item.kind === 'path') for (const mask of item.masks) this.paths.add(mask, rule);
   }
 
-  private collect(index: MaskIndex, text: string): void {
+  private collect(index: MaskIndex, text: string, result: RuleSet): void {
     const folded = foldProgram(text);
     const stem = withoutEnding(folded);
-    index.collect(folded, this.found);
-    if (stem !== folded) index.collect(stem, this.found);
+    index.collect(folded, result);
+    if (stem !== folded) index.collect(stem, result);
   }
 }

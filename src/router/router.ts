@@ -178,7 +178,7 @@ export class Router {
   private match({ program, name, address, port }: Query): [apps: RuleSet, hosts: RuleSet, ports: RuleSet] {
     const [hosts, ports] = [this.hosts.match(name, address), this.ports.match(port)];
     const apps = this.apps.match(program);
-    if (!program?.proven) return [apps, hosts, ports];
+    if (!program?.proven || !this.namesPrograms) return [apps, hosts, ports];
     // No name of a program's own choosing takes it past a rule that blocks its executable.
     const proven = this.apps.match(program.proven);
     return [this.blocksByName(proven, hosts, ports) ? proven : apps, hosts, ports];

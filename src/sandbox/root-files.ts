@@ -3,19 +3,12 @@
 import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { homedir, userInfo } from 'node:os';
 import { join, resolve } from 'node:path';
+import { unlessFails } from '../errors.ts';
 
 const MAX_FILES = 256;
 const MAX_FILE_BYTES = 2 ** 20;
 /** openSUSE keeps its defaults under /usr. */
 const SSH_FOLDERS = ['/etc/ssh', '/usr/etc/ssh'];
-
-function attempt<Result>(action: () => Result): Result | undefined {
-  try {
-    return action();
-  } catch {
-    return undefined;
-  }
-}
 
 /** The paths that an absolute pattern of glob(3) may stand for. */
 function expand(pattern: string): string[] {
@@ -29,7 +22,7 @@ function expand(pattern: string): string[] {
     const matching = (folder: string): string[] =>
       readdirSync(folder).filter((name) => RegExp(`^${source}$`).test(name));
     const namesIn = (folder: string): string[] =>
-      /[*?[]/.test(part) ? (attempt(() => matching(folder)) ?? []) : [part];
+      /[*?[]/.test(part) ? (unlessFails(() => matching(folder)) ?? []) : [part];
     paths = paths.flatMap((folder) => namesIn(folder).map((name) => join(folder, name)));
   }
   return paths;
@@ -45,7 +38,7 @@ function includesOf(sshConfig: string): string[] {
 export function checkedRootFiles(): string[] {
   if (process.getuid!() === 0) return [];
   // ssh finds its settings by the user database.
-  const home = attempt(() => userInfo().homedir) ?? attempt(homedir) ?? '/';
+  const home = unlessFails(() => userInfo().homedir) ?? unlessFails(homedir) ?? '/';
   const seen = new Set<string>();
   const roots: string[] = [];
 
@@ -60,7 +53,8 @@ export function checkedRootFiles(): string[] {
   }
 
   function visitAll(pattern: string, folder: string): void {
-    for (const path of expand(resolve(folder, pattern.replace(/^~(?=\/)/, home)))) attempt(() => visit(path, folder));
+    for (const path of expand(resolve(folder, pattern.replace(/^~(?=\/)/, home))))
+      unlessFails(() => visit(path, folder));
   }
 
   for (const folder of SSH_FOLDERS)

@@ -22,6 +22,8 @@ const UDP_BYPASSED: Decision = { rule: '(UDP bypasses the rules)', route: DIRECT
 const UDP_BLOCKED: Decision = { rule: '(UDP is blocked)', route: BLOCK };
 const SENDER_GONE: Decision = { rule: '(the program is gone)', route: BLOCK };
 
+type Subject = Pick<Verdict, 'owner' | 'name' | 'address' | 'port' | 'isPlaceholder'>;
+
 /** What lasts across changes of profile. */
 export interface DeciderParts {
   readonly owners: SocketOwners;
@@ -56,12 +58,7 @@ export class Decider {
     const { names, guards } = this.parts;
     const { address, port } = flow.destination;
     const isPlaceholder = names.isPlaceholder(address);
-    const nameless: Query = {
-      program: this.programOf(owner),
-      name: null,
-      address: isPlaceholder ? null : address,
-      port,
-    };
+    const nameless = this.queryFor({ owner, name: null, address, port, isPlaceholder });
     const { name, isInDoubt, resolvedName } = this.name(nameless, address, owner);
     const query = { ...nameless, name };
     if (owner.program) this.parts.identities.noteConnection(owner.program);
@@ -99,8 +96,8 @@ export class Decider {
     return this.ownerOf(transport, flow).uid === null && this.parts.isOwn({ transport, source, destination });
   }
 
-  programCouldMatter({ name, address, port, isPlaceholder }: Verdict): boolean {
-    return this.router.programCouldMatter({ program: null, name, address: isPlaceholder ? null : address, port });
+  programCouldMatter(verdict: Verdict): boolean {
+    return this.router.programCouldMatter({ ...this.queryFor(verdict), program: null });
   }
 
   /** Whether `name` was looked up as the verdict's address, and would have taken the same route. */
@@ -113,8 +110,8 @@ export class Decider {
   withName(verdict: Verdict, stated: string): Verdict {
     if (verdict.candidates) return this.chooseAmong(verdict.candidates.map((each) => this.withName(each, stated)));
     const { names } = this.parts;
-    const { owner, address, port, isPlaceholder } = verdict;
-    const query: Query = { program: this.programOf(owner), name: null, address: isPlaceholder ? null : address, port };
+    const { owner, address, isPlaceholder } = verdict;
+    const query = this.queryFor({ ...verdict, name: null });
     const namer = new Namer(names, this.router, query, (each) => each === stated);
     const standsFor = isPlaceholder ? names.nameOfPlaceholder(address) : null;
     if (isPlaceholder && standsFor === null) return verdict;
@@ -139,12 +136,7 @@ export class Decider {
     const exemption = isShared ? null : guards.users.exemption(owner.uid, this.profile.options);
     if (exemption) return { ...exemption, namesServer: false };
     const { address, port } = server;
-    const nameless: Query = {
-      program: this.programOf(owner),
-      name: null,
-      address: names.isPlaceholder(address) ? null : address,
-      port,
-    };
+    const nameless = this.queryFor({ owner, name: null, address, port, isPlaceholder: names.isPlaceholder(address) });
     const ruled = this.router.decideForServer(
       { ...nameless, name: this.name(nameless, address, owner).name },
       skipsCatchAll,
@@ -165,16 +157,19 @@ export class Decider {
 
   /** The earliest rule of theirs that is not direct, so that none of them goes direct by accident. */
   private chooseAmong(candidates: readonly Verdict[]): Verdict {
-    const placeOf = ({ route, owner, name, address, port, isPlaceholder }: Verdict): number =>
-      route.kind === 'direct'
-        ? Number.MAX_SAFE_INTEGER
-        : this.router.rankOf({ program: this.programOf(owner), name, address: isPlaceholder ? null : address, port });
+    const placeOf = (verdict: Verdict): number =>
+      verdict.route.kind === 'direct' ? Number.MAX_SAFE_INTEGER : this.router.rankOf(this.queryFor(verdict));
     const [first] = candidates.toSorted((a, b) => placeOf(a) - placeOf(b)) as [Verdict];
     const chosen = { ...first, candidates, nameIsInDoubt: candidates.some(({ nameIsInDoubt }) => nameIsInDoubt) };
     if (candidates.every(({ route }) => route === chosen.route)) return chosen;
     const names = [...new Set(candidates.map(({ owner }) => owner.program?.name))].join(', ');
     const cause = `Wine does not show which of ${names} is connecting, so they share one rule`;
     return { ...chosen, hint: `${cause}. To tell them apart, give each a prefix of its own.` };
+  }
+
+  /** Behind a placeholder, the rules see no address. */
+  private queryFor({ owner, name, address, port, isPlaceholder }: Subject): Query {
+    return { program: this.programOf(owner), name, address: isPlaceholder ? null : address, port };
   }
 
   private programOf({ program }: SocketOwner): Query['program'] {

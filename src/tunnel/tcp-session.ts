@@ -4,7 +4,7 @@ import { messageOf } from '../errors.ts';
 import type { ConnectionListener, TcpConnection } from '../netstack/tcp-connection.ts';
 import type { IoVector } from '../os/io.ts';
 import { proxyAddress } from '../profile/describe.ts';
-import type { Dial, Upstream } from '../proxy/dialer.ts';
+import { abandon, type Dial, type Upstream } from '../proxy/dial.ts';
 import type { Verdict } from './verdict.ts';
 import type { ConnectionStatus } from './events.ts';
 import type { Guarded, Watch } from './guards/loops.ts';
@@ -70,12 +70,7 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   }
 
   abort(): void {
-    this.dial?.cancel();
-    if (!this.relay)
-      this.dial?.upstream.then(
-        ({ channel }) => channel.abort(),
-        () => {},
-      );
+    if (this.dial && !this.relay) abandon(this.dial);
     this.connection.abort();
     this.relay?.abort();
     this.conclude('canceled');

@@ -49,7 +49,7 @@ describe('damaged DNS messages', () => {
     const addressesFrom = (response) => {
       const seen = new SeenNames();
       seen.learn('a.test', response);
-      return [...seen.byAddress.recent.keys()];
+      return [...seen.byAddress.lists.recent.keys()];
     };
     expect(addressesFrom(RESPONSE)).to.deep.equal(['203.0.113.9', '203.0.113.1', '203.0.113.2', '2001:db8::1']);
     fuzz(damaged(RESPONSE), 3000, [true, false], (response) => {

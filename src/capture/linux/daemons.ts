@@ -4,6 +4,7 @@
 import { execFile } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { promisify } from 'node:util';
+import { unlessFails } from '../../errors.ts';
 
 /** A name on the system bus, an object and its interface. */
 export type BusObject = readonly [name: string, path: string, interfaceName: string];
@@ -18,20 +19,11 @@ export interface Daemon {
 const BUS: BusObject = ['org.freedesktop.DBus', '/org/freedesktop/DBus', 'org.freedesktop.DBus'];
 const CALL_LIMIT_MS = 5000;
 
-/** Processes come and go while they are looked at. */
-export function unlessGone<T>(look: () => T): T | undefined {
-  try {
-    return look();
-  } catch {
-    return undefined;
-  }
-}
-
 export function processesInOwnNetwork(command: string): string[] {
   const own = readlinkSync('/proc/self/ns/net');
   const fits = (pid: string): boolean =>
     readFileSync(`/proc/${pid}/comm`, 'utf8') === `${command}\n` && readlinkSync(`/proc/${pid}/ns/net`) === own;
-  return readdirSync('/proc').filter((name) => /^\d+$/.test(name) && unlessGone(() => fits(name)));
+  return readdirSync('/proc').filter((name) => /^\d+$/.test(name) && unlessFails(() => fits(name)));
 }
 
 export function processesOf({ command, folder }: Daemon): string[] {

@@ -3,7 +3,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { answersOnBus, busctl, processesOf, unlessGone, type BusObject } from './daemons.ts';
+import { unlessFails } from '../../errors.ts';
+import { answersOnBus, busctl, processesOf, type BusObject } from './daemons.ts';
 
 const NETWORK_MANAGER = { command: 'NetworkManager', folder: '/run/NetworkManager' };
 const NAME = 'org.freedesktop.NetworkManager';
@@ -44,12 +45,12 @@ export function followNetworkManager(device: string): () => Promise<void> {
 }
 
 function networkdSettings(): string {
-  const textOf = (path: string): string | undefined => unlessGone(() => readFileSync(path, 'utf8'));
+  const textOf = (path: string): string | undefined => unlessFails(() => readFileSync(path, 'utf8'));
   const main = NETWORKD_FOLDERS.map((folder) => textOf(join(folder, 'networkd.conf'))).findLast(
     (text) => text !== undefined,
   );
   const paths = NETWORKD_FOLDERS.map((folder) => join(folder, 'networkd.conf.d')).flatMap(
-    (folder) => unlessGone(() => readdirSync(folder).map((name) => join(folder, name))) ?? [],
+    (folder) => unlessFails(() => readdirSync(folder).map((name) => join(folder, name))) ?? [],
   );
   const dropIns = new Map(paths.filter((path) => path.endsWith('.conf')).map((path) => [basename(path), path]));
   return [main, ...[...dropIns.keys()].sort().map((name) => textOf(dropIns.get(name)!))].join('\n');

@@ -2,8 +2,9 @@
 
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import ipaddr from 'ipaddr.js';
+import { unlessFails } from '../../errors.ts';
 import { AF_INET } from '../../os/sockaddr.ts';
-import { answersOnBus, busctl, processesInOwnNetwork, processesOf, unlessGone, type BusObject } from './daemons.ts';
+import { answersOnBus, busctl, processesInOwnNetwork, processesOf, type BusObject } from './daemons.ts';
 
 const RESOLVED = { command: 'systemd-resolve', folder: '/run/systemd/resolve' };
 const MANAGER: BusObject = [
@@ -19,15 +20,15 @@ const hasOwnResolved = (): Promise<boolean> => answersOnBus(processesOf(RESOLVED
 
 /** SIGHUP is dnsmasq's way to empty its cache. One that serves only a bridge or the LAN is left alone. */
 function flushDnsmasq(): void {
-  const sockets = (unlessGone(() => readFileSync('/proc/net/udp', 'latin1')) ?? '')
+  const sockets = (unlessFails(() => readFileSync('/proc/net/udp', 'latin1')) ?? '')
     .split('\n')
     .map((line) => line.trim().split(/\s+/))
     .filter(([, local = '']) => STUB_ADDRESS.test(local))
     .map((fields) => `socket:[${fields[9]}]`);
   if (sockets.length === 0) return;
   for (const pid of processesInOwnNetwork('dnsmasq')) {
-    unlessGone(() => {
-      const held = readdirSync(`/proc/${pid}/fd`).map((fd) => unlessGone(() => readlinkSync(`/proc/${pid}/fd/${fd}`)));
+    unlessFails(() => {
+      const held = readdirSync(`/proc/${pid}/fd`).map((fd) => unlessFails(() => readlinkSync(`/proc/${pid}/fd/${fd}`)));
       if (sockets.some((socket) => held.includes(socket))) process.kill(Number(pid), 'SIGHUP');
     });
   }

@@ -2,6 +2,7 @@
 
 import { closeSync, constants, openSync, readSync, realpathSync, statSync } from 'node:fs';
 import { basename, delimiter, isAbsolute, join } from 'node:path';
+import { unlessFails } from '../../errors.ts';
 import { isInterpreter, scriptIn } from '../program-names.ts';
 import type { Launcher } from './launcher.ts';
 import { execsIn, PASSED_ON, UNKNOWN } from './shell-script.ts';
@@ -38,14 +39,6 @@ type Target = Omit<Launcher, 'item'>;
 
 const stemOf = (name: string): string => name.toLowerCase().replace(/\.exe$/, '');
 
-function attempt<Result>(work: () => Result): Result | null {
-  try {
-    return work();
-  } catch {
-    return null;
-  }
-}
-
 /** The words that tell this use of a program from its others. */
 function operandsIn(args: readonly string[]): string[] {
   // In a launcher, an option's value comes and goes with the option, and a browser's helpers have neither.
@@ -55,13 +48,13 @@ function operandsIn(args: readonly string[]): string[] {
   return args.filter((word, index) => /^[^-\0]/.test(word) && !isOptional(word, index));
 }
 
-/** Null unless it begins with `#!`. */
-function readScript(path: string): string | null {
-  return attempt(() => {
+/** Undefined unless it begins with `#!`. */
+function readScript(path: string): string | undefined {
+  return unlessFails(() => {
     const [fd, bytes] = [openSync(path, constants.O_RDONLY | constants.O_NONBLOCK), Buffer.alloc(MAX_SCRIPT_BYTES)];
     try {
       const text = bytes.toString('utf8', 0, readSync(fd, bytes));
-      return text.startsWith('#!') ? text : null;
+      return text.startsWith('#!') ? text : undefined;
     } finally {
       closeSync(fd);
     }
@@ -125,11 +118,11 @@ export class Tracer {
       ? [command].filter(isAbsolute)
       : this.folders.map((folder) => join(folder, command));
     for (const path of candidates) this.consulted.add(path);
-    return candidates.filter((path) => attempt(() => statSync(path).isFile()));
+    return candidates.filter((path) => unlessFails(() => statSync(path).isFile()));
   }
 
   private realPath(path: string): string | null {
-    return isAbsolute(path) ? attempt(() => realpathSync.native(path)) : null;
+    return isAbsolute(path) ? (unlessFails(() => realpathSync.native(path)) ?? null) : null;
   }
 
   /** `callers` are the scripts on the way here: a wrapper often hands over to a later file of its own name. */

@@ -1,9 +1,9 @@
+import { LENGTH_BYTES } from '../../dns/framing.ts';
 import { hasRoomForRecords, HEADER_BYTES, isPlainQuery, mayBePlainQuery } from '../../dns/message.ts';
 import type { ConnectionListener, TcpConnection } from '../../netstack/tcp-connection.ts';
 import { READABLE } from '../../os/io.ts';
-import type { Dial } from '../../proxy/dialer.ts';
+import { abandon, type Dial } from '../../proxy/dial.ts';
 
-const LENGTH_BYTES = 2;
 const MAX_BYTES = LENGTH_BYTES + 0xffff;
 /** A DNS client speaks at once. After this long, the server may be the one to speak first. */
 const SILENCE_MS = 250;
@@ -97,10 +97,6 @@ export class DnsSorter implements ConnectionListener {
   private hangUp(): void {
     this.isOver = true;
     clearTimeout(this.timer);
-    this.dial?.cancel();
-    this.dial?.upstream.then(
-      ({ channel }) => channel.abort(),
-      () => {},
-    );
+    if (this.dial) abandon(this.dial);
   }
 }
