@@ -1,5 +1,6 @@
 import { formatHostPort } from '../address.ts';
 import type { Proxy, ProxyProtocol, Route } from './model.ts';
+import { describeSource } from './source.ts';
 
 export const PROTOCOL_NAMES: Readonly<Record<ProxyProtocol, string>> = {
   socks5: 'SOCKS5',
@@ -8,15 +9,20 @@ export const PROTOCOL_NAMES: Readonly<Record<ProxyProtocol, string>> = {
   http: 'HTTP CONNECT',
   https: 'HTTP CONNECT over TLS',
   'http-plain': 'plain HTTP',
+  pac: 'PAC',
 };
 
 const MAX_QUOTED_LENGTH = 60;
 
 export function proxyAddress(proxy: Proxy): string {
-  return formatHostPort(proxy.host, proxy.port);
+  return proxy.script ? `pac+${describeSource(proxy.script)}` : formatHostPort(proxy.host, proxy.port);
 }
 
 export function describeRoute(route: Route): string {
+  return route.interface ? `${describeWay(route)} by ${route.interface}` : describeWay(route);
+}
+
+function describeWay(route: Route): string {
   if (route.kind === 'proxy') return `proxy ${proxyAddress(route.hops[0])} ${PROTOCOL_NAMES[route.hops[0].protocol]}`;
   return route.kind === 'chain' ? `chain ${route.chain.name}` : route.kind;
 }

@@ -50,3 +50,8 @@ export function splitHostPort(text: string): { host: string; port: string | unde
   const match = /^(\[[^\]]*\]|[^:[\]]*)(?::([^:]*))?$/.exec(text);
   return match && { host: match[1] ?? '', port: match[2] };
 }
+
+/** As Linux's `dev_valid_name` has it: at most 15 bytes, with no slash, colon or space. */
+export function isInterfaceName(name: string): boolean {
+  return /^[^/:\s\p{Cc}]+$/u.test(name) && Buffer.byteLength(name) < 16 && !/^\.\.?$/.test(name);
+}

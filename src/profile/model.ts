@@ -5,8 +5,18 @@ export interface Profile {
   readonly chains: readonly Chain[];
   /** Top to bottom. */
   readonly rules: readonly Rule[];
+  /** Absent where there are none. */
+  readonly lists?: readonly NamedList[];
   /** How Culvert stores the passwords. Absent where that was never chosen. */
   readonly encryption?: Encryption;
+}
+
+/** Hosts that are kept elsewhere. The item `list:NAME` stands for them. */
+export interface NamedList {
+  readonly name: string;
+  /** An http, https or file URL. */
+  readonly source: string;
+  readonly refreshHours: number;
 }
 
 export interface MasterEncryption {
@@ -50,8 +60,11 @@ export interface ProfileOptions {
   readonly proxyForwarded: boolean;
 }
 
-/** Named as the schemes of proxy URLs: `http` is CONNECT, `https` is CONNECT inside TLS. */
-export type ProxyProtocol = 'socks5' | 'socks4' | 'socks4a' | 'http' | 'https' | 'http-plain';
+/** Named as the schemes of proxy URLs: `http` is CONNECT, `https` is CONNECT inside TLS, `pac` is a script that names proxies. */
+export type ProxyProtocol = 'socks5' | 'socks4' | 'socks4a' | 'http' | 'https' | 'http-plain' | 'pac';
+
+export const AUTH_SCHEMES = ['basic', 'digest', 'ntlm', 'negotiate'] as const;
+export type AuthScheme = (typeof AUTH_SCHEMES)[number];
 
 export interface Login {
   readonly username: string;
@@ -64,11 +77,15 @@ export interface Login {
 export interface Proxy {
   readonly id: number;
   readonly protocol: ProxyProtocol;
-  /** A name, or an address without brackets. */
+  /** A name, or an address without brackets. For `pac` it is empty, and the port is 0. */
   readonly host: string;
   readonly port: number;
+  /** For `pac`: the script's http, https or file URL. The other settings are for the proxies that it names. */
+  readonly script?: string;
   readonly label?: string;
   readonly login?: Login;
+  /** For HTTP proxies: the only scheme to log in by. Without it, the best that the proxy offers. */
+  readonly auth?: AuthScheme;
   readonly appearAsBrowser?: boolean;
   /** It is asked for the target's name, where that is known, even if the program has resolved it. */
   readonly sendsName?: boolean;
@@ -116,11 +133,15 @@ export interface Rule {
   readonly hosts: string;
   readonly ports: string;
   readonly action: Action;
+  /** The network interface that its connections leave by. */
+  readonly interface?: string;
 }
 
 /** An action with its proxies looked up. `hops` holds the enabled ones, first to last. */
-export type Route =
+export type Route = (
   | { readonly kind: 'direct'; readonly hops: readonly [] }
   | { readonly kind: 'block'; readonly hops: readonly [] }
   | { readonly kind: 'proxy'; readonly hops: readonly [Proxy] }
-  | { readonly kind: 'chain'; readonly hops: readonly Proxy[]; readonly chain: Chain };
+  | { readonly kind: 'chain'; readonly hops: readonly Proxy[]; readonly chain: Chain }
+) &
+  Pick<Rule, 'interface'>;

@@ -1,7 +1,8 @@
-import { CulvertError } from '../errors.ts';
+import { CulvertError, unlessFails } from '../errors.ts';
 import { canonicalHost, parsePort, splitHostPort } from './host.ts';
 import { loginProblem } from './login.ts';
 import type { Login, Proxy, ProxyProtocol } from './model.ts';
+import { sourceProblem } from './source.ts';
 
 const SCHEMES = new Map<string, ProxyProtocol>([
   ['socks5', 'socks5'],
@@ -11,6 +12,9 @@ const SCHEMES = new Map<string, ProxyProtocol>([
   ['http', 'http'],
   ['https', 'https'],
   ['http-plain', 'http-plain'],
+  ['pac+http', 'pac'],
+  ['pac+https', 'pac'],
+  ['pac+file', 'pac'],
 ]);
 
 /** Any part of a mistyped URL may be its password, so no message quotes one. */
@@ -33,12 +37,29 @@ function parseLogin(userInfo: string, protocol: ProxyProtocol): Login {
   return problem ? refuse(problem) : login;
 }
 
-/** Reads `scheme://[user[:password]@]host[:port]`. The default ports are curl's. */
+/** The login is for the proxies that the script names. */
+function parsePacUrl(scheme: string, rest: string, id: number): Proxy {
+  const at = scheme === 'file' ? -1 : rest.split('/')[0]!.lastIndexOf('@');
+  const script = unlessFails(() => new URL(`${scheme}://${rest.slice(at + 1)}`).href) ?? '';
+  const problem = sourceProblem(script);
+  if (problem) refuse(`the PAC file's address ${problem}`);
+  return {
+    id,
+    protocol: 'pac',
+    host: '',
+    port: 0,
+    script,
+    ...(at > 0 && { login: parseLogin(rest.slice(0, at), 'pac') }),
+  };
+}
+
+/** Reads `scheme://[user[:password]@]host[:port]`, or `pac+` and a script's URL. The default ports are curl's. */
 export function parseProxyUrl(url: string, id: number): Proxy {
   const [, scheme = '', rest = ''] =
     /^([a-z][a-z\d+.-]*):\/\/(.*)$/is.exec(url.trim()) ?? refuse('it has no scheme; write it like socks5://HOST:1080');
   const protocol =
     SCHEMES.get(scheme.toLowerCase()) ?? refuse(`the scheme is unknown; use one of ${[...SCHEMES.keys()].join(', ')}`);
+  if (protocol === 'pac') return parsePacUrl(scheme.toLowerCase().slice('pac+'.length), rest, id);
 
   const at = rest.lastIndexOf('@');
   const authority = rest.slice(at + 1).replace(/\/$/, '');

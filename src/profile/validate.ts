@@ -1,14 +1,16 @@
 import { quote } from './describe.ts';
-import { canonicalHost, isPort } from './host.ts';
+import { canonicalHost, isInterfaceName, isPort } from './host.ts';
 import { parseHostItem } from './lists/hosts.ts';
 import { RANGE_DASH, splitList } from './lists/items.ts';
+import { listKey, listProblem, MAX_LISTS } from './lists/named.ts';
 import { parsePortItem } from './lists/ports.ts';
 import { loginProblem } from './login.ts';
-import type { Chain, Profile, Proxy, Rule } from './model.ts';
+import type { Chain, NamedList, Profile, Proxy, Rule } from './model.ts';
+import { sourceProblem } from './source.ts';
 
 export interface ProfileError {
   /** The part of the profile that is wrong. */
-  readonly subject: Proxy | Chain | Rule;
+  readonly subject: Proxy | Chain | Rule | NamedList;
   readonly field?: 'hosts' | 'ports' | 'action';
   readonly message: string;
 }
@@ -18,8 +20,13 @@ type Ids = Record<'proxy' | 'chain', Set<number>>;
 
 function* proxyProblems(proxy: Proxy, earlier: Ids): Generator<Problem> {
   if (earlier.proxy.has(proxy.id)) yield { message: 'another proxy has the same id; give each its own' };
-  if (canonicalHost(proxy.host) === null) yield { message: `${quote(proxy.host)} is not a host name or an address` };
-  if (!isPort(proxy.port)) yield { message: `port ${proxy.port} is out of range; use 1 to 65535` };
+  if (proxy.protocol === 'pac') {
+    const problem = sourceProblem(proxy.script ?? '');
+    if (problem) yield { message: `the PAC file's address ${problem}` };
+  } else {
+    if (canonicalHost(proxy.host) === null) yield { message: `${quote(proxy.host)} is not a host name or an address` };
+    if (!isPort(proxy.port)) yield { message: `port ${proxy.port} is out of range; use 1 to 65535` };
+  }
   const message = proxy.login && loginProblem(proxy.protocol, proxy.login);
   if (message) yield { message };
 }
@@ -33,7 +40,16 @@ function* chainProblems(chain: Chain, earlier: Ids): Generator<Problem> {
   }
 }
 
-function* ruleProblems({ action, hosts, ports }: Rule, ids: Ids): Generator<Problem> {
+function* listProblems(list: NamedList, earlier: ReadonlySet<string>): Generator<Problem> {
+  if (earlier.has(listKey(list.name))) yield { message: 'another list has the same name; give each its own' };
+  if (earlier.size >= MAX_LISTS) yield { message: `a profile can have at most ${MAX_LISTS} lists; remove one` };
+  const message = listProblem(list);
+  if (message) yield { message };
+}
+
+function* ruleProblems({ action, hosts, ports, interface: name }: Rule, ids: Ids): Generator<Problem> {
+  if (name !== undefined && !isInterfaceName(name))
+    yield { message: `${quote(name)} is not the name of a network interface` };
   if ('id' in action && !ids[action.kind].has(action.id)) {
     yield { field: 'action', message: `there is no ${action.kind} ${action.id}; add it, or change the action` };
   }
@@ -62,6 +78,11 @@ export function* profileErrors(profile: Profile): Generator<ProfileError> {
   for (const chain of profile.chains) {
     yield* about(chain, `chain ${quote(chain.name)}`, chainProblems(chain, ids));
     ids.chain.add(chain.id);
+  }
+  const listKeys = new Set<string>();
+  for (const list of profile.lists ?? []) {
+    yield* about(list, `list ${quote(list.name)}`, listProblems(list, listKeys));
+    listKeys.add(listKey(list.name));
   }
   for (const rule of profile.rules) {
     if (rule.enabled) yield* about(rule, `rule ${quote(rule.name)}`, ruleProblems(rule, ids));

@@ -13,6 +13,7 @@ const PROTOCOLS: Record<ProxyProtocol, Protocol | null> = {
   http: httpConnect,
   https: httpConnect,
   'http-plain': null,
+  pac: null,
 };
 
 /** What `hop` is to be told. A plain HTTP proxy is told nothing until the program speaks. */

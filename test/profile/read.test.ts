@@ -85,7 +85,7 @@ describe('reading a profile', () => {
     ['a huge file', Buffer.alloc(MAX_PROFILE_BYTES + 1, ' '), /larger than 16 MiB/],
     ['an empty file', '', /empty/],
     ['other XML', '<html/>', /no ProxifierProfile/],
-    ['settings from a later Culvert', MAC.replace('<Options>', '<Options><Culvert version="2"/>'), /update Culvert/],
+    ['settings from a later Culvert', MAC.replace('<Options>', '<Options><Culvert version="3"/>'), /update Culvert/],
   ]) {
     it(`refuses ${fault}, in one line that names the file`, () => {
       const error = errorOf(() => parse(content));

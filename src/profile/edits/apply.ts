@@ -2,6 +2,7 @@ import type { Action, Chain, Profile, Proxy, Rule } from '../model.ts';
 import { addChain, editChain, removeChain, type ChainChange } from './chains.ts';
 import { findProxy } from './find.ts';
 import { refuse } from './input.ts';
+import { addList, editList, removeList, type ListChange, type NewList } from './lists.ts';
 import { setOption, type OptionValue } from './options.ts';
 import { addProxy, editProxy, removeProxy, type ProxyChange } from './proxies.ts';
 import * as rules from './rules.ts';
@@ -12,7 +13,7 @@ export type NewProxy = Pick<Proxy, 'protocol' | 'host' | 'port'> & ProxyChange;
 /** A change as plain data, which can cross a socket or a thread. A new proxy or chain goes last. */
 export type Edit =
   | { readonly op: 'addProxy'; readonly proxy: NewProxy }
-  /** Where a password is stored, a change of protocol, host, port or CA needs `login.password` again. */
+  /** Where a password is stored, a change to a field of RECIPIENT needs `login.password` again. */
   | { readonly op: 'editProxy'; readonly id: number; readonly change: ProxyChange }
   | { readonly op: 'removeProxy'; readonly id: number; readonly force?: boolean }
   | { readonly op: 'addChain'; readonly chain: Pick<Chain, 'name' | 'hops'> & ChainChange }
@@ -25,11 +26,14 @@ export type Edit =
   | { readonly op: 'moveRule'; readonly position: number; readonly to: Destination }
   | { readonly op: 'removeRule'; readonly position: number }
   | { readonly op: 'setDefault'; readonly action: Action }
+  | { readonly op: 'addList'; readonly list: NewList }
+  | { readonly op: 'editList'; readonly name: string; readonly change: ListChange }
+  | { readonly op: 'removeList'; readonly name: string }
   /** `key` is an option row's `key` or `field`. */
   | { readonly op: 'setOption'; readonly key: string; readonly value: OptionValue };
 
 /** The fields that decide who receives a login, and who can read it on the way. */
-const RECIPIENT = ['protocol', 'host', 'port', 'ca'] as const;
+const RECIPIENT = ['protocol', 'host', 'port', 'script', 'ca', 'auth'] as const;
 
 /** Otherwise a stored password could be read by pointing its proxy at a server of one's own. */
 function editProxyGuardingPassword(profile: Profile, id: number, change: ProxyChange): Profile {
@@ -37,7 +41,9 @@ function editProxyGuardingPassword(profile: Profile, id: number, change: ProxyCh
   const [before, after] = [findProxy(profile, id), findProxy(edited, id)];
   const keepsPassword = after.login && after.login.password !== '' && change.login?.password === undefined;
   if (keepsPassword && RECIPIENT.some((field) => before[field] !== after[field])) {
-    refuse('A stored password is not sent to another address, protocol or CA; type the password again.');
+    refuse(
+      'A stored password is not sent to another address, protocol or CA, or by another scheme; type the password again.',
+    );
   }
   return edited;
 }
@@ -70,6 +76,12 @@ export function applyEdit(profile: Profile, edit: Edit): Profile {
       return rules.removeRule(profile, edit.position);
     case 'setDefault':
       return rules.setDefaultAction(profile, edit.action);
+    case 'addList':
+      return addList(profile, edit.list);
+    case 'editList':
+      return editList(profile, edit.name, edit.change);
+    case 'removeList':
+      return removeList(profile, edit.name);
     case 'setOption':
       return setOption(profile, edit.key, edit.value);
   }

@@ -3,6 +3,7 @@ import { quote } from '../describe.ts';
 import { parseResolver, RESOLVER_FORM } from '../dns-resolver.ts';
 import type { Profile, ProfileOptions } from '../model.ts';
 import { checkedList, enumerate, refuse } from './input.ts';
+import { checkListItems } from './lists.ts';
 
 export type OptionValue = string | boolean;
 
@@ -148,6 +149,7 @@ export function setOption(profile: Profile, key: string, value: OptionValue): Pr
   const row = findOption(key);
   const parsed = parseValue(row, String(value), String(profile.options[row.field]));
   const options = { ...profile.options, [row.field]: parsed };
+  checkListItems(profile, options.dnsExclusions, profile.options.dnsExclusions);
   const plain = profile.proxies.filter((proxy) => proxy.protocol === 'http-plain').map((proxy) => proxy.id);
   if (profile.options.httpProxySupport && !options.httpProxySupport && plain.length > 0) {
     refuse(`The profile has plain HTTP proxies (${enumerate(plain)}); remove or change them first.`);

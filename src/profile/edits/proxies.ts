@@ -2,7 +2,8 @@ import { checkedAuthority } from '../authority.ts';
 import { PROTOCOL_NAMES } from '../describe.ts';
 import { canonicalHost, isPort } from '../host.ts';
 import { loginProblem } from '../login.ts';
-import type { Action, Login, Profile, Proxy } from '../model.ts';
+import type { Action, AuthScheme, Login, Profile, Proxy } from '../model.ts';
+import { sourceProblem } from '../source.ts';
 import { findProxy, nextId, type Reference } from './find.ts';
 import { checkedText, checkStorable, given, refuse } from './input.ts';
 import { blockRulesUsing, chainsUsing, checkHopOrder, describeUsers, isEmptyChain, rulesUsing } from './uses.ts';
@@ -17,7 +18,8 @@ export interface LoginChange {
 
 /** What is left out stays as it is. An empty label, user agent or CA, or a null login, removes it. */
 export interface ProxyChange
-  extends Partial<Endpoint>, Pick<Proxy, 'label' | 'appearAsBrowser' | 'sendsName' | 'userAgent' | 'ca'> {
+  extends Partial<Endpoint>, Pick<Proxy, 'label' | 'appearAsBrowser' | 'sendsName' | 'userAgent' | 'ca' | 'script'> {
+  readonly auth?: AuthScheme | 'auto';
   readonly login?: LoginChange | null;
 }
 
@@ -33,18 +35,41 @@ function changedLogin(old: Login | undefined, change: ProxyChange['login']): Log
 }
 
 function changedAuthority(old: Proxy, { protocol = old.protocol, ca }: ProxyChange): string | undefined {
-  if (ca && protocol !== 'https') refuse('A CA is for a proxy that is reached over TLS; use an https:// URL.');
-  if (protocol !== 'https' || ca === '') return undefined;
+  const mayUseTls = protocol === 'https' || protocol === 'pac';
+  if (ca && !mayUseTls) refuse('A CA is for a proxy that is reached over TLS; use an https:// URL.');
+  if (!mayUseTls || ca === '') return undefined;
   return ca === undefined ? old.ca : checkedAuthority(ca);
 }
 
+function changedAuth(old: Proxy, { protocol = old.protocol, auth }: ProxyChange): AuthScheme | undefined {
+  const isSocks = protocol.startsWith('socks');
+  if (isSocks && auth && auth !== 'auto')
+    refuse(`${PROTOCOL_NAMES[protocol]} has one way to log in; ${auth} is for HTTP proxies.`);
+  return isSocks || auth === 'auto' ? undefined : (auth ?? old.auth);
+}
+
+function changedPlace(old: Proxy, change: ProxyChange): Pick<Proxy, 'host' | 'port' | 'script'> {
+  const { protocol = old.protocol, host = old.host, port = old.port, script = old.script ?? '' } = change;
+  if (protocol === 'pac') {
+    if (change.host || change.port) refuse('A PAC file has no host or port; give its URL.');
+    const problem = sourceProblem(script);
+    return problem ? refuse(`The PAC file's address ${problem}.`) : { host: '', port: 0, script };
+  }
+  if (!isPort(port)) refuse('The port is not valid; use a number from 1 to 65535.');
+  return {
+    host: canonicalHost(host) ?? refuse('The host is malformed; give a name or an address.'),
+    port,
+    script: undefined,
+  };
+}
+
 function changedProxy(profile: Profile, old: Proxy, change: ProxyChange): Proxy {
-  const { protocol = old.protocol, host = old.host, port = old.port, label, userAgent } = change;
+  const { protocol = old.protocol, label, userAgent } = change;
   if (change.protocol === 'http-plain' && !profile.options.httpProxySupport) {
     const remedy = 'run "culvert set http-proxy-support on" first, or use http:// for one that takes CONNECT';
     refuse(`A plain HTTP proxy carries only HTTP; ${remedy}.`);
   }
-  if (!isPort(port)) refuse('The port is not valid; use a number from 1 to 65535.');
+  const place = changedPlace(old, change);
   if ((change.appearAsBrowser || userAgent) && protocol.startsWith('socks')) {
     refuse(
       `${PROTOCOL_NAMES[protocol]} sends no headers; a user agent and appearing as a browser are for HTTP proxies.`,
@@ -59,9 +84,9 @@ function changedProxy(profile: Profile, old: Proxy, change: ProxyChange): Proxy 
   return given({
     ...old,
     protocol,
-    host: canonicalHost(host) ?? refuse('The host is malformed; give a name or an address.'),
-    port,
+    ...place,
     login,
+    auth: changedAuth(old, change),
     ca: changedAuthority(old, change),
     label: label === undefined ? old.label : checkedText('label', label) || undefined,
     userAgent: userAgent === undefined ? old.userAgent : checkedText('user agent', userAgent) || undefined,

@@ -1,12 +1,15 @@
 import { DEFAULT_RULE_NAME } from '../builtin.ts';
+import { quote } from '../describe.ts';
+import { isInterfaceName } from '../host.ts';
 import { splitList } from '../lists/items.ts';
 import type { Action, Profile, Rule } from '../model.ts';
 import { profileErrors } from '../validate.ts';
 import { findIndex, type Reference } from './find.ts';
 import { checkedList, checkedName, given, refuse } from './input.ts';
+import { checkListItems } from './lists.ts';
 import { checkAction } from './uses.ts';
 
-/** What is left out stays as it is. */
+/** What is left out stays as it is. An empty interface removes it. */
 export type RuleChange = Partial<Rule>;
 
 /** From 1, or a step. */
@@ -60,7 +63,7 @@ export function findRuleIndex(profile: Profile, reference: Reference): number {
 
 function refuseForDefault(): never {
   return refuse(
-    'Default stays last, under any name, and only its action changes; use "culvert rule edit Default --action ACTION".',
+    'Default stays last, under any name, and only its action and interface change; use "culvert rule edit Default --action ACTION".',
   );
 }
 
@@ -70,6 +73,12 @@ function findOrdinary(profile: Profile, reference: Reference): { rules: Rule[]; 
   return { rules, index, rule: rules[index] ?? refuseForDefault() };
 }
 
+function checkedInterface({ action, interface: name }: Rule, change: RuleChange): string | undefined {
+  if (change.interface && action.kind === 'block') refuse('A rule that blocks sends nothing; leave the interface out.');
+  if (name && !isInterfaceName(name)) refuse(`${quote(name)} cannot be a network interface; give a name such as eth0.`);
+  return action.kind === 'block' ? undefined : name;
+}
+
 function changedRule(profile: Profile, old: Rule, change: RuleChange): Rule {
   const rule = { ...old, ...given(change) };
   if (rule.name !== old.name) {
@@ -77,19 +86,25 @@ function changedRule(profile: Profile, old: Rule, change: RuleChange): Rule {
     if (isDefaultName(rule.name)) refuseForDefault();
   }
   for (const kind of ['apps', 'hosts', 'ports'] as const) rule[kind] = checkedList(kind, rule[kind], old[kind]);
+  checkListItems(profile, rule.hosts, old.hosts);
   if (change.action) checkAction(profile, change.action);
   const hasApps = splitList(rule.apps).length > 0;
   if (change.children && !hasApps) refuse('A rule without programs has no children; list some with --apps.');
   if (!rule.children || !hasApps) delete rule.children;
+  rule.interface = checkedInterface(rule, change);
+  if (!rule.interface) delete rule.interface;
   // An imported rule was not judged while it was disabled.
   const [error] = profileErrors({ ...profile, rules: [rule] });
   return error ? refuse(`Cannot enable ${error.message}.`) : rule;
 }
 
-export function setDefaultAction(profile: Profile, action: Action): Profile {
-  checkAction(profile, action);
-  const rule = { ...(defaultRuleOf(profile.rules) ?? IMPLIED_DEFAULT), action };
+function changeDefault(profile: Profile, change: Pick<RuleChange, 'action' | 'interface'>): Profile {
+  const rule = changedRule(profile, defaultRuleOf(profile.rules) ?? IMPLIED_DEFAULT, change);
   return { ...profile, rules: [...ordinaryRules(profile), rule] };
+}
+
+export function setDefaultAction(profile: Profile, action: Action): Profile {
+  return changeDefault(profile, { action });
 }
 
 /** The new rule goes in just above Default. */
@@ -107,10 +122,10 @@ export function editRule(profile: Profile, reference: Reference, change: RuleCha
     return withOrdinaryRules(profile, rules);
   }
   const current = defaultRuleOf(profile.rules) ?? IMPLIED_DEFAULT;
-  const { action, ...others } = given(change);
+  const { action, interface: name, ...others } = given(change);
   if (Object.entries(others).some(([key, value]) => (current[key as keyof Rule] ?? false) !== value))
     refuseForDefault();
-  return action ? setDefaultAction(profile, action) : profile;
+  return action || name !== undefined ? changeDefault(profile, { action, interface: name }) : profile;
 }
 
 /** The copy goes in just below the original. */

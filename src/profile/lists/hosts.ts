@@ -1,6 +1,7 @@
 import { domainToUnicode } from 'node:url';
 import { foldName, isAscii, parseAddress } from '../host.ts';
 import { type Invalid, isMask, type Junk, MAX_ITEM_LENGTH, RANGE_DASH, REVERSED, TOO_LONG, unquote } from './items.ts';
+import { listKeyOfItem } from './named.ts';
 
 export const COMPUTER_NAME = '%computername%';
 
@@ -8,6 +9,8 @@ export type HostItem =
   | { readonly kind: 'any' }
   /** Any name without a dot. */
   | { readonly kind: 'simple-names' }
+  /** One of the profile's named lists, by its `listKey`. */
+  | { readonly kind: 'list'; readonly key: string }
   /** A mask without wildcards matches only itself. It may hold COMPUTER_NAME. */
   | { readonly kind: 'mask'; readonly mask: string; readonly names: boolean; readonly addresses: boolean }
   /** Between two values of `addressNumber`. */
@@ -106,6 +109,8 @@ export function parseHostItem(item: string): HostItem {
   if (item.length > MAX_ITEM_LENGTH) return TOO_LONG;
   const text = unquote(item);
   if (text.toLowerCase() === '%simplehostnames%') return { kind: 'simple-names' };
+  const key = listKeyOfItem(item);
+  if (key !== null) return { kind: 'list', key };
   const mayBeAddress = /^[\da-f:[]/i.test(text);
   return (mayBeAddress ? (parseCidr(text) ?? parseRange(text)) : null) ?? parseMask(text);
 }

@@ -9,6 +9,7 @@ import { XmlElement } from './element.ts';
 import { readEncryption, writeEncryption } from './encryption.ts';
 import { PpxError } from './error.ts';
 import { readOptions, writeOptions } from './options.ts';
+import { readOwnLists, writeOwnLists } from './own-lists.ts';
 import { withOwnSettings, writeOwnRules } from './own-rules.ts';
 import { readOwnSettings, writeOwnSettings } from './own-settings.ts';
 import { eraseUnusedPassword, isUnderProxifierCipher, readProxy, readProxyContext, writeProxy } from './proxies.ts';
@@ -67,8 +68,10 @@ function readProfile(root: XmlElement): Profile {
   const own = readOwnSettings(options);
   const context = readProxyContext(options, own);
   const encryption = readEncryption(own);
+  const lists = readOwnLists(own);
   return {
     ...(encryption && { encryption }),
+    ...(lists.length > 0 && { lists }),
     options: readOptions(options, own),
     proxies: listed(root, 'Proxy').map((element) => readProxy(element, context)),
     chains: listed(root, 'Chain').map(readChain),
@@ -95,12 +98,15 @@ function writeProfile(root: XmlElement, profile: Profile): void {
   writeList(root, 'Rule', writeRules(listed(root, 'Rule'), profile.rules));
   own.replaceChildren('Proxy', ownProxies);
   writeOwnRules(own, profile.rules);
-  writeOwnSettings(options, own);
+  writeOwnLists(own, profile.lists ?? []);
+  writeOwnSettings(options, own, profile);
 }
 
 function lineOf({ subject, field }: ProfileError, root: XmlElement, profile: Profile): number | undefined {
   const elements = ['Proxy', 'Chain', 'Rule'].flatMap((name) => listed(root, name));
-  const element = elements[[...profile.proxies, ...profile.chains, ...profile.rules].indexOf(subject)];
+  elements.push(...(root.child('Options')?.child('Culvert')?.children('List') ?? []));
+  const element =
+    elements[[...profile.proxies, ...profile.chains, ...profile.rules, ...(profile.lists ?? [])].indexOf(subject)];
   return (field ? element?.child(RULE_ELEMENTS[field]) : element)?.line;
 }
 

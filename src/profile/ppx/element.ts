@@ -35,8 +35,10 @@ export class XmlElement {
     return this.attributes.get(this.attributeKey(name));
   }
 
-  setAttribute(name: string, value: string): void {
-    this.attributes.set(this.attributeKey(name), value);
+  /** Without a value, removes it. */
+  setAttribute(name: string, value: string | undefined): void {
+    if (value === undefined) this.attributes.delete(this.attributeKey(name));
+    else this.attributes.set(this.attributeKey(name), value);
   }
 
   children(name: string): XmlElement[] {

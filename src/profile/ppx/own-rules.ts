@@ -1,7 +1,9 @@
 // What Culvert keeps about rules in its own element. Rules have no ids, and another editor may move or change them.
 
+import { quote } from '../describe.ts';
 import type { Rule } from '../model.ts';
 import { XmlElement } from './element.ts';
+import { PpxError } from './error.ts';
 import { readBoolean, readNumber, readText, writeText } from './values.ts';
 
 const ELEMENT = 'Rule';
@@ -25,17 +27,28 @@ function findRule(rules: readonly Rule[], element: XmlElement): Rule | undefined
 }
 
 export function withOwnSettings(rules: readonly Rule[], own: XmlElement): readonly Rule[] {
-  const elements = own.children(ELEMENT).filter((element) => readBoolean(element, 'children', false));
-  const withChildren = new Set(elements.map((element) => findRule(rules, element)));
-  return rules.map((rule) => (withChildren.has(rule) ? { ...rule, children: true } : rule));
+  const settings = new Map<Rule, Partial<Rule>>();
+  for (const element of own.children(ELEMENT)) {
+    const [rule, name] = [findRule(rules, element), element.attribute('interface')?.trim()];
+    if (name && !rule) {
+      // Passed over, it would let that rule's connections leave by another interface.
+      const cause = `the interface ${quote(name)} is set for the rule ${quote(readText(element, 'Name'))}, which is gone`;
+      throw new PpxError(`${cause}; correct the name here, or remove this element`, element.line);
+    }
+    const children = readBoolean(element, 'children', false);
+    if (rule)
+      settings.set(rule, { ...settings.get(rule), ...(children && { children }), ...(name && { interface: name }) });
+  }
+  return rules.map((rule) => ({ ...rule, ...settings.get(rule) }));
 }
 
 export function writeOwnRules(own: XmlElement, rules: readonly Rule[]): void {
   const elements = rules.flatMap((rule, index) => {
-    if (!rule.children) return [];
+    if (!rule.children && !rule.interface) return [];
     const element = new XmlElement(ELEMENT);
     element.setAttribute('occurrence', String(rules.slice(0, index + 1).filter((each) => isSame(each, rule)).length));
-    element.setAttribute('children', 'true');
+    if (rule.children) element.setAttribute('children', 'true');
+    element.setAttribute('interface', rule.interface);
     const others = rules.toSpliced(index, 1);
     if (others.some((other) => hasSameName(other, rule))) element.setAttribute('sharesName', 'true');
     if (others.some((other) => hasSameApps(other, rule))) element.setAttribute('sharesApplications', 'true');

@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { canonicalHost } from '../host.ts';
-import type { Login, Proxy, ProxyProtocol } from '../model.ts';
+import { AUTH_SCHEMES, type AuthScheme, type Login, type Proxy, type ProxyProtocol } from '../model.ts';
 import { XmlElement } from './element.ts';
 import { PpxError } from './error.ts';
 import { readBoolean, readNumber, readText, readWord, requireChild, within, wordFor, writeText } from './values.ts';
 import type { Words } from './values.ts';
 
 /**
- * A TLS proxy has a type that only Culvert's own settings explain. Were it `HTTPS`, a program that ignored or dropped
+ * A TLS proxy or a PAC file has a type that only Culvert's own settings explain. Were it `HTTPS`, a program that ignored or dropped
  * those settings would send its login in the clear.
  */
 const TYPES: Words<ProxyProtocol | 'own'> = {
@@ -17,7 +17,10 @@ const TYPES: Words<ProxyProtocol | 'own'> = {
   HTTP: 'http-plain',
   CULVERT: 'own',
 };
-const OWN_PROTOCOLS: Words<ProxyProtocol> = { https: 'https' };
+const OWN_PROTOCOLS: Words<ProxyProtocol> = { https: 'https', pac: 'pac' };
+const AUTH: Words<AuthScheme | 'auto'> = Object.fromEntries(
+  ['auto' as const, ...AUTH_SCHEMES].map((word) => [word, word]),
+);
 
 /** Bits of a proxy's Options, inferred from real files. The others are kept. */
 const APPEAR_AS_BROWSER = 2n;
@@ -84,12 +87,15 @@ export function readProxy(element: XmlElement, context: ProxyContext): Proxy {
         .trim()
         .replace(/\s*\n\s*/g, '\n');
       const login = readLogin(element, own, context.encrypted);
+      const auth = own ? readWord(AUTH, own, 'auth', 'auto') : 'auto';
       return {
         id,
         protocol,
         host: canonicalHost(address) ?? address,
         port: readNumber(requireChild(element, 'Port')),
+        ...(protocol === 'pac' && { script: requireChild(own!, 'Script').text.trim() }),
         ...(label && { label }),
+        ...(auth !== 'auto' && { auth }),
         // A password left over from another type of proxy means nothing to SOCKS4.
         ...(login && { login: protocol.startsWith('socks4') ? { username: login.username, password: '' } : login }),
         ...((readBits(element) & APPEAR_AS_BROWSER) !== 0n && { appearAsBrowser: true }),
@@ -111,10 +117,9 @@ function writeBits(element: XmlElement, proxy: Proxy): void {
 }
 
 function writeProtocol(element: XmlElement, own: XmlElement, protocol: ProxyProtocol): void {
-  const type = protocol === 'https' ? 'own' : protocol === 'socks4a' ? 'socks4' : protocol;
+  const type = protocol in OWN_PROTOCOLS ? 'own' : protocol === 'socks4a' ? 'socks4' : protocol;
   element.setAttribute('type', wordFor(TYPES, type));
-  if (type === 'own') own.setAttribute('protocol', protocol);
-  else own.attributes.delete('protocol');
+  own.setAttribute('protocol', type === 'own' ? protocol : undefined);
 }
 
 function writeLogin(element: XmlElement, own: XmlElement, login: Login | undefined, encrypted: boolean): void {
@@ -153,6 +158,8 @@ export function writeProxy(existing: XmlElement | undefined, proxy: Proxy, conte
     writeBits(element, proxy);
   if (proxy.label !== old?.label) writeText(element, 'Label', proxy.label);
   if (proxy.userAgent !== old?.userAgent) writeText(element, 'UserAgent', proxy.userAgent);
+  if (proxy.script !== old?.script) writeText(own, 'Script', proxy.script);
+  if (proxy.auth !== old?.auth) own.setAttribute('auth', proxy.auth);
   if (proxy.ca !== old?.ca) writeText(own, 'CertificateAuthority', proxy.ca);
   if (!isDeepStrictEqual(proxy.login, old?.login)) writeLogin(element, own, proxy.login, context.encrypted);
   if (own.nodes.length > 0 || own.attributes.size > 1) context.own.set(proxy.id, own);

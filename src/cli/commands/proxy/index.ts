@@ -6,7 +6,7 @@ import { given, refuse } from '../../../profile/edits/input.ts';
 import { addProxy, editProxy, type ProxyChange, removeProxy } from '../../../profile/edits/proxies.ts';
 import { defaultRuleOf, setDefaultAction } from '../../../profile/edits/rules.ts';
 import { chainsUsing, describeUsers, rulesUsing } from '../../../profile/edits/uses.ts';
-import type { Profile, Proxy } from '../../../profile/model.ts';
+import { AUTH_SCHEMES, type Profile, type Proxy } from '../../../profile/model.ts';
 import { parseProxyUrl } from '../../../profile/proxy-url.ts';
 import { asksForChange, reportBlockedRules, reportDefault, requireChange, save } from '../../change.ts';
 import { type EditFlags, examples, profileCommand, wholeNumber } from '../../edit-options.ts';
@@ -17,6 +17,7 @@ import { registerProxyTest } from './test.ts';
 
 interface ProxyFlags extends EditFlags, Pick<Proxy, 'label' | 'appearAsBrowser' | 'userAgent'> {
   readonly sendName?: boolean;
+  readonly auth?: ProxyChange['auth'];
   readonly default?: boolean;
   readonly user?: string;
   readonly askPassword?: boolean;
@@ -31,6 +32,8 @@ interface ProxyFlags extends EditFlags, Pick<Proxy, 'label' | 'appearAsBrowser' 
 const HELP = `
 A URL is SCHEME://[USER[:PASSWORD]@]HOST:PORT. The schemes are socks5, socks4, socks4a,
 http (CONNECT), https (CONNECT inside TLS) and http-plain (no CONNECT).
+A PAC file is pac+http://…, pac+https://… or pac+file:///…; its login is for the proxies that it names.
+A domain goes with the user: --user 'DOMAIN\\ann', or DOMAIN%5Cann in a URL.
 To keep a password out of your shell's history, use --ask-password or CULVERT_PROXY_PASSWORD.
 Name a proxy by its id, its label or HOST:PORT.
 ${examples(
@@ -54,6 +57,8 @@ function asJson(profile: Profile, proxy: Proxy): object {
     protocol,
     host,
     port,
+    script: proxy.script ?? null,
+    auth: proxy.auth ?? 'auto',
     username: login?.username ?? null,
     hasPassword: login !== undefined && login.password !== '',
     appearAsBrowser: proxy.appearAsBrowser ?? false,
@@ -82,10 +87,11 @@ async function readLogin(flags: ProxyFlags, url?: Proxy): Promise<ProxyChange['l
 
 async function readChange(flags: ProxyFlags, url?: Proxy): Promise<ProxyChange> {
   const { host, port } = url ?? flags;
-  const { label, appearAsBrowser, sendName: sendsName, userAgent } = flags;
+  const { label, auth, appearAsBrowser, sendName: sendsName, userAgent } = flags;
   const ca = typeof flags.ca === 'string' ? readAuthorityFile(flags.ca) : flags.ca === false ? '' : undefined;
   const login = await readLogin(flags, url);
-  return given({ protocol: url?.protocol, host, port, label, appearAsBrowser, sendsName, userAgent, ca, login });
+  const { protocol, script } = url ?? {};
+  return given({ protocol, host, port, script, label, auth, appearAsBrowser, sendsName, userAgent, ca, login });
 }
 
 function asDefault(profile: Profile, id: number): Profile {
@@ -167,6 +173,7 @@ function addProxyOptions(command: Command): Command {
     .option('--label <text>', 'a name for it')
     .option('--user <name>', 'the user name to log in with')
     .option('--ask-password', 'ask for the password, unless CULVERT_PROXY_PASSWORD has it')
+    .addOption(new Option('--auth <scheme>', 'HTTP proxies: how to log in').choices(['auto', ...AUTH_SCHEMES]))
     .option('--send-name', "ask it for the host's name, where that is known, even under local DNS")
     .option('--appear-as-browser', "HTTP proxies: send a web browser's headers")
     .option('--user-agent <text>', 'HTTP proxies: the User-Agent to send')

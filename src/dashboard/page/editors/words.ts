@@ -17,6 +17,7 @@ export const PROTOCOLS: Readonly<Record<ProxyProtocol, string>> = {
   http: 'HTTP CONNECT',
   https: 'HTTP CONNECT over TLS',
   'http-plain': 'Plain HTTP',
+  pac: 'PAC file',
 };
 
 export const CHAIN_KINDS: Readonly<Record<ChainKind, { name: string; meaning: string }>> = {
