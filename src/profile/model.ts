@@ -82,6 +82,8 @@ export interface Proxy {
   readonly port: number;
   /** For `pac`: the script's http, https or file URL. The other settings are for the proxies that it names. */
   readonly script?: string;
+  /** A PAC file has named it, and lent it the login. It is in no profile. */
+  readonly isNamedByScript?: true;
   readonly label?: string;
   readonly login?: Login;
   /** For HTTP proxies: the only scheme to log in by. Without it, the best that the proxy offers. */
