@@ -25,6 +25,7 @@ export interface FirstPacket extends Ends {
   readonly hasNoOtherWay: boolean;
   /** Its socket takes packets from one real interface alone, so the stack cannot answer it. */
   readonly isBoundToInterface: boolean;
+  isBoundTo(interfaceName: string): boolean;
   /** There if it is bound so, and is a datagram to the DNS port. */
   readonly boundQuery: BoundQuery | null;
   owner(): SocketOwner;

@@ -32,6 +32,7 @@ export function openProbeNetwork(platform: Platform): ProbeNetwork {
       return socket;
     },
     openDatagram: (toward) => platform.sockets.openDatagram(toward),
+    by: (name) => platform.sockets.by(name),
   };
   const client = new DnsClient(platform.sockets);
   const resolver = new Resolver({

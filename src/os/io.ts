@@ -67,6 +67,8 @@ export interface Sockets {
   connect(to: Endpoint): StreamSocket;
   /** `toward` is the first address that the socket will talk to. It picks the family and the way out. */
   openDatagram(toward: string): DatagramSocket;
+  /** The same, but each socket leaves by that network interface or fails. */
+  by(interfaceName: string): Sockets;
   /** Whether those opened so far were subject to a running tunnel after all, for want of the right to pass it. */
   areUnderTunnel?(): boolean;
 }

@@ -1,4 +1,4 @@
-import type { Endpoint } from '../address.ts';
+import { isLoopbackAddress, type Endpoint } from '../address.ts';
 import { Descriptor } from './descriptor.ts';
 import { WOULD_BLOCK, WRITABLE } from './io.ts';
 import type { DatagramSocket, ReceivedDatagram, Sockets, StreamSocket } from './io.ts';
@@ -24,6 +24,8 @@ export interface SocketMaker {
   create(family: number, type: number): number;
   /** Keeps the socket's traffic to `toward` out of the tunnel. */
   exempt(fd: number, toward: string): void;
+  /** Comes after that, and lets it use one interface alone. False if there is no such interface, or it is the tunnel's. */
+  confine(fd: number, toward: string, interfaceName: string): boolean;
 }
 
 const sockaddr = Buffer.alloc(MAX_SOCKADDR_BYTES);
@@ -128,31 +130,49 @@ export function createSockets(kernel: Kernel, maker: SocketMaker): Sockets {
 
   const ceiling = descriptorLimit(kernel) - RESERVED_DESCRIPTORS;
 
-  function prepare<Kind extends Socket>(socket: Kind, toward: string, finish?: () => void): Kind {
-    try {
-      // A new descriptor takes the lowest free number, so all below it are in use.
-      if (socket.fd >= ceiling) throw new SystemError('socket', 'EMFILE');
-      maker.exempt(socket.fd, toward);
-      finish?.();
-      return socket;
-    } catch (error) {
-      socket.close();
-      throw error;
+  function confine(fd: number, toward: string, name: string): void {
+    if (isLoopbackAddress(toward)) {
+      throw new SystemError(
+        'bind',
+        'ENETUNREACH',
+        `it is on this computer, and the rule asks for the interface ${name}`,
+      );
     }
+    if (!maker.confine(fd, toward, name))
+      throw new SystemError('bind', 'ENODEV', `the rule's interface ${name} is not there`);
   }
 
-  return {
-    connect(to: Endpoint): StreamSocket {
-      const socket = new TcpSocket(kernel, maker.create(familyOf(abi, to.address), SOCK_STREAM));
-      return prepare(socket, to.address, () => {
-        // The program has already chosen whether to wait for more bytes; a second wait would only add delay.
-        kernel.setOption(socket.fd, IPPROTO_TCP, TCP_NODELAY, 1);
-        kernel.setOption(socket.fd, abi.SOL_SOCKET, abi.SO_KEEPALIVE, 1);
-        socket.connect(to);
-      });
-    },
-    openDatagram(toward: string): DatagramSocket {
-      return prepare(new UdpSocket(kernel, maker.create(familyOf(abi, toward), SOCK_DGRAM)), toward);
-    },
-  };
+  function socketsBy(interfaceName?: string): Sockets {
+    function prepare<Kind extends Socket>(socket: Kind, toward: string, finish?: () => void): Kind {
+      try {
+        // A new descriptor takes the lowest free number, so all below it are in use.
+        if (socket.fd >= ceiling) throw new SystemError('socket', 'EMFILE');
+        maker.exempt(socket.fd, toward);
+        if (interfaceName !== undefined) confine(socket.fd, toward, interfaceName);
+        finish?.();
+        return socket;
+      } catch (error) {
+        socket.close();
+        throw error;
+      }
+    }
+
+    return {
+      connect(to: Endpoint): StreamSocket {
+        const socket = new TcpSocket(kernel, maker.create(familyOf(abi, to.address), SOCK_STREAM));
+        return prepare(socket, to.address, () => {
+          // The program has already chosen whether to wait for more bytes; a second wait would only add delay.
+          kernel.setOption(socket.fd, IPPROTO_TCP, TCP_NODELAY, 1);
+          kernel.setOption(socket.fd, abi.SOL_SOCKET, abi.SO_KEEPALIVE, 1);
+          socket.connect(to);
+        });
+      },
+      openDatagram(toward: string): DatagramSocket {
+        return prepare(new UdpSocket(kernel, maker.create(familyOf(abi, toward), SOCK_DGRAM)), toward);
+      },
+      by: socketsBy,
+    };
+  }
+
+  return socketsBy();
 }

@@ -5,8 +5,8 @@ export class SystemError extends Error {
   readonly code: string;
   readonly call: string;
 
-  constructor(call: string, code: string) {
-    super(describe(code));
+  constructor(call: string, code: string, message = describe(code)) {
+    super(message);
     this.code = code;
     this.call = call;
   }

@@ -75,8 +75,8 @@ class ProxyTest {
     this.proxy = proxy;
     this.target = target;
     this.sockets = {
+      ...network.sockets,
       connect: (to) => ((this.hasDialled = true), network.sockets.connect(to)),
-      openDatagram: (toward) => network.sockets.openDatagram(toward),
     };
     this.dialer = new Dialer({
       sockets: this.sockets,

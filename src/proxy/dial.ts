@@ -1,5 +1,5 @@
 import type { Channel, Sockets } from '../os/io.ts';
-import type { Proxy } from '../profile/model.ts';
+import type { Proxy, Route } from '../profile/model.ts';
 
 /** The authorities that the environment names in place of the system's, or why they could not be read. */
 export type ChosenBundle = { readonly pem: string } | { readonly problem: string };
@@ -67,4 +67,11 @@ export function abandon(dial: Dial): void {
     ({ channel }) => channel.abort(),
     () => {},
   );
+}
+
+/** The way out of this computer that a route insists on, if any. */
+export type Exit = Pick<Route, 'interface'>;
+
+export function socketsFor(exit: Exit, sockets: Sockets): Sockets {
+  return exit.interface ? sockets.by(exit.interface) : sockets;
 }

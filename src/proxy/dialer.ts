@@ -2,7 +2,7 @@ import type { Target } from '../address.ts';
 import { CulvertError } from '../errors.ts';
 import type { Proxy, Route } from '../profile/model.ts';
 import { AlternativesDial } from './alternatives-dial.ts';
-import type { Dial, DialerOptions, DialOptions, Reached } from './dial.ts';
+import { socketsFor, type Dial, type DialerOptions, type DialOptions, type Exit, type Reached } from './dial.ts';
 import { DirectDial } from './direct-dial.ts';
 import type { Handshake } from './handshake.ts';
 import { ProxyDial } from './proxy-dial.ts';
@@ -24,15 +24,16 @@ export class Dialer {
     if (route.kind === 'block') {
       return { upstream: Promise.reject(new CulvertError('BLOCKED', 'A rule blocks this connection.')), cancel() {} };
     }
-    const { resolveTarget: resolve = this.options.resolve } = options;
-    if (route.hops.length === 0) return new DirectDial({ ...this.options, resolve }, target);
-    if (hasAlternatives(route)) return new AlternativesDial(this.options, this.roster, route, target, options);
-    return new ProxyDial(this.options, route.hops, options).connect(target);
+    const dialer = this.optionsFor(route);
+    const { resolveTarget: resolve = dialer.resolve } = options;
+    if (route.hops.length === 0) return new DirectDial({ ...dialer, resolve }, target);
+    if (hasAlternatives(route)) return new AlternativesDial(dialer, this.roster, route, target, options);
+    return new ProxyDial(dialer, route.hops, options).connect(target);
   }
 
   /** Reaches one proxy, inside TLS if it is of that kind, and plays any handshake with it. */
-  converse(proxy: Proxy, handshake: Handshake, options: DialOptions = {}): Dial<Reached> {
-    return new ProxyDial(this.options, [proxy], options).play(handshake);
+  converse(proxy: Proxy, handshake: Handshake, options: DialOptions & Exit = {}): Dial<Reached> {
+    return new ProxyDial(this.optionsFor(options), [proxy], options).play(handshake);
   }
 
   /**
@@ -41,5 +42,9 @@ export class Dialer {
    */
   candidates(route: Route, pid?: number | null): readonly Proxy[] {
     return hasAlternatives(route) ? this.roster.order(route, pid) : route.hops;
+  }
+
+  private optionsFor(exit: Exit): DialerOptions {
+    return exit.interface ? { ...this.options, sockets: socketsFor(exit, this.options.sockets) } : this.options;
   }
 }

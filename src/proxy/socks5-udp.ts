@@ -6,6 +6,7 @@ import { READABLE, type Channel, type DatagramSocket, type Sockets } from '../os
 import { proxyAddress } from '../profile/describe.ts';
 import type { Proxy } from '../profile/model.ts';
 import { receiveDatagrams, type DatagramPath, type PathListener } from './datagram-path.ts';
+import { socketsFor, type Exit } from './dial.ts';
 import type { Dialer } from './dialer.ts';
 import { decodeAddressed, encodeAddressed, socks5Associate } from './socks5.ts';
 
@@ -24,17 +25,19 @@ export function openAssociation(
   sockets: Sockets,
   proxy: Proxy,
   listener: PathListener,
+  exit: Exit = {},
 ): PendingAssociation {
   let relay: Target;
   const dial = dialer.converse(
     proxy,
     socks5Associate(proxy, (named) => (relay = named)),
+    exit,
   );
   const path = dial.upstream.then(({ channel, peerAddress }) => {
     let socket: DatagramSocket | undefined;
     try {
       const address = relayAddress(relay.host, peerAddress);
-      socket = sockets.openDatagram(address);
+      socket = socketsFor(exit, sockets).openDatagram(address);
       socket.connect({ address, port: relay.port });
       return new Association(proxy, channel, socket, listener);
     } catch (error) {

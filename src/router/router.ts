@@ -6,7 +6,7 @@ import { AppMatcher, type Program } from './app-matcher.ts';
 import { HostMatcher } from './host-matcher.ts';
 import { NearMisses } from './near-misses.ts';
 import { PortMatcher } from './port-matcher.ts';
-import { DIRECT, routeFinder } from './routes.ts';
+import { DIRECT, isUntouched, routeFinder } from './routes.ts';
 import { RuleSet } from './rule-set.ts';
 
 export interface Query {
@@ -62,7 +62,7 @@ export class Router {
     const lists = (field: 'apps' | 'hosts' | 'ports'): string[] => enabled.map((rule) => rule[field]);
     const routeOf = routeFinder(profile);
     this.rules = profile.rules;
-    this.decisions = enabled.map((rule) => ({ rule: rule.name, route: routeOf(rule.action) }));
+    this.decisions = enabled.map((rule) => ({ rule: rule.name, route: routeOf(rule.action, rule.interface) }));
     this.apps = new AppMatcher(
       lists('apps'),
       enabled.map((rule) => rule.children === true),
@@ -115,7 +115,7 @@ export class Router {
     hosts.copyFrom(this.hosts.match(first ?? null, null));
     for (const other of others) hosts.addAll(this.hosts.match(other, null));
     for (const rule of hosts.members()) {
-      if (this.decisionAt(rule).route.kind !== 'direct') return false;
+      if (!isUntouched(this.decisionAt(rule).route)) return false;
       if (this.apps.always.has(rule) && this.ports.always.has(rule)) break;
     }
     return true;
@@ -130,8 +130,8 @@ export class Router {
     const next = (start: number): number => RuleSet.firstInAll(...this.match(query), start);
     for (let rule = next(0); rule >= 0; rule = next(rule + 1)) {
       const decision = this.decisionAt(rule);
-      const isNamed = decision.route.kind !== 'direct' && namesServer(rule);
-      if (isNamed || !skipsCatchAll || decision.route.kind === 'direct') return { ...decision, namesServer: isNamed };
+      const isNamed = !isUntouched(decision.route) && namesServer(rule);
+      if (isNamed || !skipsCatchAll || isUntouched(decision.route)) return { ...decision, namesServer: isNamed };
     }
     return { ...WITHOUT_DEFAULT, namesServer: false };
   }

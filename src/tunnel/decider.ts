@@ -6,7 +6,7 @@ import type { Flow } from '../netstack/flow.ts';
 import type { SocketOwner, SocketOwners } from '../programs/program.ts';
 import type { Profile } from '../profile/model.ts';
 import { Router, type Decision, type Query, type ServerDecision } from '../router/router.ts';
-import { DIRECT } from '../router/routes.ts';
+import { BLOCK, DIRECT, isUntouched } from '../router/routes.ts';
 import type { Guards } from './guards/index.ts';
 import type { Identities } from './identities.ts';
 import { NAMELESS, Namer, type Naming } from './names/naming.ts';
@@ -16,7 +16,6 @@ import type { Verdict } from './verdict.ts';
 /** The ports whose first bytes usually name the host: those of HTTP, TLS and QUIC. */
 const PORTS_WITH_NAMES: Readonly<Record<Transport, readonly number[]>> = { tcp: [80, 443], udp: [443] };
 
-const BLOCK = { kind: 'block', hops: [] } as const;
 const LOCAL_PROXY: Decision = { rule: '(local proxy)', route: DIRECT };
 const UDP_BYPASSED: Decision = { rule: '(UDP bypasses the rules)', route: DIRECT };
 const UDP_BLOCKED: Decision = { rule: '(UDP is blocked)', route: BLOCK };
@@ -66,7 +65,7 @@ export class Decider {
     const isGone = !owner.program && this.isGone(transport, flow);
     const exemption = guards.users.exemption(owner.uid, this.profile.options);
     const ruled = exemption ?? this.router.decide(query);
-    const override = exemption ?? (transport === 'udp' ? this.udpOverride(port, isPlaceholder) : null);
+    const override = exemption ?? (transport === 'udp' ? this.udpOverride(port, isPlaceholder, ruled) : null);
     // A lookup of the placeholder's name cannot be taken back, and the program's own rule may forbid it.
     const isUnsafe = isGone && isPlaceholder && ruled.route.kind === 'direct' && this.router.programCouldMatter(query);
     const { rule, route } =
@@ -81,7 +80,7 @@ export class Decider {
       port,
       name,
       resolvedName,
-      hint: route === ruled.route && !exemption ? this.router.nearMiss(query) : null,
+      hint: rule === ruled.rule && !exemption ? this.router.nearMiss(query) : null,
       nameIsInDoubt: mayRead && (name === null ? !isPlaceholder && this.router.nameCouldMatter(query) : isInDoubt),
       isPlaceholder,
       isGone: isGone && transport === 'tcp',
@@ -158,7 +157,7 @@ export class Decider {
   /** The earliest rule of theirs that is not direct, so that none of them goes direct by accident. */
   private chooseAmong(candidates: readonly Verdict[]): Verdict {
     const placeOf = (verdict: Verdict): number =>
-      verdict.route.kind === 'direct' ? Number.MAX_SAFE_INTEGER : this.router.rankOf(this.queryFor(verdict));
+      isUntouched(verdict.route) ? Number.MAX_SAFE_INTEGER : this.router.rankOf(this.queryFor(verdict));
     const [first] = candidates.toSorted((a, b) => placeOf(a) - placeOf(b)) as [Verdict];
     const chosen = { ...first, candidates, nameIsInDoubt: candidates.some(({ nameIsInDoubt }) => nameIsInDoubt) };
     if (candidates.every(({ route }) => route === chosen.route)) return chosen;
@@ -189,10 +188,11 @@ export class Decider {
     return this.parts.guards.localProxies.leadsBackTo(owner, route) ? LOCAL_PROXY : null;
   }
 
-  /** A placeholder exists so that its name can go to a proxy, so it never bypasses the rules. */
-  private udpOverride(port: number, isPlaceholder: boolean): Decision | null {
+  /** A placeholder exists so that its name can go to a proxy, so it never bypasses the rules. Nor does a rule's interface go. */
+  private udpOverride(port: number, isPlaceholder: boolean, { route }: Decision): Decision | null {
     const mode = this.profile.options.udpMode;
     if (mode === 'block' || (mode === 'block-443' && port === 443)) return UDP_BLOCKED;
-    return mode === 'rules' || isPlaceholder ? null : UDP_BYPASSED;
+    if (mode === 'rules' || isPlaceholder || (route.kind === 'direct' && route.interface)) return null;
+    return route.interface ? { ...UDP_BYPASSED, route: { ...DIRECT, interface: route.interface } } : UDP_BYPASSED;
   }
 }

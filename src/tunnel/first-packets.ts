@@ -33,6 +33,7 @@ function whyRefused({ route, nameIsInDoubt }: Verdict): string {
   if (route.kind === 'block') return 'The profile blocks it.';
   if (route.kind === 'direct' && nameIsInDoubt)
     return `${BOUND}, so the host's name cannot be read, and a rule may need it.`;
+  if (route.kind === 'direct' && route.interface) return `${BOUND}, so it cannot be led out by ${route.interface}.`;
   return `${BOUND}, so it can only go direct, to a real address.`;
 }
 
@@ -69,8 +70,11 @@ export class FirstPackets implements Judge {
     this.observer.notice('error', `An unexpected error ended one connection: ${messageOf(error)}`);
   }
 
-  private needsStack({ transport, source, hasNoOtherWay, isBoundToInterface }: FirstPacket, verdict: Verdict): boolean {
-    if (hasNoOtherWay || verdict.route.kind !== 'direct' || verdict.isPlaceholder || verdict.nameIsInDoubt) return true;
+  private needsStack(packet: FirstPacket, verdict: Verdict): boolean {
+    const { transport, source, hasNoOtherWay, isBoundToInterface } = packet;
+    const { route } = verdict;
+    if (hasNoOtherWay || route.kind !== 'direct' || verdict.isPlaceholder || verdict.nameIsInDoubt) return true;
+    if (route.interface) return !packet.isBoundTo(route.interface);
     if (isBoundToInterface) return false;
     if (transport === 'udp' && this.udp.hasOutlet(source, verdict)) return true;
     return verdict.handleDirect && this.observer.wantsDumps?.() === true;

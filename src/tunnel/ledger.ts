@@ -2,6 +2,7 @@ import { formatHostPort, type Transport } from '../address.ts';
 import { messageOf } from '../errors.ts';
 import type { IoVector } from '../os/io.ts';
 import { describeRoute, proxyAddress } from '../profile/describe.ts';
+import { isUntouched } from '../router/routes.ts';
 import type { Verdict } from './verdict.ts';
 import type { ConnectionRecord, ConnectionStatus, TrafficTap, TunnelObserver } from './events.ts';
 
@@ -44,7 +45,7 @@ export class Ledger {
       bytesSent: 0,
       bytesReceived: 0,
     };
-    const isShown = handleDirect || route.kind !== 'direct';
+    const isShown = handleDirect || !isUntouched(route);
     const entry = new Entry(record, isShown ? this.observer : null, this.entries, cancel);
     this.tellHint(verdict);
     if (isShown) entry.announce();

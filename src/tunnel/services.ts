@@ -2,6 +2,7 @@ import type { Names } from '../dns/names.ts';
 import { codeOf, CulvertError } from '../errors.ts';
 import type { Refusal } from '../netstack/flow.ts';
 import type { DatagramSocket, Sockets } from '../os/io.ts';
+import { socketsFor } from '../proxy/dial.ts';
 import type { Dial, Dialer } from '../proxy/dialer.ts';
 import type { Arrivals } from './arrivals.ts';
 import type { Guards } from './guards/index.ts';
@@ -57,7 +58,7 @@ export function leadsNowhere({ route, isPlaceholder, host, port }: Verdict, sock
   if (route.kind !== 'direct' || isPlaceholder) return false;
   let socket: DatagramSocket | undefined;
   try {
-    (socket = sockets.openDatagram(host)).connect({ address: host, port });
+    (socket = socketsFor(route, sockets).openDatagram(host)).connect({ address: host, port });
     return false;
   } catch (error) {
     return codeOf(error) === 'ENETUNREACH';

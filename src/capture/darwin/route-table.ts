@@ -105,6 +105,10 @@ export class RouteTable {
     return this.tunnels.length > 0;
   }
 
+  isTunnel(interfaceIndex: number): boolean {
+    return this.hasTunnel() && this.tunnels.includes(interfaceIndex);
+  }
+
   /** Differs after a move to another network. */
   networkStamp(): string {
     this.update();

@@ -1,4 +1,5 @@
 import { isIPv6Address, isLoopbackAddress } from '../../address.ts';
+import { interfaceIndex } from '../../os/interface-index.ts';
 import type { Sockets } from '../../os/io.ts';
 import type { Kernel } from '../../os/kernel.ts';
 import { createSockets, SOCK_DGRAM } from '../../os/sockets.ts';
@@ -14,6 +15,11 @@ const IPV6_BOUND_IF = 125;
 const DATAGRAM_ROOM = Buffer.from(Int32Array.of(128 * 1024).buffer);
 
 export function createDarwinSockets(kernel: Kernel, routes: RouteTable): Sockets {
+  function bind(fd: number, toward: string, index: number): void {
+    if (isIPv6Address(toward)) kernel.setOption(fd, IPPROTO_IPV6, IPV6_BOUND_IF, index);
+    else kernel.setOption(fd, IPPROTO_IP, IP_BOUND_IF, index);
+  }
+
   return createSockets(kernel, {
     create(family: number, type: number): number {
       const fd = openSocket(kernel, family, type);
@@ -26,8 +32,13 @@ export function createDarwinSockets(kernel: Kernel, routes: RouteTable): Sockets
       const index = routes.interfaceToward(toward);
       // Unbound, the socket would follow the tunnel's routes, and loop.
       if (index === undefined) throw new SystemError('connect', 'ENETUNREACH');
-      if (isIPv6Address(toward)) kernel.setOption(fd, IPPROTO_IPV6, IPV6_BOUND_IF, index);
-      else kernel.setOption(fd, IPPROTO_IP, IP_BOUND_IF, index);
+      bind(fd, toward, index);
+    },
+    confine(fd: number, toward: string, name: string): boolean {
+      const index = interfaceIndex(kernel.libc, name);
+      if (index === 0 || routes.isTunnel(index)) return false;
+      bind(fd, toward, index);
+      return true;
     },
   });
 }

@@ -1,6 +1,6 @@
 import { CulvertError, messageOf } from '../../errors.ts';
 import { findCommand } from '../../os/commands.ts';
-import { interfaceIndex } from '../../os/linux/interfaces.ts';
+import { interfaceIndex } from '../../os/interface-index.ts';
 import { requireRightToSeePrograms } from '../../programs/linux/proc-rights.ts';
 import { Warnings } from '../../warnings.ts';
 import type { CaptureOptions, HostNetwork } from '../host-network.ts';

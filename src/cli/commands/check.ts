@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { notesOnInterfaces } from '../../daemon/interface-notes.ts';
 import { CulvertError } from '../../errors.ts';
 import { printable } from '../../monitor/text.ts';
 import { unlockProfile } from '../../profile/secrets/passwords.ts';
@@ -12,7 +13,7 @@ interface Report {
   readonly rules: number;
   readonly errors: readonly string[];
   readonly warnings: readonly string[];
-  /** What the rules' programs are on this computer. */
+  /** What the rules' programs and interfaces are on this computer. */
   readonly notes: readonly string[];
 }
 
@@ -23,7 +24,8 @@ async function examine(reference: string | undefined): Promise<Report> {
   const { proxies, chains, rules } = profile;
   const warnings = findWarnings(profile, document);
   const { notesOnRules } = await import('../../daemon/program-notes.ts');
-  const notes = await notesOnRules(rules.filter(({ enabled }) => enabled));
+  const inForce = rules.filter(({ enabled }) => enabled);
+  const notes = [...(await notesOnRules(inForce)), ...notesOnInterfaces(inForce)];
   return { proxies: proxies.length, chains: chains.length, rules: rules.length, errors: [], warnings, notes };
 }
 

@@ -19,7 +19,10 @@ export function explain(profile: Profile, target: string, options: { app?: strin
   const query = parseQuery(target, options.app);
   const explanation = new Router(profile, hostname()).explain(query);
   const { rule, route } = explanation.decision;
-  if (options.json) console.log(JSON.stringify({ rule, action: route.kind, via: route.hops.map(proxyAddress) }));
+  if (options.json)
+    console.log(
+      JSON.stringify({ rule, action: route.kind, via: route.hops.map(proxyAddress), interface: route.interface }),
+    );
   else console.log(describe(explanation, query, options.app).map(oneLine).join('\n'));
 }
 

@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { notesOnInterfaces } from '../../daemon/interface-notes.ts';
 import { quote } from '../../profile/describe.ts';
 import { formatAction, parseAction } from '../../profile/edits/find.ts';
 import { refuse } from '../../profile/edits/input.ts';
@@ -12,6 +13,8 @@ import { describeAction, printJson, printTable, say, summariseList } from '../ou
 
 interface RuleFlags extends EditFlags, Pick<RuleChange, 'name' | 'apps' | 'children' | 'hosts' | 'ports'> {
   readonly action?: string;
+  /** False for --no-interface. */
+  readonly interface?: string | false;
 }
 
 const HELP = `
@@ -21,11 +24,13 @@ ${examples(
   "rule add Browsers --apps 'firefox; chrom*' --ports '80; 443' --action proxy:100",
   "rule add Office --hosts '*.corp.example; 10.0.0.0/8' --action direct",
   'rule add Git --apps git --children --action proxy:100',
+  'rule add Torrents --apps qbittorrent --action direct --interface tun0',
   'rule move Office top',
   'rule edit Default --action block',
 )}`;
 
-function readChange(profile: Profile, { name, apps, children, hosts, ports, action }: RuleFlags): RuleChange {
+function readChange(profile: Profile, flags: RuleFlags): RuleChange {
+  const { name, apps, children, hosts, ports, action } = flags;
   return {
     name,
     apps,
@@ -33,6 +38,7 @@ function readChange(profile: Profile, { name, apps, children, hosts, ports, acti
     hosts,
     ports,
     action: action === undefined ? undefined : parseAction(profile, action),
+    interface: flags.interface === false ? '' : flags.interface,
   };
 }
 
@@ -42,27 +48,28 @@ function readDestination(text: string): Destination {
   return step ?? refuse(`${quote(text)} is not a place; give a position, or up, down, top or bottom.`);
 }
 
-function report(verb: string, profile: Profile, index: number): void {
-  const rule = profile.rules[index];
-  if (rule) say(`${verb} rule ${index + 1} ${quote(rule.name)}: ${describeAction(profile, rule.action)}.`);
+function describeWay(profile: Profile, rule: Rule): string {
+  return describeAction(profile, rule.action) + (rule.interface ? ` by ${rule.interface}` : '');
 }
 
-async function remarkOn(rule: Rule | undefined, { apps, children }: RuleFlags): Promise<void> {
-  if (!rule || (apps === undefined && children === undefined)) return;
+function report(verb: string, profile: Profile, index: number): void {
+  const rule = profile.rules[index];
+  if (rule) say(`${verb} rule ${index + 1} ${quote(rule.name)}: ${describeWay(profile, rule)}.`);
+}
+
+async function remarkOn(rule: Rule | undefined, flags: RuleFlags): Promise<void> {
+  if (rule && flags.interface) for (const note of notesOnInterfaces([rule])) say(`Note: ${note}`);
+  if (!rule || (flags.apps === undefined && flags.children === undefined)) return;
   const { notesOnRules } = await import('../../daemon/program-notes.ts');
   for (const note of await notesOnRules([rule])) say(`Note: ${note}`);
 }
 
 async function add(name: string, flags: RuleFlags & { action: string; disabled?: boolean }): Promise<void> {
-  const { apps, children, hosts, ports, disabled } = flags;
   const { before, after } = await save(flags, (profile) =>
     addRule(profile, {
+      ...readChange(profile, flags),
       name,
-      apps,
-      children,
-      hosts,
-      ports,
-      enabled: !disabled,
+      enabled: !flags.disabled,
       action: parseAction(profile, flags.action),
     }),
   );
@@ -86,6 +93,7 @@ async function list(flags: EditFlags): Promise<void> {
         hosts,
         ports,
         action,
+        interface: rule.interface ?? null,
         isDefault: rule === defaultRule,
       };
     });
@@ -97,7 +105,7 @@ async function list(flags: EditFlags): Promise<void> {
     rule.name,
     `${summariseList(rule.apps) || 'any'}${rule.children ? ', and children' : ''}`,
     ...[rule.hosts, rule.ports].map((items) => summariseList(items) || 'any'),
-    describeAction(profile, rule.action),
+    describeWay(profile, rule),
   ]);
   printTable(['#', 'STATE', 'NAME', 'APPS', 'HOSTS', 'PORTS', 'ACTION'], rows);
   if (!defaultRule) say('There is no Default rule: whatever no rule takes goes direct.');
@@ -150,6 +158,8 @@ function addRuleOptions(command: Command, action: Option): Command {
     .option('--hosts <list>', 'names, masks, addresses, ranges or CIDR', joined)
     .option('--ports <list>', 'ports or ranges', joined)
     .addOption(action)
+    .option('--interface <name>', 'its connections leave by this network interface, or fail')
+    .option('--no-interface', 'they leave by the usual routes')
     .addHelpText('after', HELP);
 }
 

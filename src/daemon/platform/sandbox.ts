@@ -1,7 +1,8 @@
 import { endpointOf, ResolverFile } from '../../capture/linux/resolvers.ts';
+import { bindToInterface } from '../../capture/linux/sockets.ts';
 import { Descriptor } from '../../os/descriptor.ts';
 import { O_CLOEXEC, O_NONBLOCK } from '../../os/linux/kernel.ts';
-import { interfaceIndex } from '../../os/linux/interfaces.ts';
+import { interfaceIndex } from '../../os/interface-index.ts';
 import { createSockets } from '../../os/sockets.ts';
 import { LinuxSocketOwners } from '../../programs/linux/owners.ts';
 import { Procfs } from '../../programs/linux/procfs.ts';
@@ -35,6 +36,7 @@ export function createSandboxPlatform({ kernel, offer, descriptors, capture }: S
     sockets: createSockets(kernel, {
       create: (family, type) => kernel.check('socket', libc.socket(family, type | O_NONBLOCK | O_CLOEXEC, 0)),
       exempt: () => {},
+      confine: (fd, _toward, device) => bindToInterface(kernel, fd, device),
     }),
     owners: new InsideOwners(new SockDiag(libc, () => diag), new Procfs(libc, '/proc')),
     network: {

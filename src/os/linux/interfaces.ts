@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { interfaceIndex } from '../interface-index.ts';
 import type { Libc } from '../libc.ts';
 
 /** A default route, or one of a VPN's two halves of it, in /proc/net/route and ipv6_route. */
@@ -11,10 +12,6 @@ function namesIn(path: string, pattern: RegExp): string[] {
   } catch {
     return []; // IPv6 is off.
   }
-}
-
-export function interfaceIndex(libc: Libc, name: string): number {
-  return libc.bind<(name: string) => number>('unsigned int if_nametoindex(const char *)')(name);
 }
 
 /** The indexes of the interfaces that lead to the rest of the world. */

@@ -20,5 +20,7 @@ export function guardedSockets(
       socket.send = (bytes, to) => !(to && refuses('udp', to)) && send(bytes, to);
       return socket;
     },
+    // Those do not reach loopback at all.
+    by: (name) => sockets.by(name),
   };
 }

@@ -5,6 +5,7 @@ import type { Names } from '../../dns/names.ts';
 import type { Sighting } from '../../dns/seen-names.ts';
 import type { Route } from '../../profile/model.ts';
 import type { Query, Router } from '../../router/router.ts';
+import { isUntouched } from '../../router/routes.ts';
 
 export interface Naming {
   readonly name: string | null;
@@ -49,7 +50,7 @@ export class Namer {
   forPlaceholder(standsFor: string): Naming {
     const { names, doubts } = this.names.search.meaningOfPlaceholder(standsFor, this.mentions);
     const name = this.earliestOf(names);
-    const isInDoubt = doubts.some((each) => this.routeOf(each).kind !== 'direct');
+    const isInDoubt = doubts.some((each) => !isUntouched(this.routeOf(each)));
     return { name, isInDoubt, resolvedName: null };
   }
 
@@ -69,13 +70,13 @@ export class Namer {
     const serious = all.filter((each) => !each.isIncidental || isNamedByRule(each));
     const pool = mentioned.length > 0 ? mentioned : serious.length > 0 ? serious : all;
     // Of names that are equally likely, one that a rule names comes first, and never goes direct by accident.
-    const weightOf = (each: Ruled): number => (!isNamedByRule(each) ? 2 : each.route.kind === 'direct' ? 1 : 0);
+    const weightOf = (each: Ruled): number => (!isNamedByRule(each) ? 2 : isUntouched(each.route) ? 1 : 0);
     const [chosen] = pool
       .filter(({ lookup }) => lookup === pool[0]!.lookup)
       .sort((a, b) => weightOf(a) - weightOf(b) || a.rank - b.rank) as [Ruled];
 
     // While the proxy resolves names, only the direct ones are seen, so another's lookup could only ever open a way out.
-    const opensWay = likely.length === 0 && chosen.route.kind === 'direct' && this.routeOf(null).kind !== 'direct';
+    const opensWay = likely.length === 0 && isUntouched(chosen.route) && !isUntouched(this.routeOf(null));
     if (opensWay && this.names.modeInForce === 'proxy' && !chosen.spellings.some(this.mentions)) return NAMELESS;
 
     const hasRival = serious.some((each) => differs(each, chosen));

@@ -4,6 +4,7 @@ import type { Names } from '../../dns/names.ts';
 import type { SocketOwner } from '../../programs/program.ts';
 import type { Dialer } from '../../proxy/dialer.ts';
 import type { Query } from '../../router/router.ts';
+import { isUntouched } from '../../router/routes.ts';
 import type { RulesInForce } from '../rules-in-force.ts';
 import type { Verdict } from '../verdict.ts';
 import type { ProgramTraits } from './program-traits.ts';
@@ -78,7 +79,7 @@ export class Queries {
         skipsCatchAll && name === null,
       );
       if (route.kind === 'block') return { kind: 'block', rule, namesServer };
-      if (route.kind === 'direct' && name === null) return DIRECT_WAY;
+      if (isUntouched(route) && name === null) return DIRECT_WAY;
       const target = { host: name ?? server.address, port: server.port };
       const dial = (): ReturnType<Dialer['dial']> => this.dialer.dial(route, target, { pid: owner.program?.pid });
       return { kind: 'carried', namesServer, dial };

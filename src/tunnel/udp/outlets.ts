@@ -4,6 +4,7 @@ import { CulvertError } from '../../errors.ts';
 import { describeRoute } from '../../profile/describe.ts';
 import type { Proxy, Route } from '../../profile/model.ts';
 import { openDirectPath } from '../../proxy/datagram-path.ts';
+import { socketsFor } from '../../proxy/dial.ts';
 import { hasAlternatives } from '../../proxy/roster.ts';
 import { openAssociation } from '../../proxy/socks5-udp.ts';
 import type { Services } from '../services.ts';
@@ -45,7 +46,7 @@ function ownAddress({ address }: Endpoint): string | null {
 function keyOf({ source, route, target }: OutletRequest): string {
   const way =
     route.hops.length > 0 ? route.hops.map(({ id, host, port }) => [id, host, port]) : isIPv6Address(target.host);
-  return `${isIPv6Address(source.address)} ${source.port} ${way}`;
+  return `${isIPv6Address(source.address)} ${source.port} ${route.interface} ${way}`;
 }
 
 /** Finds or opens the outlet for a flow. */
@@ -73,9 +74,10 @@ export class Outlets {
       group.delete(outlet);
       if (group.size === 0) this.bySocketAndRoute.delete(key);
     });
-    if (route.hops.length === 0) outlet.open(openDirectPath(this.services.sockets, target.host, outlet));
+    if (route.hops.length === 0)
+      outlet.open(openDirectPath(socketsFor(route, this.services.sockets), target.host, outlet));
     // A redundancy chain's "try direct" does not apply: UDP never goes direct instead.
-    else this.associate(outlet, this.services.dialer.candidates(route, pid).filter(isRelay));
+    else this.associate(outlet, route, this.services.dialer.candidates(route, pid).filter(isRelay));
     this.bySocketAndRoute.set(key, group.set(outlet, { pid, address }));
     return outlet;
   }
@@ -86,12 +88,13 @@ export class Outlets {
     return group !== undefined && [...group.values()].some(({ pid }) => pid === request.pid);
   }
 
-  private associate(outlet: Outlet, [proxy, ...others]: readonly Proxy[]): void {
-    const { path, cancel } = openAssociation(this.services.dialer, this.services.sockets, proxy!, outlet);
+  private associate(outlet: Outlet, route: Route, [proxy, ...others]: readonly Proxy[]): void {
+    const { path, cancel } = openAssociation(this.services.dialer, this.services.sockets, proxy!, outlet, route);
     outlet.cancel = cancel;
     path.then(
       (opened) => outlet.open(opened),
-      (error) => (others.length > 0 && !outlet.closed ? this.associate(outlet, others) : outlet.onFailure(error)),
+      (error) =>
+        others.length > 0 && !outlet.closed ? this.associate(outlet, route, others) : outlet.onFailure(error),
     );
   }
 }

@@ -2,7 +2,8 @@
 
 import { DNS_PORT, isLoopbackAddress } from '../../../address.ts';
 import type { Kernel } from '../../../os/kernel.ts';
-import { findUplinks, interfaceIndex } from '../../../os/linux/interfaces.ts';
+import { interfaceIndex } from '../../../os/interface-index.ts';
+import { findUplinks } from '../../../os/linux/interfaces.ts';
 import type { LinuxSocketOwners } from '../../../programs/linux/owners.ts';
 import type { FoundSocket, SockDiag } from '../../../programs/linux/sock-diag.ts';
 import {
@@ -144,6 +145,7 @@ export class LinuxGate implements Gate {
       name: sighting.name,
       hasNoOtherWay,
       isBoundToInterface,
+      isBoundTo: (name) => isBoundToInterface && interfaceIndex(this.parts.kernel.libc, name) === device,
       boundQuery: isBoundToInterface ? this.queryIn(packet, ends) : null,
       owner: () => {
         const owner = socket && this.parts.owners.ownerOf(socket, lookUp);

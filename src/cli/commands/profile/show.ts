@@ -16,10 +16,10 @@ function describeChain({ id, name, kind, hops }: Chain): string {
   return `${id}  ${name}  ${kind}: ${proxies.join(', ') || 'no proxy'}`;
 }
 
-function describeRule({ name, enabled, apps, hosts, ports, action }: Rule): string {
+function describeRule({ name, enabled, apps, hosts, ports, action, interface: by }: Rule): string {
   const lists = Object.entries({ apps, hosts, ports }).filter(([, list]) => list.trim() !== '');
   const match = lists.map(([title, list]) => `${title} ${list.trim().replace(/\s+/g, ' ')}`).join(' | ') || 'any';
-  return `${name}${enabled ? '' : ' (disabled)'}: ${match} -> ${action.kind}${'id' in action ? `:${action.id}` : ''}`;
+  return `${name}${enabled ? '' : ' (disabled)'}: ${match} -> ${action.kind}${'id' in action ? `:${action.id}` : ''}${by ? ` by ${by}` : ''}`;
 }
 
 function section(title: string, lines: readonly string[]): string[] {
