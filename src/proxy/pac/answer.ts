@@ -1,6 +1,6 @@
 // Reads what FindProxyForURL returns.
 import { canonicalHost, parsePort, splitHostPort } from '../../profile/host.ts';
-import { printable } from '../handshake.ts';
+import { excerpt } from './excerpt.ts';
 import { MAX_STEPS, pacFailure } from './limits.ts';
 
 type Protocol = 'http' | 'https' | 'socks4' | 'socks5';
@@ -48,7 +48,7 @@ export function parseAnswer(returned: string): PacAnswer {
     if (step === null) unreadable ??= entry.trim();
     else if (step !== 'direct' || unreadable === undefined) steps.push(step);
   }
-  if (steps.length > 0) return { text: printable(returned), steps: steps.slice(0, MAX_STEPS) };
+  if (steps.length > 0) return { text: excerpt(returned), steps: steps.slice(0, MAX_STEPS) };
   if (unreadable === undefined) throw pacFailure('returned an empty answer');
-  throw pacFailure(`returned "${printable(unreadable)}", which is neither DIRECT nor a proxy like "PROXY host:port"`);
+  throw pacFailure(`returned "${excerpt(unreadable)}", which is neither DIRECT nor a proxy like "PROXY host:port"`);
 }

@@ -1,6 +1,7 @@
 // weekdayRange, dateRange and timeRange. A range includes both ends, and may run over the end of its week, year or day.
 
-export type Argument = string | number | boolean | null | undefined;
+/** A script's value of any other type arrives as null. */
+export type Argument = string | number | null | undefined;
 
 const WEEKDAYS: readonly Argument[] = 'SUN MON TUE WED THU FRI SAT'.split(' ');
 const MONTHS: readonly Argument[] = 'JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC'.split(' ');

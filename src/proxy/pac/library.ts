@@ -1,4 +1,5 @@
 // JavaScript that runs inside the sandbox, before the script.
+import { MAX_TEXT_LENGTH } from './limits.ts';
 
 /**
  * The PAC functions that scripts call by the thousand, or that run a script's pattern. They take wrong types as a browser's
@@ -11,6 +12,7 @@ Object.assign(globalThis, {
   localHostOrDomainIs: (host, fullName) => host == fullName || fullName.startsWith(host + '.'),
   isResolvable: (host) => dnsResolve(host) != null,
   isResolvableEx: (host) => dnsResolveEx(host) != '',
+  alert: ((say) => (value) => say(String(value).slice(0, ${MAX_TEXT_LENGTH})))(alert),
 
   // No standard names these two, but browsers have them and scripts use them.
   isValidIpAddress: (text) => /^(?:(?:25[0-5]|2[0-4]\d|[01]?\d?\d)(?:\.|$)){4}(?<!\.)$/.test(text),
@@ -69,6 +71,8 @@ export const LAST_MATCH = {
 };
 
 /** Gives the function to ask, or undefined. Browsers know only the first. */
-export const ENTRY_POINT = `
+export const FIND_ENTRY_POINT = `() =>
   typeof FindProxyForURL === 'function' ? FindProxyForURL :
   typeof FindProxyForURLEx === 'function' ? FindProxyForURLEx : undefined`;
+
+export const DESCRIBE_THROWN = `(thrown) => [thrown, thrown?.stack].map((part) => String(part).slice(0, ${MAX_TEXT_LENGTH}))`;

@@ -4,8 +4,8 @@ import { CulvertError } from '../../errors.ts';
 export const MIB = 2 ** 20;
 export const MAX_SCRIPT_BYTES = 8 * MIB;
 export const MAX_MEMORY_BYTES = 128 * MIB;
-/** Of the 5 MiB that QuickJS was linked with. */
-export const MAX_STACK_BYTES = MIB;
+/** Of the 5 MiB that QuickJS was linked with. Each "else if" of a generated chain takes some. */
+export const MAX_STACK_BYTES = 4 * MIB;
 /** Of an answer, and of an argument that leaves the sandbox. */
 export const MAX_TEXT_LENGTH = 4096;
 export const MAX_STEPS = 16;

@@ -1,5 +1,5 @@
 // One script inside QuickJS. Only strings, numbers and booleans go in or out.
-import releaseVariant from '@jitl/quickjs-wasmfile-release-sync';
+import release from '@jitl/quickjs-wasmfile-release-sync';
 import {
   newQuickJSWASMModuleFromVariant,
   newVariant,
@@ -10,10 +10,10 @@ import {
   type VmCallResult,
 } from 'quickjs-emscripten-core';
 import { codeOf, messageOf } from '../../errors.ts';
-import { printable } from '../handshake.ts';
+import { excerpt } from './excerpt.ts';
 import type { Argument } from './calendar.ts';
 import { type PacFunction, pacFunctions } from './functions.ts';
-import { ENTRY_POINT, LAST_MATCH, LIBRARY } from './library.ts';
+import { DESCRIBE_THROWN, FIND_ENTRY_POINT, LAST_MATCH, LIBRARY } from './library.ts';
 import { MAX_ALERTS_A_RUN, MAX_MEMORY_BYTES, MAX_STACK_BYTES, MAX_TEXT_LENGTH, MIB, pacFailure } from './limits.ts';
 import { SandboxMemory } from './memory.ts';
 import type { Network, Outcome, Question, Report, Run } from './messages.ts';
@@ -42,12 +42,15 @@ export class Sandbox {
 
   static async create(source: string): Promise<Sandbox> {
     const memory = new SandboxMemory();
-    const variant = newVariant(releaseVariant as unknown as QuickJSSyncVariant, {
+    // Built as CommonJS, the export is wrapped once more, and options given to the wrapper are silently lost.
+    const variant = newVariant(('default' in release ? release.default : release) as QuickJSSyncVariant, {
       wasmMemory: memory,
       // An abort is reported as a failure, and need not reach the terminal too.
       emscriptenModule: { printErr: () => {} } as object,
     });
-    return new Sandbox(source, memory, (await newQuickJSWASMModuleFromVariant(variant)).newContext());
+    const quickJs = await newQuickJSWASMModuleFromVariant(variant);
+    if (quickJs.getWasmMemory() !== memory) throw new Error('QuickJS does not keep to the memory that it was given');
+    return new Sandbox(source, memory, quickJs.newContext());
   }
 
   /** The handles made here are never released, so they stay valid when the memory is restored. */
@@ -61,14 +64,14 @@ export class Sandbox {
     const functions = pacFunctions({
       lookUp: (name) => this.lookUp(name),
       ownAddresses: () => this.trace.network.ownAddresses,
-      alert: (text) => this.trace.alerts.length < MAX_ALERTS_A_RUN && this.trace.alerts.push(printable(text)),
+      alert: (text) => this.trace.alerts.length < MAX_ALERTS_A_RUN && this.trace.alerts.push(excerpt(text)),
     });
     for (const [name, work] of Object.entries(functions)) this.offer(name, work);
     const evaluate = (code: string): QuickJSHandle => context.evalCode(code, 'library', { type: 'global' }).unwrap();
     evaluate(LIBRARY);
     if (LAST_MATCH.isNeeded.test(source)) evaluate(LAST_MATCH.source);
-    this.findEntryPoint = evaluate(`() => ${ENTRY_POINT}`);
-    this.describeThrown = evaluate(`(thrown) => [thrown + '', thrown?.stack + '']`);
+    this.findEntryPoint = evaluate(FIND_ENTRY_POINT);
+    this.describeThrown = evaluate(DESCRIBE_THROWN);
     memory.save();
   }
 
@@ -93,7 +96,7 @@ export class Sandbox {
       return { kind: 'done', returned };
     } catch (error) {
       if (codeOf(error) === 'PAC_FAILED') return { kind: 'failed', clause: messageOf(error) };
-      return { kind: 'broken', clause: `crashed its sandbox: ${printable(messageOf(error))}` };
+      return { kind: 'broken', clause: `crashed its sandbox: ${excerpt(messageOf(error))}` };
     }
   }
 
@@ -141,11 +144,12 @@ export class Sandbox {
     );
     if (scope.manage(described).error) throw pacFailure('threw something that cannot be shown');
     const [text = '', stack = ''] = [0, 1].map((index) =>
-      this.context.getProp(described.unwrap(), index).consume((part) => this.textOf(part)),
+      this.context.getProp(described.unwrap(), index).consume((part) => String(this.argumentOf(part))),
     );
     const line = LINE_IN_STACK.exec(stack)?.[1];
     const place = line ? ` in line ${line.slice(0, 9)}` : '';
-    const shown = printable(text).replace(/\.+$/, '');
+    const shown = excerpt(text).replace(/\.+$/, '');
+    if (text === 'InternalError: out of memory') throw pacFailure(OUT_OF_MEMORY);
     if (/^\w+Error: stack overflow$/.test(text)) throw pacFailure(`nests too deeply${place}`);
     if (text.startsWith('SyntaxError: '))
       throw pacFailure(`has a syntax error${place}: ${shown.replace(/^\w+: /, '')}`);
@@ -171,18 +175,17 @@ export class Sandbox {
     context.setProp(context.global, name, handle);
   }
 
+  /** Converts nothing, since that would run the script's code inside a call from the script. */
   private argumentOf(handle: QuickJSHandle): Argument {
     const type = this.context.typeof(handle);
     if (type === 'number') return this.context.getNumber(handle);
-    if (type === 'undefined') return undefined;
-    return this.context.sameValue(handle, this.context.null) ? null : this.textOf(handle);
+    if (type !== 'string') return null;
+    if (this.lengthOf(handle) > MAX_TEXT_LENGTH)
+      throw new RangeError(`an argument is over ${MAX_TEXT_LENGTH} characters`);
+    return this.context.getString(handle);
   }
 
   private lengthOf(text: QuickJSHandle): number {
-    return this.context.getProp(text, 'length').consume(this.context.getNumber);
-  }
-
-  private textOf(handle: QuickJSHandle): string {
-    return this.context.getString(handle).slice(0, MAX_TEXT_LENGTH);
+    return this.context.getProp(text, 'length').consume((length) => this.context.getNumber(length));
   }
 }

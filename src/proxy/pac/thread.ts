@@ -1,12 +1,12 @@
 import { Worker } from 'node:worker_threads';
 import { messageOf } from '../../errors.ts';
 import { packageFile } from '../../package-files.ts';
-import { printable } from '../handshake.ts';
+import { excerpt } from './excerpt.ts';
 import { IDLE_MS, LOAD_MS, RUN_MS } from './limits.ts';
 import type { Report, Run } from './messages.ts';
 
 /** QuickJS counts only the stack in its own memory. Its frames take several times as much of the thread's. */
-const THREAD_STACK_MB = 32;
+const THREAD_STACK_MB = 64;
 
 /**
  * The thread of one script, started when it is needed. A run that passes its time is stopped by ending the thread, which
@@ -98,5 +98,5 @@ export class ScriptThread {
 }
 
 function crash(error: unknown): Report {
-  return { kind: 'broken', clause: `could not be run: ${printable(messageOf(error))}` };
+  return { kind: 'broken', clause: `could not be run: ${excerpt(messageOf(error))}` };
 }
