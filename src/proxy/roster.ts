@@ -1,5 +1,7 @@
 import { CHAIN_SETTINGS } from '../profile/edits/chains.ts';
+import { MAX_PROXIES } from '../profile/edits/proxies.ts';
 import type { Chain, Proxy, Route } from '../profile/model.ts';
+import { identityOf, Lineup } from './lineup.ts';
 
 export type ChainRoute = Extract<Route, { kind: 'chain' }>;
 
@@ -10,27 +12,15 @@ export function hasAlternatives(
   return route.kind === 'chain' && route.chain.kind !== 'simple';
 }
 
-/** For each of failed proxies, chains and processes. */
+/** For each of chains and processes. */
 export const MAX_REMEMBERED = 4096;
-
-const identities = new WeakMap<Proxy, string>();
-
-/** Not the id: a reloaded profile keeps what is known of a proxy, and a change that could mend it forgets that. */
-function identityOf(proxy: Proxy): string {
-  let identity = identities.get(proxy);
-  if (identity === undefined) {
-    const { protocol, host, port, login, ca } = proxy;
-    identity = JSON.stringify([protocol, host, port, login?.username, login?.password, ca]);
-    identities.set(proxy, identity);
-  }
-  return identity;
-}
+const MAX_CANDIDATES = 8;
 
 /** Sets an entry, and drops the one set longest ago when there are too many. */
-function remember<Key, Value>(map: Map<Key, Value>, key: Key, value: Value): void {
+function remember<Key, Value>(map: Map<Key, Value>, key: Key, value: Value, limit = MAX_REMEMBERED): void {
   map.delete(key);
   map.set(key, value);
-  if (map.size > MAX_REMEMBERED) map.delete(map.keys().next().value!);
+  if (map.size > limit) map.delete(map.keys().next().value!);
 }
 
 function recheckMs(chain: Chain): number {
@@ -43,6 +33,8 @@ function recheckMs(chain: Chain): number {
 export class Roster {
   private readonly now: () => number;
   private readonly failedAt = new Map<string, number>();
+  private readonly lineups = new WeakMap<readonly Proxy[], Lineup>();
+  /** By chain, so that a reload of the profile does not begin again with the first proxy. */
   private readonly turns = new Map<number, number>();
   private readonly given = new Map<string, string>();
 
@@ -50,26 +42,33 @@ export class Roster {
     this.now = now;
   }
 
-  /** Those that failed lately come last, but do come: one may be back, and the rest may be gone. */
-  order({ chain, hops }: ChainRoute, pid?: number | null): Proxy[] {
-    const dueBefore = this.now() - recheckMs(chain);
-    const failedAt = (proxy: Proxy): number => this.failedAt.get(identityOf(proxy)) ?? -Infinity;
-    const live = hops.filter((proxy) => failedAt(proxy) <= dueBefore);
-    const dead = hops.filter((proxy) => failedAt(proxy) > dueBefore).sort((a, b) => failedAt(a) - failedAt(b));
-    return [...(chain.kind === 'load-balancing' ? this.balance(chain, live, pid) : live), ...dead];
+  /** Every proxy, in the order to try them now. Each is found only when it is asked for. */
+  walk(route: ChainRoute, pid?: number | null): Iterator<Proxy, void> & Iterable<Proxy> {
+    const lineup = this.lineupOf(route);
+    const [now, periodMs] = [this.now(), recheckMs(route.chain)];
+    lineup.restoreDue(now, periodMs);
+    const start = route.chain.kind === 'load-balancing' ? this.balance(route, lineup, pid, now - periodMs) : 0;
+    return lineup.from(start, now - periodMs);
   }
 
-  /** While one connection finds out whether a failed proxy is back, the others need not wait for it too. */
-  noteAttempt(proxy: Proxy): void {
-    if (this.failedAt.has(identityOf(proxy))) this.noteDead(proxy);
+  /** The first few of `walk`. */
+  order(route: ChainRoute, pid?: number | null): Proxy[] {
+    const first: Proxy[] = [];
+    for (const proxy of this.walk(route, pid)) if (first.push(proxy) === MAX_CANDIDATES) break;
+    return first;
   }
 
-  noteDead(proxy: Proxy): void {
-    remember(this.failedAt, identityOf(proxy), this.now());
+  hasFailed(proxy: Proxy): boolean {
+    return this.failedAt.has(identityOf(proxy));
   }
 
-  noteAlive(proxy: Proxy): void {
-    this.failedAt.delete(identityOf(proxy));
+  noteDead(route: ChainRoute, proxy: Proxy): void {
+    remember(this.failedAt, identityOf(proxy), this.now(), MAX_PROXIES);
+    this.lineupOf(route).noteDead(proxy);
+  }
+
+  noteAlive(route: ChainRoute, proxy: Proxy): void {
+    if (this.failedAt.delete(identityOf(proxy))) this.lineupOf(route).noteRevived(proxy);
   }
 
   /** Gives `proxy` to the process, if the chain keeps each process on one. */
@@ -77,16 +76,23 @@ export class Roster {
     if (chain.sameProxyForPid && typeof pid === 'number') remember(this.given, `${chain.id} ${pid}`, identityOf(proxy));
   }
 
-  private balance(chain: Chain, live: Proxy[], pid: number | null | undefined): Proxy[] {
-    if (live.length === 0) return live;
-    const own = chain.sameProxyForPid ? this.given.get(`${chain.id} ${pid}`) : undefined;
-    let first = live.findIndex((proxy) => identityOf(proxy) === own);
-    if (first < 0) {
-      const turn = this.turns.get(chain.id) ?? 0;
-      remember(this.turns, chain.id, turn + 1);
-      first = turn % live.length;
+  private lineupOf({ chain, hops }: ChainRoute): Lineup {
+    let lineup = this.lineups.get(hops);
+    if (!lineup) {
+      lineup = new Lineup(hops, this.failedAt);
+      lineup.turn = this.turns.get(chain.id) ?? 0;
+      this.lineups.set(hops, lineup);
     }
-    this.assign(chain, pid, live[first]!);
-    return [...live.slice(first), ...live.slice(0, first)];
+    return lineup;
+  }
+
+  private balance(route: ChainRoute, lineup: Lineup, pid: number | null | undefined, failedAfter: number): number {
+    const { chain, hops } = route;
+    const own = chain.sameProxyForPid ? this.given.get(`${chain.id} ${pid}`) : undefined;
+    const first = lineup.placeOf(own) ?? lineup.takeTurn(failedAfter);
+    if (first === undefined) return 0;
+    remember(this.turns, chain.id, lineup.turn);
+    this.assign(chain, pid, hops[first]!);
+    return first;
   }
 }

@@ -2,9 +2,12 @@
 import type { Target } from '../address.ts';
 import { CulvertError } from '../errors.ts';
 import { describeRoute, proxyAddress, quote } from '../profile/describe.ts';
+import { enumerate } from '../profile/edits/input.ts';
 import { canonicalHost, parseAddress, parsePort, splitHostPort } from '../profile/host.ts';
 import type { Route } from '../profile/model.ts';
 import type { MissReason, Query } from './router.ts';
+
+const MAX_HOPS_NAMED = 8;
 
 /** `app` is a name, a path or `pid=N`. A path also gives its file name, and the bundles that it lies in. */
 function parseProgram(app: string | undefined): Query['program'] {
@@ -30,7 +33,8 @@ export function parseQuery(target: string, app: string | undefined): Query {
 
 export function describeRouteAndHops(route: Route): string {
   if (route.kind !== 'chain') return describeRoute(route);
-  return `${describeRoute(route)} (${route.chain.kind}: ${route.hops.map(proxyAddress).join(', ') || 'no enabled proxy'})`;
+  const hops = enumerate(route.hops.map(proxyAddress), MAX_HOPS_NAMED);
+  return `${describeRoute(route)} (${route.chain.kind}: ${hops || 'no enabled proxy'})`;
 }
 
 export function parseTarget(text: string): Target {

@@ -2,6 +2,8 @@ import { formatHostPort, type Transport } from '../address.ts';
 import { messageOf } from '../errors.ts';
 import type { IoVector } from '../os/io.ts';
 import { describeRoute, proxyAddress } from '../profile/describe.ts';
+import type { Route } from '../profile/model.ts';
+import { hasAlternatives } from '../proxy/roster.ts';
 import { isUntouched } from '../router/routes.ts';
 import type { Verdict } from './verdict.ts';
 import type { ConnectionRecord, ConnectionStatus, TrafficTap, TunnelObserver } from './events.ts';
@@ -9,7 +11,15 @@ import type { ConnectionRecord, ConnectionStatus, TrafficTap, TunnelObserver } f
 /** For the whole process, since a service starts one tunnel after another. */
 const MAX_HINTS = 1024;
 
+const MAX_ALTERNATIVES_NAMED = 8;
+
 let lastId = 0;
+
+/** Until a connection is made, it may take any of a pool's proxies. */
+function viaOf(route: Route): string[] {
+  const isPool = hasAlternatives(route) && route.hops.length > MAX_ALTERNATIVES_NAMED;
+  return isPool ? [`one of ${route.hops.length} proxies`] : route.hops.map(proxyAddress);
+}
 
 /** Keeps the record of each connection and flow, and tells the observer. */
 export class Ledger {
@@ -35,7 +45,7 @@ export class Ledger {
       port,
       rule,
       action: route.kind,
-      via: route.hops.map(proxyAddress),
+      via: viaOf(route),
       route: describeRoute(route),
       status: 'connecting',
       error: null,

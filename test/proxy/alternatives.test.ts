@@ -1,5 +1,7 @@
 import { expect } from 'chai';
 import { Dialer } from '../../src/proxy/dialer.ts';
+import { SEARCH } from '../../src/proxy/alternatives-dial.ts';
+import { RECHECKS_PER_PERIOD } from '../../src/proxy/lineup.ts';
 import { MAX_REMEMBERED } from '../../src/proxy/roster.ts';
 import { waitFor } from '../lab/wait.ts';
 import { proxyAt } from './fixtures.ts';
@@ -139,5 +141,74 @@ describe('chains of alternatives', () => {
     expect([await used(route, 1), await used(route, 1)]).to.deep.equal([moved, moved]);
     for (let pid = 10; pid < 10 + MAX_REMEMBERED; pid++) dialer.candidates(route, pid);
     expect(dialer.roster.given.size).to.equal(MAX_REMEMBERED);
+  });
+
+  for (const protocol of ['http', 'socks4']) {
+    it(`goes direct for a proxy that answers no question about itself either (${protocol})`, async () => {
+      [a.state.mood, b.state.mood] = ['silent', 'down'];
+      const hops = [a, b].map((hop) => ({ ...hop, protocol }));
+      expect(await used(chain('redundancy', { tryDirect: true, timeoutSeconds: 0.2 }, hops))).to.equal('direct');
+    });
+  }
+
+  it('does not go direct when the time runs out on looking the target up for SOCKS4', async () => {
+    dialer = new Dialer({ sockets, resolve: () => new Promise(() => {}) });
+    const route = chain('redundancy', { tryDirect: true, timeoutSeconds: 1 }, [{ ...a, protocol: 'socks4' }]);
+    const dial = dialer.dial(route, { host: 'slow.test', port: 80 }, { mayResolveLocally: () => true });
+    expect((await failureOf(dial.upstream)).message).to.include('No proxy of chain');
+  });
+
+  describe('with thousands of proxies', () => {
+    const { headStartMs } = SEARCH;
+    afterEach(() => (SEARCH.headStartMs = headStartMs));
+    /** A login makes each a proxy of its own. */
+    const many = (like, count) =>
+      Array.from({ length: count }, (_, n) => ({ ...like, login: { username: `u${n}`, password: '' } }));
+
+    for (const kind of ['redundancy', 'load-balancing']) {
+      it(`looks at no more of them for a connection than it tries (${kind})`, async () => {
+        const route = chain(kind, {}, many(a, 5000));
+        let looks = 0;
+        route.hops = new Proxy(route.hops, { get: (hops, key) => (looks++, hops[key]) });
+        await used(route);
+        looks = 0;
+        await used(route);
+        expect(looks).to.be.below(10);
+      });
+    }
+
+    it('gives up after a bounded number, never for direct, and goes on from there next time', async () => {
+      a.state.mood = 'down';
+      const route = chain('redundancy', { tryDirect: true }, [...many(a, SEARCH.maxTried + 10), b]);
+      expect((await failureOf(used(route))).message).to.include('11 were not tried');
+      expect([await used(route), a.state.calls]).to.deep.equal(['b', SEARCH.maxTried + 10]);
+      time = 61_000;
+      for (let count = 0; count < 5; count++) await used(route);
+      expect(a.state.calls).to.equal(SEARCH.maxTried + 10 + RECHECKS_PER_PERIOD);
+    });
+
+    it('widens the search past silent ones, and passes over them afterwards', async () => {
+      SEARCH.headStartMs = 20;
+      a.state.mood = 'silent';
+      const route = chain('load-balancing', {}, [...many(a, 20), ...many(b, 4980)]);
+      expect(await used(route)).to.equal('b');
+      expect(sockets.made()).to.be.at.most(SEARCH.maxAtOnce);
+      expect(dialer.roster.hasFailed(route.hops[0])).to.equal(true);
+    });
+
+    it('calls a target that fails them through a few only', async () => {
+      a.state.mood = 'hangsUpLikeSsh';
+      await failureOf(used(chain('load-balancing', {}, many(a, 5000))));
+      expect(a.state.calls).to.equal(SEARCH.maxStalled);
+    });
+
+    it('takes them all back after an outage', async () => {
+      a.state.mood = 'down';
+      const route = chain('load-balancing', {}, many(a, 100));
+      await failureOf(used(route));
+      [a.state.mood, time] = ['up', 61_000];
+      for (let count = 0; count < 150; count++) await used(route);
+      expect(route.hops.filter((hop) => dialer.roster.hasFailed(hop))).to.deep.equal([]);
+    });
   });
 });

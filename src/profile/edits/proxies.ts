@@ -9,6 +9,9 @@ import { checkedText, checkStorable, given, refuse } from './input.ts';
 import { blockRulesUsing, chainsUsing, checkHopOrder, describeUsers, isEmptyChain, rulesUsing } from './uses.ts';
 import type { Removal } from './uses.ts';
 
+/** With logins, labels and a chain of them all, this many stay within what a profile's file may hold. */
+export const MAX_PROXIES = 10_000;
+
 type Endpoint = Pick<Proxy, 'protocol' | 'host' | 'port'>;
 
 export interface LoginChange {

@@ -1,8 +1,10 @@
+import { createHash } from 'node:crypto';
 import { isIPv6Address, type Endpoint, type Target } from '../../address.ts';
 import { DEVICE_IPV4, DEVICE_IPV6 } from '../../capture/device-addresses.ts';
 import { CulvertError } from '../../errors.ts';
 import { describeRoute } from '../../profile/describe.ts';
 import type { Proxy, Route } from '../../profile/model.ts';
+import { timeoutMsOf } from '../../proxy/alternatives-dial.ts';
 import { openDirectPath } from '../../proxy/datagram-path.ts';
 import { socketsFor } from '../../proxy/dial.ts';
 import { hasAlternatives } from '../../proxy/roster.ts';
@@ -22,9 +24,30 @@ function isRelay({ protocol }: Proxy): boolean {
   return protocol === 'socks5';
 }
 
+/** What a flow needs to know of a route's proxies. It is worked out once, since a pool has thousands. */
+interface Survey {
+  /** The same for the same proxies in a reloaded profile. */
+  readonly digest: string;
+  readonly firstRelays: readonly Proxy[];
+}
+
+const MAX_SPARE_RELAYS = 8;
+const surveys = new WeakMap<readonly Proxy[], Survey>();
+
+function surveyOf({ hops }: Route): Survey {
+  let survey = surveys.get(hops);
+  if (!survey) {
+    const places = JSON.stringify(hops.map(({ id, host, port }) => [id, host, port]));
+    const digest = createHash('sha256').update(places).digest('base64');
+    survey = { digest, firstRelays: hops.filter(isRelay).slice(0, MAX_SPARE_RELAYS) };
+    surveys.set(hops, survey);
+  }
+  return survey;
+}
+
 function carriesUdp(route: Route): boolean {
   const { hops } = route;
-  return hops.length === 0 || ((hops.length === 1 || hasAlternatives(route)) && hops.some(isRelay));
+  return hops.length === 0 || ((hops.length === 1 || hasAlternatives(route)) && surveyOf(route).firstRelays.length > 0);
 }
 
 function cannotCarry(route: Route): CulvertError {
@@ -44,8 +67,7 @@ function ownAddress({ address }: Endpoint): string | null {
 }
 
 function keyOf({ source, route, target }: OutletRequest): string {
-  const way =
-    route.hops.length > 0 ? route.hops.map(({ id, host, port }) => [id, host, port]) : isIPv6Address(target.host);
+  const way = route.hops.length > 0 ? surveyOf(route).digest : isIPv6Address(target.host);
   return `${isIPv6Address(source.address)} ${source.port} ${route.interface} ${way}`;
 }
 
@@ -77,7 +99,7 @@ export class Outlets {
     if (route.hops.length === 0)
       outlet.open(openDirectPath(socketsFor(route, this.services.sockets), target.host, outlet));
     // A redundancy chain's "try direct" does not apply: UDP never goes direct instead.
-    else this.associate(outlet, route, this.services.dialer.candidates(route, pid).filter(isRelay));
+    else this.associate(outlet, route, this.relaysFor(route, pid));
     this.bySocketAndRoute.set(key, group.set(outlet, { pid, address }));
     return outlet;
   }
@@ -88,13 +110,26 @@ export class Outlets {
     return group !== undefined && [...group.values()].some(({ pid }) => pid === request.pid);
   }
 
+  private relaysFor(route: Route, pid: number | null): readonly Proxy[] {
+    const relays = this.services.dialer.candidates(route, pid).filter(isRelay);
+    return relays.length > 0 ? relays : surveyOf(route).firstRelays;
+  }
+
   private associate(outlet: Outlet, route: Route, [proxy, ...others]: readonly Proxy[]): void {
     const { path, cancel } = openAssociation(this.services.dialer, this.services.sockets, proxy!, outlet, route);
     outlet.cancel = cancel;
+    const hasNext = others.length > 0 && hasAlternatives(route);
+    const timer = hasNext ? setTimeout(cancel, timeoutMsOf(route.chain)) : undefined;
     path.then(
-      (opened) => outlet.open(opened),
-      (error) =>
-        others.length > 0 && !outlet.closed ? this.associate(outlet, route, others) : outlet.onFailure(error),
+      (opened) => {
+        clearTimeout(timer);
+        outlet.open(opened);
+      },
+      (error) => {
+        clearTimeout(timer);
+        if (hasNext && !outlet.closed) this.associate(outlet, route, others);
+        else outlet.onFailure(error);
+      },
     );
   }
 }
