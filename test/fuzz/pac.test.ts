@@ -36,7 +36,14 @@ describe('damaged PAC input', () => {
 
   it('as an argument never makes a function on addresses throw', () => {
     const functions = pacFunctions({ lookUp: () => [], ownAddresses: () => [], alert: () => {} });
-    const lists = ['10.0.0.0/8', '::ffff:10.0.0.0/104', '10.0.0.1', '::1.2.3.4', '2001:db8::1;10.0.0.2; ::1'];
+    const lists = [
+      '10.0.0.0/8',
+      '::ffff:10.0.0.0/104',
+      '10.0.0.1',
+      '::1.2.3.4',
+      'fe80::1%a:b',
+      '2001:db8::1;10.0.0.2; ::1',
+    ];
     fuzz(damaged(...lists), 3000, ['network', 'addresses', 'neither'], (bytes) => {
       const text = bytes.toString('latin1');
       functions.dnsResolveEx(text);

@@ -74,6 +74,8 @@ describe('PAC', () => {
       for (const entry of [
         ...broken,
         'PROXY socks5://a:1',
+        'PROXY [fe80::1%eth0]:1',
+        'PROXY [::%a:]',
         'QUIC a:1',
         'a:1',
         'undefined',
@@ -130,6 +132,7 @@ describe('PAC', () => {
       [' \n', /^is empty$/],
       ['\n<!DOCTYPE html><title>Sign in</title>', /^is a web page, not a script/],
       ['var a;\r\rvar = 1', /^has a syntax error in line 3: \w/],
+      ['function FindProxyForURL() { // }', /^has a syntax error in line 1: it ends too soon$/],
       ['var FindProxyForURL = "DIRECT"', /^does not define the function FindProxyForURL$/],
       [finder('return "DIRECT"', '\nmissing();'), /^failed in line 2: ReferenceError: .*missing/],
       ['for (var all = []; ; ) all.push(new ArrayBuffer(1 << 24))', /^needs more than 128 MiB of memory$/],
@@ -324,7 +327,9 @@ describe('PAC', () => {
     });
 
     it('end a script that tries until they succeed', async () => {
-      const script = await load(finder('for (;;) try { return "PROXY " + dnsResolve(host) } catch (error) {}'));
+      const script = await load(
+        finder('for (var ip; !ip; ) try { ip = dnsResolve(host) } catch (error) {} return "PROXY " + ip'),
+      );
       expect(await ask(script, 'in.test')).to.equal('PROXY 10.1.2.3');
     });
 

@@ -31,7 +31,8 @@ function parseStep([keyword = '', server, ...surplus]: readonly string[]): PacSt
   // Firefox takes a URL here. One whose scheme contradicts the keyword could mean either.
   const scheme = `${protocol}://`;
   const parts = splitHostPort(server.startsWith(scheme) ? server.slice(scheme.length).replace(/\/$/, '') : server);
-  if (!parts) return null;
+  // A step cannot carry an IPv6 zone, and without it the address is another.
+  if (!parts || parts.host.includes('%')) return null;
   const host = canonicalHost(parts.host);
   const port = parts.port === undefined ? DEFAULT_PORTS[protocol] : parsePort(parts.port);
   return host !== null && port !== null ? { protocol, host, port } : null;

@@ -50,7 +50,7 @@ function isPlainHostName(host: Argument): boolean {
 
 export function pacFunctions({ lookUp, ownAddresses, alert }: Surroundings): Record<string, PacFunction> {
   const addressesOf = (text: Argument): readonly string[] => {
-    const host = typeof text === 'string' ? canonicalHost(text) : null;
+    const host = typeof text === 'string' && !text.includes('%') ? canonicalHost(text) : null;
     if (host === null) return [];
     return isIP(host) ? [host] : lookUp(host);
   };

@@ -20,6 +20,7 @@ import type { Network, Outcome, Question, Report, Run } from './messages.ts';
 
 const FILE_NAME = 'proxy.pac';
 const LINE_IN_STACK = /\bproxy\.pac:(\d+)/;
+const UNEXPECTED_END = "SyntaxError: unexpected token in expression: ''";
 /** dateRange takes the most. */
 const MAX_ARGUMENTS = 7;
 const OUT_OF_MEMORY = `needs more than ${MAX_MEMORY_BYTES / MIB} MiB of memory`;
@@ -151,6 +152,7 @@ export class Sandbox {
     const shown = excerpt(text).replace(/\.+$/, '');
     if (text === 'InternalError: out of memory') throw pacFailure(OUT_OF_MEMORY);
     if (/^\w+Error: stack overflow$/.test(text)) throw pacFailure(`nests too deeply${place}`);
+    if (text === UNEXPECTED_END) throw pacFailure(`has a syntax error${place}: it ends too soon`);
     if (text.startsWith('SyntaxError: '))
       throw pacFailure(`has a syntax error${place}: ${shown.replace(/^\w+: /, '')}`);
     throw pacFailure(`failed${place}: ${shown || 'no reason given'}`);
@@ -160,13 +162,15 @@ export class Sandbox {
     this.trace.usedLookup = true;
     const addresses = this.trace.network.lookups.get(name);
     if (addresses) return addresses;
-    this.trace.missingName ??= name;
+    this.trace.missingName = name;
     throw new Error('the name is being looked up');
   }
 
   private offer(name: string, work: PacFunction): void {
     const { context } = this;
     const handle = context.newFunction(name, (...parameters) => {
+      // The run will be undone, but may make thousands of calls before QuickJS next asks whether to stop.
+      if (this.trace.missingName !== undefined) return context.null;
       const result = work(...parameters.slice(0, MAX_ARGUMENTS).map((parameter) => this.argumentOf(parameter)));
       if (typeof result === 'string') return context.newString(result);
       if (typeof result === 'boolean') return result ? context.true : context.false;
