@@ -15,9 +15,13 @@ export function checkLimit(count: number, limit: number, things: string): void {
 
 /** Gathers entries into a compiled list. */
 export class ListBuilder {
-  private readonly names = new TextTableBuilder();
+  private readonly names: TextTableBuilder;
   private readonly masks = new MaskTableBuilder();
   private readonly ranges: RankedRange[] = [];
+
+  constructor(expectedNames: number, expectedCharacters: number) {
+    this.names = new TextTableBuilder(Math.min(expectedNames, MAX_NAMES), expectedCharacters);
+  }
 
   /** The reason, if the entry cannot be taken. */
   add(entry: Entry): string | undefined {
@@ -28,8 +32,9 @@ export class ListBuilder {
     } else if (entry.kind === 'range') {
       checkLimit(this.ranges.push(entry), MAX_RANGES, 'addresses and networks');
     } else {
-      if (!this.masks.add(entry.mask, entry.rank)) return 'is a mask too much like many others';
+      const reason = this.masks.add(entry.mask, entry.rank);
       checkLimit(this.masks.size, MAX_MASKS, 'masks');
+      return reason;
     }
     return undefined;
   }

@@ -30,6 +30,8 @@ export interface TextTable {
 export interface MaskTable {
   /** From a piece to the number of its group plus 1. */
   readonly pieces: TextTable;
+  /** Bit n is set when some piece has n characters. */
+  readonly pieceLengths: number;
   /** The first mask of each group, and the number of masks. */
   readonly groups: Uint32Array;
   readonly text: string;
@@ -47,6 +49,14 @@ export interface CompiledList {
   /** The first and last address of each range, in rising order, with the exceptions cut out. */
   readonly ipv4: Uint8Array;
   readonly ipv6: Uint8Array;
+}
+
+/** For `postMessage` to transfer, so that neither thread copies the list. */
+export function buffersOf(part: CompiledList | MaskTable | TextTable): ArrayBuffer[] {
+  return Object.values(part).flatMap((value) => {
+    if (ArrayBuffer.isView(value)) return [value.buffer as ArrayBuffer];
+    return typeof value === 'object' ? buffersOf(value) : [];
+  });
 }
 
 export interface ListReport {

@@ -11,8 +11,10 @@ const IMPOSTORS: readonly (readonly [RegExp, string])[] = [
   // eslint-disable-next-line no-control-regex
   [/[\x00-\x08\x0e-\x19]/, 'binary data'],
   [/^\s*<\?xml(?![^]*<html)/i, 'an XML file'],
-  [/^\s*<[!?a-z]|^[ \t]*<(!doctype|html|head|body)\b/i, 'a web page'],
+  [/^\s*<[!?a-z]|\n[ \t]*<(!doctype|html|head|body)\b/i, 'a web page'],
   [/^\s*(\{(?!\s*"?payload"?\s*:)|\[\s*[{"\]])/, 'JSON'],
+  // Its rules send hosts different ways, so together they mean nothing.
+  [/^(proxies:|proxy-groups:|(mixed|socks)-port:|\[(General|Proxy)\])/m, 'a whole Clash or Surge configuration'],
   [/^version https:\/\/git-lfs/, 'a Git LFS pointer'],
 ];
 

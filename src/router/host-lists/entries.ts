@@ -23,18 +23,20 @@ export const HAS_PATH = 'is about a path or a port, not a whole host';
 
 /** As AdGuard Home, which refuses shorter patterns. */
 const MIN_KEYWORD_LENGTH = 3;
-const WHOLE_FAMILY = new Map([
-  [0n, 2n ** 32n - 1n],
-  [FIRST_IPV6, 2n * FIRST_IPV6 - 1n],
-]);
+const LAST_IPV4 = 2n ** 32n - 1n;
+const LAST_IPV6 = 2n * FIRST_IPV6 - 1n;
+/** Nearly every name of a list is like this, and needs no more thought. */
+const FOLDED_NAME = /^([a-z\d_-]+\.)+[a-z]+$/;
 
 /** Null unless the text is an address, a network or a range. */
 export function addressEntry(text: string, rank: Rank = Rank.listed): Reading | null {
-  if (!/^(\d[\d./\s\p{Pd}]*$|\[?[\da-f]*:)/iu.test(text)) return null;
+  if (!/^(\d[\d./\s\u2010-\u2015-]*$|\[?[\da-f]*:)/i.test(text)) return null;
   const item = parseHostItem(text);
   if (item.kind === 'invalid') return ['is a reversed range'];
   if (item.kind !== 'range') return null;
-  return [WHOLE_FAMILY.get(item.first) === item.last ? EVERYTHING : { ...item, rank }];
+  const { first, last } = item;
+  const isWholeFamily = (first === 0n && last === LAST_IPV4) || (first === FIRST_IPV6 && last === LAST_IPV6);
+  return [isWholeFamily ? EVERYTHING : { kind: 'range', first, last, rank }];
 }
 
 function maskEntry(mask: string, rank: Rank): Entry | string {
@@ -57,6 +59,7 @@ function maskEntries(mask: string, reaches: readonly Reach[], rank: Rank): Readi
 /** A name with no wildcard, or an address. */
 export function hostEntry(text: string, reaches: readonly Reach[], rank: Rank = Rank.listed): Reading {
   if (text.length > MAX_NAME_LENGTH + 1) return [UNREADABLE];
+  if (text.length <= MAX_NAME_LENGTH && FOLDED_NAME.test(text)) return [{ kind: 'name', name: text, reaches, rank }];
   const address = addressEntry(text, rank);
   if (address) return address;
   const name = foldName(text);

@@ -9,6 +9,10 @@ export const MAX_MASKS = 100_000;
 const MAX_PIECE_LENGTH = 6;
 /** Bounds a search: a name holds only so many pieces, and each leads to no more masks than this. */
 const MAX_GROUP_SIZE = 8;
+/** With these, trying a mask costs little more than reading the name. */
+const MAX_WILDCARDS = 8;
+/** Masks with a `?`, which are slower to try, or with a short piece, of which one name holds many. */
+const MAX_COSTLY_MASKS = 1000;
 
 function matchesLabels(mask: string, name: string): boolean {
   const [wanted, labels] = [mask.split('.'), name.split('.')];
@@ -41,6 +45,7 @@ export function rankByMasks(table: MaskTable, name: string, known: Rank): Rank {
     let hash = 0;
     for (let start = end - 1; start >= 0 && end - start <= MAX_PIECE_LENGTH; start--) {
       hash = extendHash(table.pieces, hash, name.charCodeAt(start), end - start);
+      if (!(table.pieceLengths & (1 << (end - start)))) continue;
       const group = lookUp(table.pieces, hash, name, start, end) - 1;
       if (group < 0 || tried.has(group)) continue;
       tried.add(group);
@@ -58,6 +63,7 @@ function runningTotals(lengths: readonly number[]): Uint32Array {
 
 /** Files masks as MaskIndex does, but into flat arrays, so that the packet thread has nothing to build. */
 export class MaskTableBuilder {
+  private costlyMasks = 0;
   private readonly ranks = new Map<string, Rank>();
   private readonly groups = new Map<string, string[]>();
 
@@ -65,25 +71,30 @@ export class MaskTableBuilder {
     return this.ranks.size;
   }
 
-  /** False when every piece of the mask is taken up by others. */
-  add(mask: string, rank: Rank): boolean {
+  /** The reason, if the mask would let one name cost too much. */
+  add(mask: string, rank: Rank): string | undefined {
     const known = this.ranks.get(mask) ?? Rank.none;
     if (known === Rank.none) {
-      const piece = this.bestPiece(mask);
-      if (piece === undefined) return false;
+      const literals = mask.split(/[*?+]/);
+      if (literals.length > MAX_WILDCARDS + 1) return `has more than ${MAX_WILDCARDS} wildcards`;
+      const piece = this.bestPiece(literals);
+      if (piece === undefined) return 'is a mask too much like many others';
+      const isCostly = piece.length < MAX_PIECE_LENGTH || mask.includes('?');
+      if (isCostly && ++this.costlyMasks > MAX_COSTLY_MASKS) return 'is one of too many masks that are slow to match';
       this.groups.set(piece, [...(this.groups.get(piece) ?? []), mask]);
     }
     if (rank > known) this.ranks.set(mask, rank);
-    return true;
+    return undefined;
   }
 
   finish(): MaskTable {
-    const pieces = new TextTableBuilder();
+    const pieces = new TextTableBuilder(this.groups.size, this.groups.size * MAX_PIECE_LENGTH);
     [...this.groups.keys()].forEach((piece, group) => pieces.update(piece, () => group + 1));
     const groups = [...this.groups.values()];
     const masks = groups.flat();
     return {
       pieces: pieces.finish(),
+      pieceLengths: [...this.groups.keys()].reduce((bits, piece) => bits | (1 << piece.length), 0),
       groups: runningTotals(groups.map((group) => group.length)),
       text: masks.join(''),
       starts: runningTotals(masks.map((mask) => mask.length)),
@@ -92,10 +103,10 @@ export class MaskTableBuilder {
   }
 
   /** Prefers a long piece, which few names hold, and one that few other masks use. */
-  private bestPiece(mask: string): string | undefined {
+  private bestPiece(literals: readonly string[]): string | undefined {
     let best: string | undefined;
     let lowestCost = Infinity;
-    for (const literal of mask.split(/[*?+]/)) {
+    for (const literal of literals) {
       const length = Math.min(literal.length, MAX_PIECE_LENGTH);
       for (let start = 0; length > 0 && start + length <= literal.length && lowestCost > 1; start++) {
         const piece = literal.slice(start, start + length);

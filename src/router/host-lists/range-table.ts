@@ -58,11 +58,14 @@ function listedSpans(ranges: readonly RankedRange[]): Span[] {
 
 function packed(spans: readonly Span[], addressLength: number): Uint8Array {
   const view = new DataView(new ArrayBuffer(2 * spans.length * addressLength));
-  spans.flat().forEach((value, index) => {
-    const offset = index * addressLength;
+  const write = (offset: number, value: bigint): void => {
     if (addressLength === 4) return view.setUint32(offset, Number(value));
     view.setBigUint64(offset, value >> 64n);
     view.setBigUint64(offset + 8, value);
+  };
+  spans.forEach(([first, last], index) => {
+    write(2 * index * addressLength, first);
+    write((2 * index + 1) * addressLength, last);
   });
   return new Uint8Array(view.buffer);
 }

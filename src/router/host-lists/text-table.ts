@@ -2,8 +2,6 @@ import { randomFillSync } from 'node:crypto';
 import { MAX_NAME_LENGTH } from '../../profile/host.ts';
 import type { TextTable } from './compiled.ts';
 
-const FIRST_CAPACITY = 16;
-
 /**
  * The hash of a text of `length` characters, from its first character and the hash of the rest, so that one pass hashes
  * all the endings of a name. The factors are drawn after the list was written, so its author cannot aim at collisions.
@@ -50,17 +48,29 @@ function enlarged<Items extends Uint8Array | Uint32Array>(items: Items, larger: 
   return larger;
 }
 
+/** Copies only when that frees more than it takes. */
+function shortened<Items extends Uint8Array | Uint32Array>(items: Items, length: number): Items {
+  return (2 * length < items.length ? items.slice(0, length) : items.subarray(0, length)) as Items;
+}
+
 /** Fills typed arrays from the start: a Map of half a million strings would need several times the memory. */
 export class TextTableBuilder {
   size = 0;
-  private hashes = new Uint32Array(FIRST_CAPACITY);
-  private table: TextTable = {
-    factors: randomFillSync(new Int32Array(MAX_NAME_LENGTH + 1)),
-    slots: new Uint32Array(2 * FIRST_CAPACITY),
-    text: new Uint8Array(MAX_NAME_LENGTH),
-    starts: new Uint32Array(FIRST_CAPACITY + 1),
-    values: new Uint32Array(FIRST_CAPACITY),
-  };
+  private hashes: Uint32Array;
+  private table: TextTable;
+
+  /** Room for what is expected spares the copies that growing would leave behind. */
+  constructor(entries: number, characters: number) {
+    const capacity = 2 ** Math.ceil(Math.log2(entries + 1));
+    this.hashes = new Uint32Array(capacity);
+    this.table = {
+      factors: randomFillSync(new Int32Array(MAX_NAME_LENGTH + 1)),
+      slots: new Uint32Array(2 * capacity),
+      text: new Uint8Array(characters + MAX_NAME_LENGTH),
+      starts: new Uint32Array(capacity + 1),
+      values: new Uint32Array(capacity),
+    };
+  }
 
   /** `key` is ASCII, and no longer than a name. `change` is given 0 for a new one. */
   update(key: string, change: (value: number) => number): void {
@@ -84,9 +94,9 @@ export class TextTableBuilder {
     const { text, starts, values } = this.table;
     return {
       ...this.table,
-      text: text.slice(0, starts[this.size]),
-      starts: starts.slice(0, this.size + 1),
-      values: values.slice(0, this.size),
+      text: shortened(text, starts[this.size]!),
+      starts: shortened(starts, this.size + 1),
+      values: shortened(values, this.size),
     };
   }
 

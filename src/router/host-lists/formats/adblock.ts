@@ -10,10 +10,14 @@ import {
   type Reading,
 } from '../entries.ts';
 import { forEachLine } from '../lines.ts';
-import { regexEntries } from './regex.ts';
+import { MAX_REGEX_LENGTH, regexEntries } from './regex.ts';
 
 export const ADBLOCK_LINE = /^(\||@@)/;
 export const COSMETIC_RULE = /#@?[$?%]{0,2}#|\$@?\$/;
+
+const USUAL_RULE = /^\|\|[\w.-]+\^$/;
+/** It stands for itself alone, where any other pattern without anchors may be anywhere in a name. */
+const BARE_NAME = /^[^\s|@*^$/#.-][^\s|*^$/#?=&]*[^\s|*^$/#?=&._-]$/;
 
 interface Rule {
   readonly pattern: string;
@@ -41,10 +45,11 @@ function parseRule(line: string): Rule {
 }
 
 function readPattern({ pattern, rank }: Rule): Reading {
-  if (/^\/.+\/$/.test(pattern)) return regexEntries(pattern.slice(1, -1), rank);
+  // Strictly `/ads/` is an expression, but its author meant a folder.
+  if (/^\/.+\/$/.test(pattern) && /[^\w/-]/.test(pattern)) return regexEntries(pattern.slice(1, -1), rank);
   const start = /^(\|\||\|?(https?)?:\/\/|\|)?/.exec(pattern)![0];
   const rest = pattern.slice(start.length);
-  const end = /(\^\|?|\||\/\*)?$/.exec(rest.slice(-2))![0];
+  const end = (start ? /(\^\|?|\||\/\*)?$/ : /(\^\|?|\|)?$/).exec(rest.slice(-2))![0];
   const host = rest.slice(0, rest.length - end.length);
   if (host === '') return [EVERYTHING];
   const address = host.includes('/') ? null : addressEntry(host, rank);
@@ -62,12 +67,12 @@ export function adblockReader(text: string): (line: string) => Reading {
   if (text.includes('badfilter')) {
     forEachLine(text, (line) => {
       const rule = line.includes('badfilter') && parseRule(line);
-      if (rule && isBadFilter(rule) && rule.pattern.length <= 4096) switchedOff.add(keyOf(rule));
+      if (rule && isBadFilter(rule) && rule.pattern.length <= MAX_REGEX_LENGTH) switchedOff.add(keyOf(rule));
     });
   }
   return (line) => {
-    if (/^[^\s|@*^$/#.-][^\s|*^$/#?=&]*[^\s|*^$/#?=&._-]$/.test(line) && line.includes('.'))
-      return hostEntry(line, EXACT);
+    if (USUAL_RULE.test(line) && switchedOff.size === 0) return hostEntry(line.slice(2, -1), DOMAIN);
+    if (BARE_NAME.test(line) && line.includes('.')) return hostEntry(line, EXACT);
     if (COSMETIC_RULE.test(line)) return ['is a cosmetic rule'];
     const rule = parseRule(line);
     if (isBadFilter(rule)) return [];

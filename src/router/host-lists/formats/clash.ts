@@ -14,7 +14,9 @@ import { itemsOf } from '../lines.ts';
 import { regexEntries } from './regex.ts';
 
 export const CLASH_RULE = /^([A-Z][A-Z\d-]{1,24}|(domain|host|ip6?-cidr)[a-z6-]{0,12})[ \t]*,/;
-export const PAYLOAD_KEY = /^\{?\s*["']?payload["']?\s*:/;
+export const PAYLOAD_KEY = /^\{?\s*["']?(payload|rules)["']?\s*:/;
+
+const FLOW_ITEM = /"[^"]*"|'[^']*'|[^,[\]{}\s][^,[\]{}]*/g;
 
 const readNetwork = (value: string): Reading => addressEntry(value) ?? [UNREADABLE];
 
@@ -31,9 +33,9 @@ const RULE_TYPES = new Map<string, (value: string) => Reading>([
 
 /** A classical rule of Clash or Surge, or Quantumult's with HOST for DOMAIN. A policy after the value is ignored. */
 export function readClashRule(line: string): Reading {
-  const [type = '', value = '', ...options] = line.split(',', 5).map((field) => field.trim());
-  const read = RULE_TYPES.get(type.toUpperCase().replace(/^HOST/, 'DOMAIN'));
-  return read && !options.includes('src') ? read(value) : ['is a kind of rule that does not list hosts'];
+  const [, type = '', value = '', options = ''] = /^([^,\s]*)\s*,([^,]*)(.*)/s.exec(line) ?? [];
+  const read = RULE_TYPES.get(type) ?? RULE_TYPES.get(type.toUpperCase().replace(/^HOST/, 'DOMAIN'));
+  return read && !/,\s*src\b/.test(options) ? read(value.trim()) : ['is a kind of rule that does not list hosts'];
 }
 
 /** Clash's wildcards: `+.` is a domain and its subdomains, `.` only the subdomains, and `*` one label. */
@@ -42,7 +44,7 @@ export function readClashDomain(item: string): Reading {
   const reaches = prefix === '' ? EXACT : prefix === '.' ? SUBDOMAINS : DOMAIN;
   const name = item.slice(prefix.length);
   if (!name.includes('*')) return hostEntry(name, reaches);
-  const isChildren = item.lastIndexOf('*') === 0 && /^\*\.[^:]*[^\d.:][^:]*$/.test(item.slice(0, 300));
+  const isChildren = item.startsWith('*.') && item.lastIndexOf('*') === 0;
   return isChildren ? hostEntry(item.slice(2), [Reach.children]) : labelPatternEntry(name, reaches);
 }
 
@@ -56,9 +58,18 @@ function unquoted(scalar: string): string {
  * The strings on one line of a `payload`, in block or flow style. A YAML library would build a tree of the whole file,
  * which is too slow and too large for half a million items, and would refuse them all for one bad line.
  */
-export function payloadItems(line: string): string[] {
+function payloadItems(line: string): string[] {
   if (/^-\s/.test(line)) return [unquoted(line.slice(2))];
-  // With the separator captured, the quoted strings stay whole among the parts.
-  const parts = itemsOf(line.replace(PAYLOAD_KEY, ''), /("[^"]*"|'[^']*')|[,[\]{}]/);
-  return parts.map((part) => unquoted(part ?? '')).filter((item) => item !== '');
+  return itemsOf(line.replace(PAYLOAD_KEY, ''), FLOW_ITEM).map(unquoted);
+}
+
+function readItem(item: string): Reading {
+  return CLASH_RULE.test(item) ? readClashRule(item) : readClashDomain(item);
+}
+
+/** Null for a line that holds only the key or a bracket. */
+export function readPayloadLine(line: string): Reading | null {
+  const items = payloadItems(line);
+  if (items.length === 0) return null;
+  return items.length === 1 ? readItem(items[0]!) : items.flatMap(readItem);
 }

@@ -4,15 +4,18 @@ import { itemsOf } from '../lines.ts';
 
 export const DNSMASQ_LINE = /^(--)?(server|local|address|ipset|nftset)\s*=\s*"?\//;
 
+const DOMAIN_FIELD = /\/[^/]*(?=\/)/g;
+
+function readDomain(field: string, rank: Rank): Reading {
+  if (/^\/[#.]?$/.test(field)) return [EVERYTHING];
+  if (field[1] === '*') return patternEntry(field.slice(1), EXACT, rank);
+  return hostEntry(field.slice(field[1] === '.' ? 2 : 1), DOMAIN, rank);
+}
+
 /** dnsmasq(8): a domain covers its subdomains, and the server `#` hands one back to the usual servers. */
 export function readDnsmasqLine(line: string): Reading {
-  const [option = '', ...domains] = itemsOf(line, '/');
-  const value = domains.pop();
-  if (domains.length === 0) return [UNREADABLE];
-  const rank = /server|local/.test(option) && /^#"?$/.test(value!) ? Rank.excepted : Rank.listed;
-  return domains.flatMap((domain) => {
-    if (/^(#|\.?)$/.test(domain)) return [EVERYTHING];
-    if (domain.startsWith('*')) return patternEntry(domain, EXACT, rank);
-    return hostEntry(domain.replace(/^\./, ''), DOMAIN, rank);
-  });
+  const fields = itemsOf(line, DOMAIN_FIELD);
+  const rank = /\/#"?$/.test(line) && /^(--)?(server|local)/.test(line) ? Rank.excepted : Rank.listed;
+  if (fields.length === 0) return [UNREADABLE];
+  return fields.length === 1 ? readDomain(fields[0]!, rank) : fields.flatMap((field) => readDomain(field, rank));
 }

@@ -36,7 +36,7 @@ function readItem(typed: string, reaches: readonly Reach[]): Reading {
   if (/^(\w+:\/\/|[\w.-]+\.[a-z]+[/:])/i.test(item)) return [HAS_PATH];
   if (isMask(item)) return readMask(item);
   // A title or an error message must not become a whole top-level domain.
-  if (reaches !== EXACT && !/[.:]./.test(item))
+  if (reaches !== EXACT && /^[^\s.:]+\.?$/.test(item))
     return ['is a single word (for a top-level domain, put a dot before it)'];
   return hostEntry(item, reaches);
 }
@@ -44,7 +44,7 @@ function readItem(typed: string, reaches: readonly Reach[]): Reading {
 /** The items of a profile's host list, except that a name has the given reach, and that `.a.test` is a whole domain. */
 export function readPlainLine(line: string, reaches: readonly Reach[]): Reading {
   if (!line.includes(';')) return readItem(line, reaches);
-  const items = itemsOf(line, ';').filter((item) => item.trim() !== '');
+  const items = itemsOf(line, /[^;\s][^;]*/g);
   // Lists of networks, such as Spamhaus's, put a remark after a semicolon.
   const hasRemark = items.length === 2 && /\/\d+ $/.test(items[0]!.slice(-6)) && !/[.:*]/.test(items[1]!);
   return items.slice(0, hasRemark ? 1 : undefined).flatMap((item) => readItem(item, reaches));

@@ -3,13 +3,15 @@ import { EXACT, patternEntry, type Reading } from '../entries.ts';
 
 export const NOT_A_MASK = 'is a regular expression that masks cannot say';
 
-const MAX_REGEX_LENGTH = 4096;
-const MAX_ALTERNATIVES = 512;
+export const MAX_REGEX_LENGTH = 4096;
+const MAX_GROUPS = 32;
+/** Groups multiply. This keeps the work in proportion to the text. */
+const STEPS_PER_CHARACTER = 8;
 
-/** The parts of an expression that a mask has words for, longest first. `^` and `$` are kept until the end. */
+/** The parts of an expression that a mask has words for. `^` and `$` are kept until the end. */
 const PARTS: readonly (readonly [RegExp, string])[] = [
-  [/(\.|\[\^\\?\/\])\*/y, '*'],
-  [/(\.|\[\^\\?\/\])\+/y, '?*'],
+  [/(\.|\[\^\\?\/\])\*\??/y, '*'],
+  [/(\.|\[\^\\?\/\])\+\??/y, '?*'],
   [/\\\./y, '.'],
   [/\\-/y, '-'],
   [/\./y, '?'],
@@ -18,10 +20,12 @@ const PARTS: readonly (readonly [RegExp, string])[] = [
 /** Rewrites an expression as masks, without ever running it. Each method gives null for what masks cannot say. */
 class Expansion {
   private at = 0;
+  private stepsLeft: number;
   private readonly source: string;
 
   constructor(source: string) {
     this.source = source;
+    this.stepsLeft = STEPS_PER_CHARACTER * source.length;
   }
 
   whole(): string[] | null {
@@ -40,7 +44,8 @@ class Expansion {
     const masks: string[] = [];
     do {
       const more = this.sequence();
-      if (!more || masks.push(...more) > MAX_ALTERNATIVES) return null;
+      if (!more) return null;
+      masks.push(...more);
     } while (this.take(/\|/y));
     return masks;
   }
@@ -49,7 +54,7 @@ class Expansion {
     let masks = [''];
     while (this.at < this.source.length && !'|)'.includes(this.source[this.at]!)) {
       const endings = this.repeatedPart();
-      if (!endings || masks.length * endings.length > MAX_ALTERNATIVES) return null;
+      if (!endings || (this.stepsLeft -= masks.length * endings.length) < 0) return null;
       masks = masks.flatMap((mask) => endings.map((ending) => mask + ending));
     }
     return masks;
@@ -69,7 +74,7 @@ class Expansion {
       const masks = this.alternatives();
       return this.take(/\)/y) ? masks : null;
     }
-    const mask = PARTS.find(([pattern]) => this.take(pattern))?.[1] ?? this.take(/[\w^$-]/y);
+    const mask = PARTS.find(([pattern]) => this.take(pattern))?.[1] ?? this.take(/[\w-]+(?![?*+])|[\w^$-]/y);
     return mask === undefined ? null : [mask];
   }
 }
@@ -84,8 +89,11 @@ function anchored(mask: string): string {
 
 /** The entries for an expression that is searched for in a name. It is taken whole or not at all. */
 export function regexEntries(source: string, rank: Rank = Rank.listed): Reading {
-  const isSmall = source.length <= MAX_REGEX_LENGTH && source.split('(').length <= 32;
+  const isSmall = source.length <= MAX_REGEX_LENGTH && source.split('(').length <= MAX_GROUPS;
   const masks = isSmall ? new Expansion(source).whole() : null;
-  const reading = masks?.flatMap((mask) => patternEntry(anchored(mask), EXACT, rank));
+  // Folding would drop a final dot, and so make `a\.$` match names that the expression does not.
+  const reading = masks
+    ?.map(anchored)
+    .flatMap((mask) => (mask.endsWith('.') ? [NOT_A_MASK] : patternEntry(mask, EXACT, rank)));
   return reading?.every((entry) => typeof entry !== 'string') ? reading : [NOT_A_MASK];
 }
