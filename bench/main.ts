@@ -4,11 +4,15 @@ import { Command, InvalidArgumentError } from 'commander';
 import { messageOf } from '../src/errors.ts';
 import { whyNoLab } from '../test/lab/index.ts';
 import { listContestants, type Contestant } from './contestants.ts';
+import { formatLists, measureLists } from './lists.ts';
 import { compileLoadGenerator } from './load-generator.ts';
 import { MEASUREMENTS, type Measurement } from './measurements.ts';
 import { formatProfiles, measureProfiles } from './profiles.ts';
 import { formatResults, summarise, type Sample } from './report.ts';
 import { Turn, type Setup } from './turn.ts';
+
+/** The parts that need no test hosts. */
+const WITHOUT_HOSTS = ['profiles', 'lists'];
 
 interface Flags {
   readonly peer?: string[];
@@ -72,14 +76,16 @@ async function race(
 
 async function main({ peer = [], only = [], seconds, rounds, json }: Flags): Promise<void> {
   const everyone = listContestants(peer);
-  const names = [...MEASUREMENTS, ...everyone].map(({ name }) => name).concat('profiles');
+  const names = [...MEASUREMENTS, ...everyone].map(({ name }) => name).concat(WITHOUT_HOSTS);
   const unknown = only.find((name) => !names.includes(name));
   if (unknown !== undefined) program.error(`error: --only does not know "${unknown}". Use ${names.join(', ')}.`);
   const machine = `${cpus().length} × ${cpus()[0]?.model}, Linux ${release()}, Node ${process.versions.node}`;
   const profiles = only.length === 0 || only.includes('profiles') ? measureProfiles() : undefined;
   if (profiles && !json) console.log(`${formatProfiles(profiles)}\n`);
-  if (only.length > 0 && only.every((name) => name === 'profiles')) {
-    return console.log(json ? JSON.stringify({ machine, profiles }, null, 2) : machine);
+  const lists = only.length === 0 || only.includes('lists') ? measureLists() : undefined;
+  if (lists && !json) console.log(`${formatLists(lists)}\n`);
+  if (only.length > 0 && only.every((name) => WITHOUT_HOSTS.includes(name))) {
+    return console.log(json ? JSON.stringify({ machine, profiles, lists }, null, 2) : machine);
   }
   const obstacle = await whyNoLab();
   if (obstacle) throw new Error(`The benchmark cannot run here: ${obstacle}.`);
@@ -88,7 +94,7 @@ async function main({ peer = [], only = [], seconds, rounds, json }: Flags): Pro
   const setup = { generator: compileLoadGenerator(), seconds };
   const { samples, failures } = await race(contestants, measurements, rounds, setup);
   const results = summarise(samples, measurements, contestants);
-  if (json) console.log(JSON.stringify({ machine, seconds, rounds, results, failures, profiles }, null, 2));
+  if (json) console.log(JSON.stringify({ machine, seconds, rounds, results, failures, profiles, lists }, null, 2));
   else console.log(`\n${machine}; ${rounds} × ${seconds} s\n\n${formatResults(results, measurements, contestants)}`);
   if (failures.length > 0) throw new Error(failures.join('\n'));
 }

@@ -29,7 +29,11 @@ export function formatProfiles(figures: readonly ProfileFigures[]): string {
     ...[items, fileKiB, loadMs].map((value) => value.toFixed(0)),
     ...[decisionUs, heapMiB].map((value) => value.toFixed(1)),
   ]);
-  return [['Big profiles', 'items', 'file KiB', 'load ms', 'decision µs', 'heap MiB'], ...rows]
+  return formatColumns([['Big profiles', 'items', 'file KiB', 'load ms', 'decision µs', 'heap MiB'], ...rows]);
+}
+
+export function formatColumns(rows: readonly (readonly string[])[]): string {
+  return rows
     .map((cells) => cells.map((cell, column) => (column === 0 ? cell.padEnd(24) : cell.padStart(13))).join(''))
     .join('\n');
 }
