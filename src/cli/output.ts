@@ -12,6 +12,10 @@ export function say(line: string): void {
   process.stdout.write(`${printable(line)}\n`);
 }
 
+export function countProxies(count: number): string {
+  return `${count} ${count === 1 ? 'proxy' : 'proxies'}`;
+}
+
 export function printJson(value: unknown): void {
   process.stdout.write(`${JSON.stringify(value, null, 2)}\n`);
 }

@@ -17,6 +17,7 @@ import { readAuthorityFile, readChosenBundle } from '../owner/authority-file.ts'
 import type { TunnelFlags } from './commands/options.ts';
 import { openKeyring, openStore, unlockByAsking } from './open-profile.ts';
 import { proxyVariables } from './proxy-variables.ts';
+import { readTypedProxy } from './typed-proxy.ts';
 
 export function withPasswordFromEnvironment(proxy: Proxy): Proxy {
   const password = process.env.CULVERT_PROXY_PASSWORD;
@@ -30,10 +31,18 @@ export function withPasswordFromEnvironment(proxy: Proxy): Proxy {
 
 type Source = Pick<TunnelSettings, 'profile' | 'source' | 'summary'>;
 
-function fromProxies(urls: readonly string[], caFile: string | undefined): Source {
+function caWithoutTls(): CulvertError {
+  return new CulvertError('USAGE', '--proxy-ca needs an https:// --proxy. In a profile, use "proxy edit --ca".');
+}
+
+async function fromProxies(texts: readonly string[], caFile: string | undefined): Promise<Source> {
+  // Only the first proxy can be asked what it speaks: the others are to be reached through it.
+  const later = texts.slice(1).map((text, index) => parseProxyUrl(text, index + 2));
+  const typed = [await readTypedProxy(texts[0]!, 1), ...later];
+  if (caFile !== undefined && !typed.some(({ protocol }) => protocol === 'https')) throw caWithoutTls();
   const ca = caFile === undefined ? undefined : readAuthorityFile(caFile);
-  const proxies = urls
-    .map((url, index) => withPasswordFromEnvironment(parseProxyUrl(url, index + 1)))
+  const proxies = typed
+    .map(withPasswordFromEnvironment)
     .map((proxy) => (ca && proxy.protocol === 'https' ? { ...proxy, ca } : proxy));
   const summary = `everything goes through ${proxies.map(proxyAddress).join(', then ')}`;
   return { profile: profileForProxies(proxies), source: null, summary };
@@ -59,16 +68,14 @@ async function fromStore({ profile: ref, service }: TunnelFlags): Promise<Source
 export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSettings> {
   const { offload, placeholderRange, dns, dnsResolver, udp, logLevel, logFile } = flags;
   if (placeholderRange !== undefined) checkPlaceholderRange(placeholderRange);
-  if (flags.proxyCa !== undefined && !flags.proxy?.some((url) => parseProxyUrl(url, 0).protocol === 'https')) {
-    throw new CulvertError('USAGE', '--proxy-ca needs an https:// --proxy. In a profile, use "proxy edit --ca".');
-  }
+  if (flags.proxyCa !== undefined && !flags.proxy?.length) throw caWithoutTls();
   if (flags.dnsResolver !== undefined && !parseResolver(flags.dnsResolver)) {
     throw new CulvertError(
       'USAGE',
       `${JSON.stringify(flags.dnsResolver)} cannot be the --dns-resolver. Give ${RESOLVER_FORM}.`,
     );
   }
-  const source = flags.proxy?.length ? fromProxies(flags.proxy, flags.proxyCa) : await fromStore(flags);
+  const source = flags.proxy?.length ? await fromProxies(flags.proxy, flags.proxyCa) : await fromStore(flags);
   const overrides = { ...(dns && { dnsMode: dns }), ...(dnsResolver && { dnsResolver }), ...(udp && { udpMode: udp }) };
   return {
     ...source,

@@ -1,11 +1,12 @@
 import { type Command, Option } from 'commander';
 import { quote } from '../../profile/describe.ts';
 import { addChain, CHAIN_SETTINGS, type ChainChange, editChain, removeChain } from '../../profile/edits/chains.ts';
-import { findChain, findProxy } from '../../profile/edits/find.ts';
+import { findChain, proxiesFinder } from '../../profile/edits/find.ts';
 import { refuse } from '../../profile/edits/input.ts';
 import { setDefaultAction } from '../../profile/edits/rules.ts';
 import { describeUsers, isEmptyChain, rulesUsing } from '../../profile/edits/uses.ts';
 import type { Chain, ChainKind, Hop, Profile } from '../../profile/model.ts';
+import { describeNumbers } from '../../ranges.ts';
 import { reportBlockedRules, reportDefault, requireChange, save } from '../change.ts';
 import { type EditFlags, examples, profileCommand, repeated, wholeNumber } from '../edit-options.ts';
 import { readProfile } from '../open-profile.ts';
@@ -24,7 +25,8 @@ interface ChainFlags extends EditFlags, Pick<ChainChange, 'name' | 'kind' | 'try
 }
 
 const KINDS: ChainKind[] = ['simple', 'redundancy', 'load-balancing'];
-const HOPS = 'the proxies in order, by id, label or HOST:PORT, with commas between';
+const HOPS = 'the proxies in order, by id, label, HOST:PORT, FIRST-LAST or all, with commas between';
+const MAX_HOPS_SHOWN = 8;
 
 const HELP = `
 A simple chain passes through every hop in turn. Redundancy uses the first that works.
@@ -32,6 +34,7 @@ Load balancing takes each in turn. Name a chain by its id or its name.
 ${examples(
   'chain add Double --hops 100,101 --default',
   'chain add Spare --hops Office,Home --kind redundancy --timeout 5',
+  'chain add Pool --hops 100-5099 --kind load-balancing',
   'chain edit Double --disable-hop 101',
   'rule add Mail --ports 993 --action chain:Spare',
 )}`;
@@ -49,24 +52,36 @@ function readSettings(flags: ChainFlags): ChainChange {
 }
 
 function readHops(profile: Profile, flags: ChainFlags, old: readonly Hop[]): Hop[] {
-  const newHop = (reference: string): Hop => ({ proxyId: findProxy(profile, reference).id, enabled: true });
+  const find = proxiesFinder(profile);
+  const newHops = (reference: string): Hop[] => find(reference).map(({ id }) => ({ proxyId: id, enabled: true }));
   const listed = flags.hops?.split(/[,;]/).filter((reference) => reference.trim() !== '');
-  const hops = [...(listed?.map(newHop) ?? old), ...(flags.addHop ?? []).map(newHop)];
-  const idOfHop = (reference: string): number => {
+  const hops = [...(listed?.flatMap(newHops) ?? old), ...(flags.addHop ?? []).flatMap(newHops)];
+  const members = new Set(hops.map((hop) => String(hop.proxyId)));
+  const idsOfHops = (reference: string): number[] => {
     // A disabled hop may have outlived its proxy.
-    const id = hops.find((hop) => String(hop.proxyId) === reference)?.proxyId ?? findProxy(profile, reference).id;
-    return hops.some((hop) => hop.proxyId === id) ? id : refuse(`Proxy ${id} is not a hop; see "culvert chain list".`);
+    const ids = members.has(reference) ? [Number(reference)] : find(reference).map(({ id }) => id);
+    const isHop = ids.some((id) => members.has(String(id)));
+    return isHop
+      ? ids
+      : refuse(`Proxy ${describeNumbers(ids, MAX_HOPS_SHOWN)} is not a hop; see "culvert chain list".`);
   };
-  const idsOf = (references: readonly string[] = []): Set<number> => new Set(references.map(idOfHop));
+  const idsOf = (references: readonly string[] = []): Set<number> => new Set(references.flatMap(idsOfHops));
   const [removed, enabled, disabled] = [idsOf(flags.removeHop), idsOf(flags.enableHop), idsOf(flags.disableHop)];
   return hops
     .filter((hop) => !removed.has(hop.proxyId))
     .map((hop) => ({ ...hop, enabled: enabled.has(hop.proxyId) || (hop.enabled && !disabled.has(hop.proxyId)) }));
 }
 
+function describePool({ hops }: Chain): string {
+  const ids = hops.filter((hop) => hop.enabled).map((hop) => hop.proxyId);
+  const off = hops.length - ids.length;
+  return `${ids.length} proxies${off > 0 ? ` and ${off} off` : ''}: ${describeNumbers(ids, MAX_HOPS_SHOWN / 2) || 'none'}`;
+}
+
 function describeHops(chain: Chain): string {
+  const isPool = chain.kind !== 'simple' && chain.hops.length > MAX_HOPS_SHOWN;
   const hops = chain.hops.map((hop) => `${hop.proxyId}${hop.enabled ? '' : ' (off)'}`);
-  const text = hops.join(chain.kind === 'simple' ? ' > ' : ', ') || 'none';
+  const text = isPool ? describePool(chain) : hops.join(chain.kind === 'simple' ? ' > ' : ', ') || 'none';
   return isEmptyChain(chain) ? `${text}, so direct` : text;
 }
 

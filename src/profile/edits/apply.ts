@@ -4,7 +4,7 @@ import { findProxy } from './find.ts';
 import { refuse } from './input.ts';
 import { addList, editList, removeList, type ListChange, type NewList } from './lists.ts';
 import { setOption, type OptionValue } from './options.ts';
-import { addProxy, editProxy, removeProxy, type ProxyChange } from './proxies.ts';
+import { addProxy, editProxy, pruneProxies, removeProxy, type ProxyChange } from './proxies.ts';
 import * as rules from './rules.ts';
 import type { Destination, RuleChange } from './rules.ts';
 
@@ -16,6 +16,8 @@ export type Edit =
   /** Where a password is stored, a change to a field of RECIPIENT needs `login.password` again. */
   | { readonly op: 'editProxy'; readonly id: number; readonly change: ProxyChange }
   | { readonly op: 'removeProxy'; readonly id: number; readonly force?: boolean }
+  /** Those that a route needs stay. */
+  | { readonly op: 'pruneProxies'; readonly ids: readonly number[] }
   | { readonly op: 'addChain'; readonly chain: Pick<Chain, 'name' | 'hops'> & ChainChange }
   | { readonly op: 'editChain'; readonly id: number; readonly change: ChainChange }
   | { readonly op: 'removeChain'; readonly id: number; readonly force?: boolean }
@@ -56,6 +58,8 @@ export function applyEdit(profile: Profile, edit: Edit): Profile {
       return editProxyGuardingPassword(profile, edit.id, edit.change);
     case 'removeProxy':
       return removeProxy(profile, edit.id, edit);
+    case 'pruneProxies':
+      return pruneProxies(profile, edit.ids);
     case 'addChain':
       return addChain(profile, edit.chain);
     case 'editChain':

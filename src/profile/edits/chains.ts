@@ -2,9 +2,10 @@ import { quote } from '../describe.ts';
 import type { Action, Chain, ChainKind, Hop, Profile } from '../model.ts';
 import { findChain, findProxy, nextId, type Reference } from './find.ts';
 import { checkedName, given, refuse } from './input.ts';
+import { MAX_PROXIES } from './proxies.ts';
 import { blockRulesUsing, checkHopOrder, describeUsers, isEmptyChain, type Removal, rulesUsing } from './uses.ts';
 
-const MAX_HOPS = 256;
+const MAX_HOPS_IN_A_ROW = 256;
 const MAX_SECONDS = 86_400;
 
 type Settings = Pick<Chain, 'timeoutSeconds' | 'tryDirect' | 'recheck' | 'recheckSeconds' | 'sameProxyForPid'>;
@@ -31,8 +32,15 @@ function checkSettings(kind: ChainKind, settings: Settings): void {
 
 function checkHops(profile: Profile, hops: readonly Hop[]): void {
   if (hops.length === 0) refuse('A chain needs a hop; name at least one proxy.');
-  if (hops.length > MAX_HOPS) refuse(`A chain can have at most ${MAX_HOPS} hops; name fewer.`);
-  for (const hop of hops) if (hop.enabled) findProxy(profile, hop.proxyId);
+  if (hops.length > MAX_PROXIES) refuse(`A chain can have at most ${MAX_PROXIES} hops; name fewer.`);
+  const known = new Set(profile.proxies.map(({ id }) => id));
+  for (const hop of hops) if (hop.enabled && !known.has(hop.proxyId)) findProxy(profile, hop.proxyId);
+}
+
+function checkLength({ kind, hops }: Chain): void {
+  if (kind !== 'simple' || hops.length <= MAX_HOPS_IN_A_ROW) return;
+  const remedy = 'name fewer, or make the kind load-balancing or redundancy';
+  refuse(`A simple chain passes through every hop, and can have at most ${MAX_HOPS_IN_A_ROW}; ${remedy}.`);
 }
 
 function changedChain(profile: Profile, old: Chain, change: ChainChange): Chain {
@@ -47,7 +55,10 @@ function changedChain(profile: Profile, old: Chain, change: ChainChange): Chain 
     kind,
     hops: hops ?? old.hops,
   };
-  if (hops || kind !== old.kind) checkHopOrder(profile, chain);
+  if (hops || kind !== old.kind) {
+    checkLength(chain);
+    checkHopOrder(profile, chain);
+  }
   return chain;
 }
 

@@ -50,6 +50,20 @@ export function findProxy({ proxies }: Profile, reference: Reference): Proxy {
   return proxies[index]!;
 }
 
+/** One proxy, or several: `FIRST-LAST` by id, or `all`. A label wins over those. */
+export function proxiesFinder(profile: Profile): (reference: string) => readonly Proxy[] {
+  const { proxies } = profile;
+  const byId = new Map(proxies.map((proxy) => [String(proxy.id), proxy]));
+  const labels = new Set(proxies.map(({ label }) => label?.toLowerCase()));
+  return (reference) => {
+    const text = reference.trim().toLowerCase();
+    const [isMany, first = 0, last = Infinity] = (!labels.has(text) && /^(?:all|(\d+)-(\d+))$/.exec(text)) || [];
+    if (!isMany) return [byId.get(text) ?? findProxy(profile, reference)];
+    const found = proxies.filter(({ id }) => id >= Number(first) && id <= Number(last));
+    return found.length > 0 ? found : refuse(`There is no proxy in ${quote(text)}; see "culvert proxy list".`);
+  };
+}
+
 export function findChain({ chains }: Profile, reference: Reference): Chain {
   const index = findIndex(chains, reference, {
     noun: 'chain',

@@ -6,7 +6,7 @@ import type { Action, AuthScheme, Login, Profile, Proxy } from '../model.ts';
 import { sourceProblem } from '../source.ts';
 import { findProxy, nextId, type Reference } from './find.ts';
 import { checkedText, checkStorable, given, refuse } from './input.ts';
-import { blockRulesUsing, chainsUsing, checkHopOrder, describeUsers, isEmptyChain, rulesUsing } from './uses.ts';
+import { blockRulesUsing, chainsUsing, checkHopOrder, isEmptyChain, usersOfProxies } from './uses.ts';
 import type { Removal } from './uses.ts';
 
 /** With logins, labels and a chain of them all, this many stay within what a profile's file may hold. */
@@ -98,11 +98,21 @@ function changedProxy(profile: Profile, old: Proxy, change: ProxyChange): Proxy 
   }) as Proxy;
 }
 
+/** A proxy that could be added to the profile. */
+export function newProxy(profile: Profile, id: number, fields: Endpoint & ProxyChange): Proxy {
+  const { protocol, host, port } = fields;
+  return changedProxy(profile, { id, protocol, host, port }, fields);
+}
+
+export function checkRoomFor(profile: Profile, count: number): void {
+  if (count === 0 || profile.proxies.length + count <= MAX_PROXIES) return;
+  refuse(`A profile can have at most ${MAX_PROXIES} proxies; remove some, or use another profile.`);
+}
+
 /** The new proxy is the last of the result. */
 export function addProxy(profile: Profile, fields: Endpoint & ProxyChange): Profile {
-  const { protocol, host, port } = fields;
-  const proxy = changedProxy(profile, { id: nextId(profile), protocol, host, port }, fields);
-  return { ...profile, proxies: [...profile.proxies, proxy] };
+  checkRoomFor(profile, 1);
+  return { ...profile, proxies: [...profile.proxies, newProxy(profile, nextId(profile), fields)] };
 }
 
 export function editProxy(profile: Profile, reference: Reference, change: ProxyChange): Profile {
@@ -114,15 +124,37 @@ export function editProxy(profile: Profile, reference: Reference, change: ProxyC
 }
 
 /** When forced, chains lose the hop. Rules that used the proxy, or a chain that is now empty, block. */
-export function removeProxy(profile: Profile, reference: Reference, { force }: Removal = {}): Profile {
-  const { id } = findProxy(profile, reference);
-  const action: Action = { kind: 'proxy', id };
-  const users = describeUsers(rulesUsing(profile, action), chainsUsing(profile, id));
-  if (users && !force) {
-    refuse(`Proxy ${id} is used by ${users}; change that first, or use --force to block what depends on it.`);
+export function removeProxy(profile: Profile, reference: Reference, removal: Removal = {}): Profile {
+  return removeProxies(profile, new Set([findProxy(profile, reference).id]), removal);
+}
+
+export function removeProxies(profile: Profile, ids: ReadonlySet<number>, { force }: Removal = {}): Profile {
+  if (!force) {
+    const usersOf = usersOfProxies(profile);
+    const id = [...ids].find(usersOf);
+    if (id !== undefined) {
+      refuse(`Proxy ${id} is used by ${usersOf(id)}; change that first, or use --force to block what depends on it.`);
+    }
   }
-  const chains = profile.chains.map((chain) => ({ ...chain, hops: chain.hops.filter((hop) => hop.proxyId !== id) }));
+  const chains = profile.chains.map((chain) => ({ ...chain, hops: chain.hops.filter((hop) => !ids.has(hop.proxyId)) }));
   const emptied = chains.filter((chain, index) => isEmptyChain(chain) && !isEmptyChain(profile.chains[index]!));
-  const lost = [action, ...emptied.map((chain): Action => ({ kind: 'chain', id: chain.id }))];
-  return blockRulesUsing({ ...profile, proxies: profile.proxies.filter((proxy) => proxy.id !== id), chains }, lost);
+  const lost = [
+    ...[...ids].map((id): Action => ({ kind: 'proxy', id })),
+    ...emptied.map((chain): Action => ({ kind: 'chain', id: chain.id })),
+  ];
+  return blockRulesUsing({ ...profile, proxies: profile.proxies.filter(({ id }) => !ids.has(id)), chains }, lost);
+}
+
+/**
+ * Removes those of `ids` that no route needs. It keeps one that a rule names or a simple chain passes through, and
+ * those of a chain that would be left with none.
+ */
+export function pruneProxies(profile: Profile, ids: readonly number[]): Profile {
+  const unwanted = new Set(ids);
+  const needy = profile.chains.filter(
+    ({ kind, hops }) => kind === 'simple' || hops.every((hop) => !hop.enabled || unwanted.has(hop.proxyId)),
+  );
+  for (const { hops } of needy) for (const { proxyId, enabled } of hops) if (enabled) unwanted.delete(proxyId);
+  for (const { action } of profile.rules) if (action.kind === 'proxy') unwanted.delete(action.id);
+  return removeProxies(profile, unwanted, { force: true });
 }

@@ -32,9 +32,26 @@ export function describeUsers(rules: readonly Rule[], chains: readonly Chain[] =
   return enumerate(users, MAX_USERS_NAMED);
 }
 
+/** Gives a proxy's users in words, which are empty if it has none. It goes through the profile once, for all proxies. */
+export function usersOfProxies({ rules, chains }: Profile): (id: number) => string {
+  const members = chains.map(({ hops }) => new Set(hops.map((hop) => hop.proxyId)));
+  const byProxy = new Map<number, Rule[]>();
+  for (const rule of rules) {
+    const { action } = rule;
+    if (action.kind === 'proxy' && !byProxy.get(action.id)?.push(rule)) byProxy.set(action.id, [rule]);
+  }
+  return (id) =>
+    describeUsers(
+      byProxy.get(id) ?? [],
+      chains.filter((_, index) => members[index]!.has(id)),
+    );
+}
+
 export function blockRulesUsing(profile: Profile, lost: readonly Action[]): Profile {
-  const affected = new Set(lost.flatMap((action) => rulesUsing(profile, action)));
-  const rules = profile.rules.map((rule): Rule => (affected.has(rule) ? { ...rule, action: { kind: 'block' } } : rule));
+  const keys = new Set(lost.map(formatAction));
+  const rules = profile.rules.map((rule): Rule =>
+    keys.has(formatAction(rule.action)) ? { ...rule, action: { kind: 'block' } } : rule,
+  );
   return { ...profile, rules };
 }
 

@@ -9,6 +9,9 @@ import { proxyAddress, quote } from '../../../profile/describe.ts';
 import type { Profile, Proxy } from '../../../profile/model.ts';
 import { unlockProfile } from '../../../profile/secrets/passwords.ts';
 import { diagnoseProxy } from '../../../proxy/diagnose.ts';
+import { sideBySide } from '../../../proxy/side-by-side.ts';
+import { type ChainRoute, hasAlternatives } from '../../../proxy/roster.ts';
+import { testAll } from '../../../proxy/test-all.ts';
 import { findWarnings } from '../../../router/findings/index.ts';
 import { routeFinder } from '../../../router/routes.ts';
 import { openProbeNetwork, type ProbeNetwork } from '../../../daemon/probe-network.ts';
@@ -16,6 +19,7 @@ import { warningOf, type WarningCode } from '../../../warnings.ts';
 import { openKeyring, openStore } from '../../open-profile.ts';
 import { proxyVariables } from '../../proxy-variables.ts';
 
+const POOL_SAMPLE = 16;
 /** With these, traffic leaks or stands still. */
 const GRAVE: readonly WarningCode[] = ['kill-switch-missing', 'service-failing', 'profile-missing', 'repair-failed'];
 /** `checkState` has its own words for these. */
@@ -76,15 +80,29 @@ async function checkProfile(ref: string | undefined): Promise<[Finding[], Profil
   }
 }
 
-function proxiesInUse(profile: Profile): Set<Proxy> {
-  const routeOf = routeFinder(profile);
-  const routes = profile.rules.filter((rule) => rule.enabled).map((rule) => routeOf(rule.action));
-  // The later hops of a simple chain may be reachable only through the first.
-  return new Set(
-    routes.flatMap((route) =>
-      route.kind === 'chain' && route.chain.kind === 'simple' ? route.hops.slice(0, 1) : route.hops,
-    ),
+/** Of a pool, only a sample is tried: a few dead proxies there are no fault, and thousands would take minutes. */
+async function checkPool(probe: ProbeNetwork, { chain, hops }: ChainRoute): Promise<Finding> {
+  const sample = Array.from({ length: POOL_SAMPLE }, (_, n) => hops[Math.floor((n * hops.length) / POOL_SAMPLE)]!);
+  const passed = (await testAll(probe, sample, null)).filter(({ ok }) => ok).length;
+  const detail = `Chain ${quote(chain.name)} has ${hops.length} proxies. Of ${POOL_SAMPLE} tried, ${passed} can be reached.`;
+  if (passed === POOL_SAMPLE) return fine('proxy', detail);
+  return (passed > 0 ? warning : failed)(
+    'proxy',
+    detail,
+    `Test them all with "culvert proxy test --chain ${chain.id}".`,
   );
+}
+
+async function* checkProxies(probe: ProbeNetwork, profile: Profile): AsyncGenerator<Finding> {
+  const routeOf = routeFinder(profile);
+  const routes = new Set(profile.rules.filter((rule) => rule.enabled).map((rule) => routeOf(rule.action)));
+  const singles = new Set<Proxy>();
+  for (const route of routes) {
+    if (hasAlternatives(route) && route.hops.length > POOL_SAMPLE) yield await checkPool(probe, route);
+    // The later hops of a simple chain may be reachable only through the first.
+    else for (const proxy of hasAlternatives(route) ? route.hops : route.hops.slice(0, 1)) singles.add(proxy);
+  }
+  yield* await sideBySide(probe.sockets, [...singles], (proxy) => checkProxy(probe, proxy));
 }
 
 async function checkProxy(probe: ProbeNetwork, proxy: Proxy): Promise<Finding> {
@@ -113,7 +131,7 @@ export async function* examine(platform: Platform, profileRef: string | undefine
     yield await checkResolver(platform, probe);
     const [findings, profile] = await checkProfile(profileRef);
     yield* findings;
-    yield* await Promise.all([...(profile ? proxiesInUse(profile) : [])].map((proxy) => checkProxy(probe, proxy)));
+    if (profile) yield* checkProxies(probe, profile);
   } finally {
     probe.close();
   }

@@ -1,18 +1,20 @@
 import { type Command, Option } from 'commander';
 import { readAuthorityFile } from '../../../owner/authority-file.ts';
 import { PROTOCOL_NAMES, proxyAddress, quote } from '../../../profile/describe.ts';
-import { findProxy } from '../../../profile/edits/find.ts';
+import { findProxy, proxiesFinder } from '../../../profile/edits/find.ts';
 import { given, refuse } from '../../../profile/edits/input.ts';
-import { addProxy, editProxy, type ProxyChange, removeProxy } from '../../../profile/edits/proxies.ts';
+import { addProxy, editProxy, type ProxyChange, removeProxies } from '../../../profile/edits/proxies.ts';
 import { defaultRuleOf, setDefaultAction } from '../../../profile/edits/rules.ts';
-import { chainsUsing, describeUsers, rulesUsing } from '../../../profile/edits/uses.ts';
+import { usersOfProxies } from '../../../profile/edits/uses.ts';
 import { AUTH_SCHEMES, type Profile, type Proxy } from '../../../profile/model.ts';
-import { parseProxyUrl } from '../../../profile/proxy-url.ts';
+import type { ProxyType } from '../../../profile/proxy-entry.ts';
 import { asksForChange, reportBlockedRules, reportDefault, requireChange, save } from '../../change.ts';
 import { type EditFlags, examples, profileCommand, wholeNumber } from '../../edit-options.ts';
 import { readProfile } from '../../open-profile.ts';
-import { printJson, printTable, say } from '../../output.ts';
+import { countProxies, printJson, printTable, say } from '../../output.ts';
 import { askSecret, canAsk, confirm } from '../../prompt.ts';
+import { readTypedProxy } from '../../typed-proxy.ts';
+import { registerProxyImport, typeOption } from './import.ts';
 import { registerProxyTest } from './test.ts';
 
 interface ProxyFlags extends EditFlags, Pick<Proxy, 'label' | 'appearAsBrowser' | 'userAgent'> {
@@ -22,6 +24,7 @@ interface ProxyFlags extends EditFlags, Pick<Proxy, 'label' | 'appearAsBrowser' 
   readonly user?: string;
   readonly askPassword?: boolean;
   readonly url?: string;
+  readonly type?: ProxyType;
   readonly host?: string;
   readonly port?: number;
   readonly login?: boolean;
@@ -32,6 +35,7 @@ interface ProxyFlags extends EditFlags, Pick<Proxy, 'label' | 'appearAsBrowser' 
 const HELP = `
 A URL is SCHEME://[USER[:PASSWORD]@]HOST:PORT. The schemes are socks5, socks4, socks4a,
 http (CONNECT), https (CONNECT inside TLS) and http-plain (no CONNECT).
+HOST:PORT, HOST:PORT:USER:PASSWORD and USER:PASSWORD@HOST:PORT are read too, and #Label after any.
 A PAC file is pac+http://…, pac+https://… or pac+file:///…; its login is for the proxies that it names.
 A domain goes with the user: --user 'DOMAIN\\ann', or DOMAIN%5Cann in a URL.
 To keep a password out of your shell's history, use --ask-password or CULVERT_PROXY_PASSWORD.
@@ -87,7 +91,7 @@ async function readLogin(flags: ProxyFlags, url?: Proxy): Promise<ProxyChange['l
 
 async function readChange(flags: ProxyFlags, url?: Proxy): Promise<ProxyChange> {
   const { host, port } = url ?? flags;
-  const { label, auth, appearAsBrowser, sendName: sendsName, userAgent } = flags;
+  const { label = url?.label, auth, appearAsBrowser, sendName: sendsName, userAgent } = flags;
   const ca = typeof flags.ca === 'string' ? readAuthorityFile(flags.ca) : flags.ca === false ? '' : undefined;
   const login = await readLogin(flags, url);
   const { protocol, script } = url ?? {};
@@ -110,7 +114,7 @@ async function offerAsDefault(proxy: Proxy, flags: ProxyFlags): Promise<void> {
 }
 
 async function add(text: string, flags: ProxyFlags): Promise<void> {
-  const url = parseProxyUrl(text, 0);
+  const url = await readTypedProxy(text, 0, flags.type);
   const fields = { protocol: url.protocol, host: url.host, port: url.port, ...(await readChange(flags, url)) };
   const { after } = await save(flags, (profile) => {
     const added = addProxy(profile, fields);
@@ -135,13 +139,14 @@ async function list(flags: EditFlags): Promise<void> {
   const profile = await readProfile(flags.profile);
   if (flags.json) return printJson(profile.proxies.map((proxy) => asJson(profile, proxy)));
   if (profile.proxies.length === 0) return say('There are no proxies. Add one: culvert proxy add socks5://HOST:PORT');
+  const usersOf = usersOfProxies(profile);
   const rows = profile.proxies.map((proxy) => [
     String(proxy.id),
     proxy.label ?? '-',
     PROTOCOL_NAMES[proxy.protocol],
     proxyAddress(proxy),
     describeLogin(proxy),
-    describeUsers(rulesUsing(profile, { kind: 'proxy', id: proxy.id }), chainsUsing(profile, proxy.id)) || '-',
+    usersOf(proxy.id) || '-',
   ]);
   printTable(['ID', 'LABEL', 'PROTOCOL', 'ADDRESS', 'LOGIN', 'USED BY'], rows);
 }
@@ -150,7 +155,7 @@ async function edit(reference: string, typed: ProxyFlags): Promise<void> {
   const isOnlyPassword = !asksForChange(typed) && Boolean(process.env.CULVERT_PROXY_PASSWORD);
   const flags = isOnlyPassword ? { ...typed, askPassword: true } : typed;
   requireChange(flags, 'proxy');
-  const change = await readChange(flags, flags.url === undefined ? undefined : parseProxyUrl(flags.url, 0));
+  const change = await readChange(flags, flags.url === undefined ? undefined : await readTypedProxy(flags.url, 0));
   const { before, after } = await save(flags, (profile) => {
     const edited = editProxy(profile, reference, change);
     return flags.default ? asDefault(edited, findProxy(profile, reference).id) : edited;
@@ -160,10 +165,14 @@ async function edit(reference: string, typed: ProxyFlags): Promise<void> {
 }
 
 async function remove(reference: string, flags: EditFlags & { force?: boolean }): Promise<void> {
-  const change = await save(flags, (profile) => removeProxy(profile, reference, flags));
-  const proxy = findProxy(change.before, reference);
-  say(`Removed ${title(proxy)}.`);
-  for (const { name } of chainsUsing(change.before, proxy.id)) say(`Chain ${quote(name)} lost that hop.`);
+  const idsIn = (profile: Profile): Set<number> => new Set(proxiesFinder(profile)(reference).map(({ id }) => id));
+  const change = await save(flags, (profile) => removeProxies(profile, idsIn(profile), flags));
+  const removed = proxiesFinder(change.before)(reference);
+  say(`Removed ${removed.length === 1 ? title(removed[0]!) : countProxies(removed.length)}.`);
+  change.before.chains.forEach(({ name, hops }, index) => {
+    const lost = hops.length - change.after.chains[index]!.hops.length;
+    if (lost > 0) say(`Chain ${quote(name)} lost ${removed.length === 1 ? 'that hop' : `${lost} of its hops`}.`);
+  });
   reportBlockedRules(change);
 }
 
@@ -185,9 +194,12 @@ export function registerProxy(program: Command): void {
   const proxy = program.command('proxy').description("manage a profile's proxies").addHelpText('after', HELP);
 
   addProxyOptions(profileCommand(proxy, 'add <url>', 'add a proxy'))
+    .addOption(typeOption())
     .option('--no-default', 'do not offer the first proxy as the default')
     .option('--json', 'print the new proxy as JSON')
     .action(add);
+
+  registerProxyImport(proxy);
 
   profileCommand(proxy, 'list', 'list the proxies')
     .option('--json', 'print them as JSON, without passwords')
@@ -205,7 +217,7 @@ export function registerProxy(program: Command): void {
 
   registerProxyTest(proxy);
 
-  profileCommand(proxy, 'remove <proxy>', 'remove a proxy that is not in use')
+  profileCommand(proxy, 'remove <proxy>', 'remove a proxy that is not in use, or several: FIRST-LAST, all')
     .option('--force', 'even if in use: chains lose the hop, and rules left with no proxy block')
     .action(remove);
 }

@@ -1,17 +1,26 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { loadPlatform } from '../../../daemon/platform/index.ts';
 import { STEP_TITLES } from '../../../monitor/step-titles.ts';
-import { PROTOCOL_NAMES } from '../../../profile/describe.ts';
+import { PROTOCOL_NAMES, proxyAddress } from '../../../profile/describe.ts';
 import { findProxy } from '../../../profile/edits/find.ts';
 import { refuse } from '../../../profile/edits/input.ts';
 import { defaultRuleOf } from '../../../profile/edits/rules.ts';
 import type { Profile, Proxy } from '../../../profile/model.ts';
-import { parseProxyUrl } from '../../../profile/proxy-url.ts';
+import type { ProxyType } from '../../../profile/proxy-entry.ts';
 import type { Diagnosis } from '../../../proxy/diagnose.ts';
 import { parseTarget } from '../../../router/questions.ts';
-import { type EditFlags, examples, profileCommand } from '../../edit-options.ts';
-import { unlockedProfile } from '../../open-profile.ts';
+import { examples, profileCommand } from '../../edit-options.ts';
+import { readProfile, unlockedProfile } from '../../open-profile.ts';
 import { printJson, printTable, say } from '../../output.ts';
+import { readTypedProxy } from '../../typed-proxy.ts';
+import { typeOption } from './import.ts';
+import type { TestAllFlags } from './test-all.ts';
+
+interface TestFlags extends TestAllFlags {
+  readonly target?: string;
+  readonly type?: ProxyType;
+  readonly all?: boolean;
+}
 
 const CAPTURED =
   'The running tunnel carried this test by its rules, so the proxy may not have been reached directly. ' +
@@ -19,7 +28,7 @@ const CAPTURED =
 
 const TEST_HELP = `
 With no proxy named, it tests the default one. The exit status is 1 if a step fails.
-${examples('proxy test Office --target example.com:443', 'proxy test socks5://192.0.2.2:1080 --json')}`;
+${examples('proxy test Office --target example.com:443', 'proxy test socks5://192.0.2.2:1080 --json', 'proxy test --all --target example.com:443 --remove-failed')}`;
 
 function obviousProxy(profile: Profile): Proxy {
   const action = defaultRuleOf(profile.rules)?.action;
@@ -28,10 +37,18 @@ function obviousProxy(profile: Profile): Proxy {
   return refuse('The profile has no default proxy; give a URL, or an id from "culvert proxy list".');
 }
 
-async function chooseProxy(reference: string | undefined, flags: EditFlags): Promise<Proxy> {
-  if (reference?.includes('://')) {
+/** HOST:PORT means the profile's proxy of that address, if it has one. */
+async function isSpeltOut(reference: string, flags: TestFlags): Promise<boolean> {
+  if (reference.includes('://')) return true;
+  if (!/:\d/.test(reference)) return false;
+  const names = (await readProfile(flags.profile)).proxies.flatMap((proxy) => [proxy.label, proxyAddress(proxy)]);
+  return !names.some((name) => name?.toLowerCase() === reference.trim().toLowerCase());
+}
+
+async function chooseProxy(reference: string | undefined, flags: TestFlags): Promise<Proxy> {
+  if (reference !== undefined && (await isSpeltOut(reference, flags))) {
     const { withPasswordFromEnvironment } = await import('../../tunnel-settings.ts');
-    return withPasswordFromEnvironment(parseProxyUrl(reference, 1));
+    return withPasswordFromEnvironment(await readTypedProxy(reference, 1, flags.type));
   }
   const profile = await unlockedProfile(flags.profile);
   return reference === undefined ? obviousProxy(profile) : findProxy(profile, reference);
@@ -52,8 +69,15 @@ function print({ ok, proxy, protocol, target, steps }: Diagnosis, throughTunnel:
   if (throughTunnel) say(CAPTURED);
 }
 
-async function testProxy(reference: string | undefined, flags: EditFlags & { target?: string }): Promise<void> {
+async function testProxy(reference: string | undefined, flags: TestFlags): Promise<void> {
   const target = flags.target === undefined ? null : parseTarget(flags.target);
+  if (flags.all) {
+    if (reference !== undefined) refuse('Both a proxy and --all were given; leave one out.');
+    const { testAllProxies } = await import('./test-all.ts');
+    if ((await testAllProxies(target, flags)) && !flags.json) say(CAPTURED);
+    return;
+  }
+  if (flags.removeFailed) refuse('--remove-failed goes with --all or --chain.');
   const proxy = await chooseProxy(reference, flags);
   const [{ diagnoseProxy }, { openProbeNetwork }] = await Promise.all([
     import('../../../proxy/diagnose.ts'),
@@ -69,7 +93,11 @@ async function testProxy(reference: string | undefined, flags: EditFlags & { tar
 export function registerProxyTest(proxy: Command): void {
   profileCommand(proxy, 'test [proxy]', 'test a proxy of the profile, or a URL, step by step')
     .option('--target <host:port>', 'what to connect to through it; without this, that step is left out')
-    .option('--json', 'print the steps as JSON')
+    .addOption(typeOption())
+    .option('--all', "test all the profile's proxies side by side, and list their delays")
+    .addOption(new Option('--chain <chain>', 'the same for the proxies of one chain').implies({ all: true }))
+    .option('--remove-failed', 'then remove those that failed, unless a route needs them')
+    .option('--json', 'print the steps as JSON; with --all, a list of results')
     .addHelpText('after', TEST_HELP)
     .action(testProxy);
 }

@@ -1,0 +1,122 @@
+// Tests many proxies side by side.
+
+import { codeOf, messageOf } from '../errors.ts';
+import type { Target } from '../address.ts';
+import { proxyAddress } from '../profile/describe.ts';
+import type { Proxy, ProxyProtocol } from '../profile/model.ts';
+import { diagnoseProxy, type DiagnosisNetwork } from './diagnose.ts';
+import { askForSignOfLife } from './probes.ts';
+import { type Progress, sideBySide, Turnstile } from './side-by-side.ts';
+
+const STEP_TIMEOUT_MS = 10_000;
+/** A vendor limits the connections of one account, and may lock it after many wrong passwords. */
+export const ONE_LOGIN = { atFirst: 3, onceAccepted: 32, maxRefusals: 10 };
+
+export interface TestResult {
+  readonly id: number;
+  readonly label: string | null;
+  readonly proxy: string;
+  readonly protocol: ProxyProtocol;
+  readonly ok: boolean;
+  /** `untested` says nothing of the proxy. */
+  readonly status: 'ok' | 'failed' | 'untested';
+  /** From the first packet to the proxy's last reply. Null unless it works. */
+  readonly ms: number | null;
+  readonly code: string | null;
+  readonly detail: string | null;
+}
+
+type Outcome = Pick<TestResult, 'status' | 'ms' | 'code' | 'detail'>;
+
+interface Account {
+  readonly turnstile: Turnstile;
+  isAccepted: boolean;
+  refusals: number;
+}
+
+function untested(detail: string, code: string | null = null): Outcome {
+  return { status: 'untested', ms: null, code, detail };
+}
+
+function failure(code: string | null, detail: string): Outcome {
+  return code === 'LIMIT_REACHED' ? untested(detail, code) : { status: 'failed', ms: null, code, detail };
+}
+
+class PoolTest {
+  private readonly network: DiagnosisNetwork;
+  private readonly target: Target | null;
+  private readonly signal: AbortSignal | undefined;
+  private readonly accounts = new Map<string, Account>();
+
+  constructor(network: DiagnosisNetwork, target: Target | null, signal?: AbortSignal) {
+    this.network = network;
+    this.target = target;
+    this.signal = signal;
+  }
+
+  async test(proxy: Proxy): Promise<Outcome> {
+    const { login } = proxy;
+    if (login?.password === null) return untested('Its stored password cannot be read.');
+    // The dead are found first, without the login, so that they do not wait in its line.
+    const dead = proxy.protocol === 'pac' ? null : await this.findDead(proxy);
+    if (dead) return dead;
+    if (!login?.password) return this.diagnose(proxy);
+    const key = JSON.stringify([login.username, login.password]);
+    const account = this.accounts.get(key) ?? {
+      turnstile: new Turnstile(ONE_LOGIN.atFirst),
+      isAccepted: false,
+      refusals: 0,
+    };
+    this.accounts.set(key, account);
+    return account.turnstile.pass(() => this.diagnose(proxy, account));
+  }
+
+  private async findDead(proxy: Proxy): Promise<Outcome | null> {
+    const limitMs = this.network.stepTimeoutMs ?? STEP_TIMEOUT_MS;
+    const { tongue, reached, error } = await askForSignOfLife(this.network, proxy, limitMs).result;
+    // One that takes no questions may still carry a connection.
+    if (reached && this.target) return null;
+    if (tongue && (tongue === 'http') === proxy.protocol.startsWith('http')) return null;
+    if (error) return failure(codeOf(error) ?? null, messageOf(error));
+    const speaks = tongue ? tongue.toUpperCase() : 'neither SOCKS nor HTTP';
+    return failure('PROXY_BAD_REPLY', `Proxy ${proxyAddress(proxy)} speaks ${speaks}. Check its protocol and port.`);
+  }
+
+  private async diagnose(proxy: Proxy, account?: Account): Promise<Outcome> {
+    this.signal?.throwIfAborted();
+    if (account && !account.isAccepted && account.refusals >= ONE_LOGIN.maxRefusals) {
+      return untested(
+        `Its login was refused by ${ONE_LOGIN.maxRefusals} others and accepted by none, so it was not sent.`,
+      );
+    }
+    const { steps } = await diagnoseProxy(this.network, proxy, this.target);
+    const failed = steps.find(({ status }) => status === 'failed');
+    if (account && failed?.code === 'PROXY_LOGIN_REFUSED') account.refusals++;
+    if (account?.isAccepted === false && steps.some(({ step, status }) => step === 'login' && status === 'ok')) {
+      account.isAccepted = true;
+      account.turnstile.widen(ONE_LOGIN.onceAccepted - ONE_LOGIN.atFirst);
+    }
+    if (failed) return failure(failed.code, failed.detail);
+    const timed = steps.filter(({ step }) => step !== 'resolve' && step !== 'udp');
+    const ms = Math.round(timed.reduce((sum, step) => sum + (step.ms ?? 0), 0) * 10) / 10;
+    return { status: 'ok', ms, code: null, detail: null };
+  }
+}
+
+/** The results are in the order of `proxies`. */
+export function testAll(
+  network: DiagnosisNetwork,
+  proxies: readonly Proxy[],
+  target: Target | null,
+  progress: Progress & { onResult?(result: TestResult): void } = {},
+): Promise<TestResult[]> {
+  const poolTest = new PoolTest(network, target, progress.signal);
+  const test = async (proxy: Proxy): Promise<TestResult> => {
+    const outcome = await poolTest.test(proxy);
+    const { id, label = null, protocol } = proxy;
+    const result = { id, label, proxy: proxyAddress(proxy), protocol, ok: outcome.status === 'ok', ...outcome };
+    progress.onResult?.(result);
+    return result;
+  };
+  return sideBySide(network.sockets, proxies, test, progress);
+}
