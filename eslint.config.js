@@ -21,7 +21,7 @@ const MAY_IMPORT = {
   control: ['owner'],
   service: ['owner', 'control'],
   daemon: [
-    ...['os', 'profile', 'monitor', 'programs', 'dns', 'proxy', 'capture'],
+    ...['os', 'profile', 'monitor', 'programs', 'dns', 'router', 'proxy', 'capture'],
     ...['sandbox', 'tunnel', 'owner', 'control', 'service'],
   ],
   dashboard: ['os', 'profile', 'monitor', 'router', 'proxy', 'control', 'daemon'],

@@ -54,6 +54,7 @@ async function buildPrograms() {
     culvert: 'src/cli/main.ts',
     'traffic-log-writer': 'src/daemon/door/traffic-log-writer.ts',
     steward: 'src/daemon/door/steward-main.ts',
+    'list-worker': 'src/router/list-worker.ts',
     'pac-worker': 'src/proxy/pac/worker-main.ts',
     'run-tunnel': 'src/cli/run-tunnel.ts',
     'run-inside': 'src/sandbox/inside.ts',

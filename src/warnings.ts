@@ -19,6 +19,11 @@ const TEXTS = {
     `${problem} Everything is blocked until a profile can be read. "culvert down" opens the network.`,
   'password-locked': (proxies: string, remedy: string) =>
     `The password for ${proxies} is locked, so connections through it fail. ${remedy}.`,
+  'list-missing': (problem: string) =>
+    `${problem} Whatever its rule might take is blocked. "culvert list update" tries again; or take it out of the rule.`,
+  'list-stale': (problem: string) => `${problem} The last good copy stays in force.`,
+  'pac-missing': (problem: string) => `${problem} Connections through it fail. Check its address.`,
+  'pac-stale': (problem: string) => `${problem} The last good copy stays in force.`,
   'files-silent': (cause: string) =>
     `${cause} Traffic goes on under the profile in force; edits and saving wait for it.`,
   'files-lost': (cause: string) => `${cause}. The profile in force stays; restart the tunnel to follow edits.`,

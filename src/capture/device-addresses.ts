@@ -7,6 +7,20 @@ export const DEVICE_IPV6 = 'fd63:756c:7665::1';
 
 const RECHECK_MS = 250;
 
+/** Whether it is of a real interface, and leads beyond its link. */
+function isReal({ address, internal }: NetworkInterfaceInfo): boolean {
+  return !internal && address !== DEVICE_IPV4 && address !== DEVICE_IPV6 && !address.startsWith('fe80:');
+}
+
+/** Throws if there is no descriptor to spare. */
+export function listAddresses(): NetworkInterfaceInfo[] {
+  return Object.values(networkInterfaces()).flatMap((list) => list ?? []);
+}
+
+export function realAddresses(): string[] {
+  return listAddresses().flatMap((each) => (isReal(each) ? each.address : []));
+}
+
 /** The addresses of this computer's interfaces, as they are just now. */
 export class OwnAddresses {
   private all: readonly NetworkInterfaceInfo[] = [];
@@ -22,8 +36,6 @@ export class OwnAddresses {
 
   /** Whether a real interface has an address of that family which leads beyond its link. */
   hasFamily(family: 4 | 6): boolean {
-    const isReal = ({ address, internal }: NetworkInterfaceInfo): boolean =>
-      !internal && address !== DEVICE_IPV4 && address !== DEVICE_IPV6 && !address.startsWith('fe80:');
     return this.current().some((each) => each.family === `IPv${family}` && isReal(each));
   }
 
@@ -35,7 +47,7 @@ export class OwnAddresses {
     if (performance.now() - this.checkedAt < RECHECK_MS) return this.all;
     this.checkedAt = performance.now();
     try {
-      this.all = Object.values(networkInterfaces()).flatMap((list) => list ?? []);
+      this.all = listAddresses();
     } catch {
       // With no descriptor to spare, the last finding stands.
     }

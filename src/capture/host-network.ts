@@ -24,6 +24,8 @@ export interface CaptureOptions extends DeviceRouting {
   };
   /** Told of what has passed, such as a repair to the host's settings. */
   readonly warn?: (text: string) => void;
+  /** Told of changes to links and addresses, on a system that announces them. */
+  readonly onHostChange?: () => void;
   /** For what lasts. */
   readonly warnings?: Warnings;
 }

@@ -22,7 +22,9 @@ export async function save(flags: EditFlags, edit: (profile: Profile) => Profile
 
 export function asksForChange(flags: EditFlags): boolean {
   // Commander gives a lone --no-login the value true when it is absent.
-  return Object.entries(flags).some(([key, value]) => key !== 'profile' && !(key === 'login' && value));
+  return Object.entries(flags).some(
+    ([key, value]) => key !== 'profile' && key !== 'json' && !(key === 'login' && value),
+  );
 }
 
 export function requireChange(flags: EditFlags, group: string): void {

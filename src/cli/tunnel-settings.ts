@@ -29,6 +29,10 @@ export function withPasswordFromEnvironment(proxy: Proxy): Proxy {
   return { ...proxy, login };
 }
 
+function mayUseTls({ protocol }: Proxy): boolean {
+  return protocol === 'https' || protocol === 'pac';
+}
+
 type Source = Pick<TunnelSettings, 'profile' | 'source' | 'summary'>;
 
 function caWithoutTls(): CulvertError {
@@ -39,11 +43,11 @@ async function fromProxies(texts: readonly string[], caFile: string | undefined)
   // Only the first proxy can be asked what it speaks: the others are to be reached through it.
   const later = texts.slice(1).map((text, index) => parseProxyUrl(text, index + 2));
   const typed = [await readTypedProxy(texts[0]!, 1), ...later];
-  if (caFile !== undefined && !typed.some(({ protocol }) => protocol === 'https')) throw caWithoutTls();
+  if (caFile !== undefined && !typed.some(mayUseTls)) throw caWithoutTls();
   const ca = caFile === undefined ? undefined : readAuthorityFile(caFile);
   const proxies = typed
     .map(withPasswordFromEnvironment)
-    .map((proxy) => (ca && proxy.protocol === 'https' ? { ...proxy, ca } : proxy));
+    .map((proxy) => (ca && mayUseTls(proxy) ? { ...proxy, ca } : proxy));
   const summary = `everything goes through ${proxies.map(proxyAddress).join(', then ')}`;
   return { profile: profileForProxies(proxies), source: null, summary };
 }

@@ -26,6 +26,8 @@ import { TcpSessions } from '../tunnel/tcp-sessions.ts';
 import { Tunnel, type StartOptions } from '../tunnel/tunnel.ts';
 import { UdpFlows } from '../tunnel/udp/flows.ts';
 import { Warnings } from '../warnings.ts';
+import { outreachOf, scriptAsker } from './sources/outreach.ts';
+import type { SourceKeeper } from './sources/keeper.ts';
 import type { Platform } from './platform/platform.ts';
 
 export interface TunnelOptions extends StartOptions {
@@ -45,6 +47,8 @@ export interface TunnelOptions extends StartOptions {
   readonly browserStore?: PlaceholderStore;
   /** Kept up to date by the caller. */
   readonly launchers?: Launchers;
+  /** Told of each profile by the caller, and stopped by it. */
+  readonly sources?: SourceKeeper;
   /** The names of those that are set where the tunnel was started. */
   readonly proxyVariables?: readonly string[];
   readonly chosenBundle?: ChosenBundle;
@@ -54,7 +58,7 @@ export interface TunnelOptions extends StartOptions {
 
 /** Each part is given only parts that stand above it here. */
 function assembleServices(options: TunnelOptions, warnings: Warnings): Services {
-  const { platform, profile, observer, placeholderStore, browserStore, chosenBundle } = options;
+  const { platform, profile, observer, placeholderStore, browserStore, chosenBundle, sources } = options;
   const { sockets, owners, network, addressOf } = platform;
   const users = new UserScope(options.ownerUid ?? findOwner().uid, platform.firstHumanUid);
   const identities = new Identities(owners, options.launchers);
@@ -81,11 +85,13 @@ function assembleServices(options: TunnelOptions, warnings: Warnings): Services 
   else warnings.clear('placeholders-local');
   const traits = new ProgramTraits(owners, users, names.files);
   const isOwn = (ends: Ends): boolean => own.has(ends.source.address) && !network.isMasqueraded?.(ends);
-  const rules = new RulesInForce(profile, { owners, guards, names, traits, identities, isOwn });
+  const hostSetsOf = sources?.hostSetsOf.bind(sources);
+  const rules = new RulesInForce(profile, { owners, guards, names, traits, identities, isOwn, hostSetsOf });
   const dialer = new Dialer({
     sockets,
     chosenBundle,
     resolve: (name) => names.resolve(name),
+    askScript: sources && scriptAsker(sources, guards.localProxies),
     plainHttpEnabled: () => rules.decider.profile.options.httpProxySupport,
   });
   const arrivals = new Arrivals(rules, names, network);
@@ -114,7 +120,8 @@ export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
       observer,
       warnings,
     });
-    await tunnel.start(options);
+    await tunnel.start({ ...options, onHostChange: () => options.sources?.hostChanged() });
+    options.sources?.start(outreachOf(tunnel, services, options));
     if (options.proxyVariables?.length) warnings.raise('proxy-variables', options.proxyVariables.join(', '));
     return tunnel;
   } catch (error) {

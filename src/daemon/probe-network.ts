@@ -8,6 +8,7 @@ import type { Sockets } from '../os/io.ts';
 import type { Platform } from './platform/platform.ts';
 import { readChosenBundle } from '../owner/authority-file.ts';
 import type { DiagnosisNetwork } from '../proxy/diagnose.ts';
+import type { CommandScripts } from './sources/command-scripts.ts';
 
 const RESOLVER_TIMEOUT_MS = 2000;
 
@@ -43,8 +44,15 @@ export function openProbeNetwork(platform: Platform): ProbeNetwork {
     isPlaceholder: () => false,
     isGone: () => false,
   });
-  return {
+  let scripts: Promise<CommandScripts> | undefined;
+  const openScripts = (): Promise<CommandScripts> =>
+    (scripts ??= import('./sources/command-scripts.ts').then(
+      ({ CommandScripts }) => new CommandScripts(platform, network),
+    ));
+  const network: ProbeNetwork = {
     sockets,
+    askScript: async (entry, target) => (await openScripts()).ask(entry, target),
+    checkScript: async (entry) => (await openScripts()).check(entry),
     resolve: (name) => resolver.resolve(name),
     chosenBundle: readChosenBundle(),
     wasCaptured: () => captured,
@@ -53,6 +61,10 @@ export function openProbeNetwork(platform: Platform): ProbeNetwork {
         () => true,
         () => false,
       ),
-    close: () => client.close(),
+    close() {
+      client.close();
+      void scripts?.then((each) => each.close());
+    },
   };
+  return network;
 }

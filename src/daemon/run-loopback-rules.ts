@@ -1,7 +1,8 @@
 // What the rules of `culvert run` say of the computer's loopback.
 
-import { hostname, networkInterfaces } from 'node:os';
+import { hostname } from 'node:os';
 import ipaddr from 'ipaddr.js';
+import { listAddresses } from '../capture/device-addresses.ts';
 import type { Profile, Rule } from '../profile/model.ts';
 
 const ANY_PROGRAM = { enabled: true, apps: '', hosts: '127.0.0.0/8; ::1' };
@@ -14,7 +15,7 @@ function isThisComputer(host: string): boolean {
     return /(^|\.)localhost$/.test(name) || name === hostname().toLowerCase();
   }
   const address = ipaddr.process(host);
-  const own = Object.values(networkInterfaces()).flatMap((list) => list ?? []);
+  const own = listAddresses();
   return ['loopback', 'unspecified'].includes(address.range()) || own.some((each) => each.address === String(address));
 }
 

@@ -1,6 +1,7 @@
 // The life of the tunnel of `culvert run`.
 
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Profile } from '../profile/model.ts';
 import { Keyring } from '../profile/secrets/keyring.ts';
 import type { Outside } from '../sandbox/outside.ts';
 import { startTunnel } from './assemble.ts';
@@ -12,6 +13,7 @@ import { ProfileFollower } from './profile-follower.ts';
 import { drained } from './run-drain.ts';
 import { joinLoopback } from './run-loopback.ts';
 import { overridden, type TunnelSettings } from './settings.ts';
+import { SourceKeeper } from './sources/keeper.ts';
 
 const STDERR = 2;
 /** How long the log goes on after the command's end. */
@@ -35,15 +37,22 @@ export async function serveSandbox(
   // Several run at once, so none saves its placeholders.
   const ownerUid = process.getuid?.();
   const launching = new LauncherFollower(door, settings.searchPath);
-  await launching.prepare(profile);
+  const sources = new SourceKeeper(door, warnings, observer.notice);
+  const prepare = async (next: Profile): Promise<void> =>
+    void (await Promise.all([launching.prepare(next), sources.prepare(next)]));
+  await prepare(profile);
+  sources.adopt(profile);
   const { launchers } = launching;
-  const parts = { launchers, platform, observer, warnings, onFailure };
+  const parts = { launchers, sources, platform, observer, warnings, onFailure };
   const tunnel = await startTunnel({ ...settings, profile: adopt(profile), ownerUid, ...parts });
   observer.notice('normal', `The command's tunnel is up: ${settings.summary}.`);
   const follower = source && new ProfileFollower(door, source, profile, Keyring.inMemory(keys));
   await follower?.follow({
-    prepare: (next) => launching.prepare(next),
-    apply: (loaded) => tunnel.setProfile(adopt(overridden(loaded.profile, overrides))),
+    prepare,
+    apply(loaded) {
+      sources.adopt(loaded.profile);
+      tunnel.setProfile(adopt(overridden(loaded.profile, overrides)));
+    },
     notice: observer.notice,
     warnings,
   });
@@ -59,6 +68,7 @@ export async function serveSandbox(
     outside.releaseStream(STDERR);
     await finished;
   }
+  sources.stop();
   await tunnel.stop();
   await logs.close();
   await door.close();

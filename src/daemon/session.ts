@@ -22,6 +22,7 @@ import { LauncherFollower } from './launcher-follower.ts';
 import type { Platform } from './platform/platform.ts';
 import { ProfileFollower } from './profile-follower.ts';
 import { overridden, summaryOf, type TunnelSettings } from './settings.ts';
+import { SourceKeeper } from './sources/keeper.ts';
 import type { UserNames } from './user-names.ts';
 
 export interface SessionParts {
@@ -42,6 +43,7 @@ export class Session {
   readonly monitor: Monitor;
   readonly userNames: UserNames;
   readonly recentLines: Ring<string>;
+  readonly sources: SourceKeeper;
   private readonly settings: TunnelSettings;
   private readonly parts: SessionParts;
   private readonly keys: Keyring;
@@ -68,6 +70,7 @@ export class Session {
     this.location = source?.location ?? null;
     this.keys = Keyring.inMemory(settings.keys);
     this.launching = new LauncherFollower(parts.door, settings.searchPath);
+    this.sources = new SourceKeeper(parts.door, parts.warnings, (level, text) => parts.observer.notice(level, text));
     this.follower = source && new ProfileFollower(parts.door, source, profile, this.keys, parts.lastGood);
   }
 
@@ -123,9 +126,12 @@ export class Session {
   /** Comes before `start`. */
   async followProfile(): Promise<void> {
     const { observer, warnings } = this.parts;
-    await this.launching.prepare(this.profile);
+    const prepare = async (profile: Profile): Promise<void> =>
+      void (await Promise.all([this.launching.prepare(profile), this.sources.prepare(profile)]));
+    await prepare(this.profile);
+    this.sources.adopt(this.profile);
     await this.follower?.follow({
-      prepare: (profile) => this.launching.prepare(profile),
+      prepare,
       apply: (loaded) => {
         this.location = loaded.location;
         this.isRecalled = loaded.isRecalled;
@@ -154,6 +160,7 @@ export class Session {
         placeholderStore,
         browserStore,
         launchers: this.launching.launchers,
+        sources: this.sources,
         onFailure,
       };
       this.current = await startTunnel({ ...this.settings, profile, ...parts });
@@ -195,6 +202,7 @@ export class Session {
 
   private apply(profile: Profile): void {
     this.profile = overridden(profile, this.settings.overrides);
+    this.sources.adopt(this.profile);
     this.current?.setProfile(this.profile);
     this.sayIfLocked();
   }
@@ -217,6 +225,7 @@ export class Session {
     return this.inTurn(async () => {
       const tunnel = this.current;
       this.current = null;
+      this.sources.stop();
       await tunnel?.stop({ keepKillSwitch });
     });
   }

@@ -1,14 +1,11 @@
 import { CulvertError } from '../errors.ts';
-import { READABLE, WOULD_BLOCK, WRITABLE, type Channel, type IoVector } from '../os/io.ts';
+import { READABLE, WOULD_BLOCK, WRITABLE, type Channel } from '../os/io.ts';
+import { ScratchVector } from '../os/scratch-vector.ts';
 import { Deframer, frame } from './framing.ts';
 import { isResponseTo } from './message.ts';
 
 const MAX_CARRIED_QUERIES = 256;
-const IOVEC_BYTES = 16;
-
-/** One `struct iovec`, then the bytes that it points to. */
-const scratch = Buffer.allocUnsafeSlow(IOVEC_BYTES + 4096);
-const payload = scratch.subarray(IOVEC_BYTES);
+const SCRATCH_BYTES = 4096;
 
 /** A stream to a DNS server, in the making. */
 export interface ResolverDial {
@@ -18,11 +15,11 @@ export interface ResolverDial {
 
 /** Asks a DNS server over TCP through a proxy, with a connection for each query. */
 export class Carrier {
-  private readonly addressOf: (memory: Uint8Array) => number;
+  private readonly scratch: ScratchVector;
   private readonly pending = new Set<(error: unknown) => void>();
 
   constructor(addressOf: (memory: Uint8Array) => number) {
-    this.addressOf = addressOf;
+    this.scratch = new ScratchVector(SCRATCH_BYTES, addressOf);
   }
 
   ask(query: Buffer, connect: () => ResolverDial, timeoutMs: number): Promise<Buffer> {
@@ -58,16 +55,18 @@ export class Carrier {
   }
 
   private exchange(channel: Channel, query: Buffer): Promise<Buffer> {
+    const { scratch } = this;
+    const { payload } = scratch;
     const incoming = new Deframer();
     let unsent = frame(query);
     return new Promise((resolve, reject) => {
       const send = (): void => {
-        const count = channel.writeVector(this.vector(unsent.copy(payload)));
+        const count = channel.writeVector(scratch.vector(unsent.copy(payload)));
         if (count !== WOULD_BLOCK) unsent = unsent.subarray(count);
         if (unsent.length === 0) channel.watch(READABLE, onReady);
       };
       const receive = (): void => {
-        const count = channel.readVector(this.vector(payload.length));
+        const count = channel.readVector(scratch.vector(payload.length));
         if (count === 0) throw new Error('connection closed with no answer');
         if (count !== WOULD_BLOCK) incoming.push(payload.subarray(0, count));
         if (!incoming.hasMessage) return;
@@ -85,12 +84,5 @@ export class Carrier {
       };
       channel.watch(WRITABLE, onReady);
     });
-  }
-
-  private vector(byteLength: number): IoVector {
-    const address = this.addressOf(scratch);
-    scratch.writeBigUInt64LE(BigInt(address + IOVEC_BYTES));
-    scratch.writeBigUInt64LE(BigInt(byteLength), IOVEC_BYTES / 2);
-    return { address, count: 1, byteLength, slices: () => [payload.subarray(0, byteLength)] };
   }
 }

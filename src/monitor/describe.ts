@@ -26,7 +26,11 @@ function describeTotals(connection: ConnectionRecord): string {
 function describeEvent(connection: ConnectionRecord): string {
   const { status, action, route, rule, via, error } = connection;
   if (action === 'block') return `blocked, rule ${rule}`;
-  const hops = action === 'chain' ? ` (${via.join(', ') || 'no proxies: direct'})` : '';
+  // A PAC file's route, like a chain's, does not name the proxy that was used.
+  const hops =
+    action === 'chain' || (action === 'proxy' && !route.includes(` ${via[0]} `))
+      ? ` (${via.join(', ') || 'no proxies: direct'})`
+      : '';
   const way = `${action === 'direct' ? route : `through ${route}${hops}`}, rule ${rule}`;
   const reason = error === null ? '' : `: ${error}`;
   if (status === 'closed') return `closed ${describeTotals(connection)}${reason}`;

@@ -1,4 +1,6 @@
+import { CulvertError } from '../errors.ts';
 import type { Action, Chain, Profile, ProfileOptions, Proxy, Rule } from './model.ts';
+import { scriptHopProblem } from './scripts.ts';
 
 export const DEFAULT_RULE_NAME = 'Default';
 
@@ -62,6 +64,8 @@ export function profileForProxies(proxies: readonly Proxy[]): Profile {
   if (proxies.length === 1) {
     return { options, proxies, chains: [], rules: standardRules({ kind: 'proxy', id: last.id }) };
   }
+  const problem = scriptHopProblem('simple', proxies);
+  if (problem) throw new CulvertError('USAGE', `Wrong chain of proxies: ${problem}.`);
   const chain: Chain = {
     id: Math.max(...proxies.map((proxy) => proxy.id)) + 1,
     name: 'Command line',

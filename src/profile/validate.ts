@@ -6,6 +6,7 @@ import { listKey, listProblem, MAX_LISTS } from './lists/named.ts';
 import { parsePortItem } from './lists/ports.ts';
 import { loginProblem } from './login.ts';
 import type { Chain, NamedList, Profile, Proxy, Rule } from './model.ts';
+import { scriptHopProblem } from './scripts.ts';
 import { sourceProblem } from './source.ts';
 
 export interface ProfileError {
@@ -31,7 +32,12 @@ function* proxyProblems(proxy: Proxy, earlier: Ids): Generator<Problem> {
   if (message) yield { message };
 }
 
-function* chainProblems(chain: Chain, earlier: Ids): Generator<Problem> {
+function* chainProblems(chain: Chain, earlier: Ids, proxies: ReadonlyMap<number, Proxy>): Generator<Problem> {
+  const message = scriptHopProblem(
+    chain.kind,
+    chain.hops.filter((hop) => hop.enabled).map((hop) => proxies.get(hop.proxyId)),
+  );
+  if (message) yield { message };
   if (earlier.chain.has(chain.id)) yield { message: 'another chain has the same id; give each its own' };
   for (const { proxyId, enabled } of chain.hops) {
     if (enabled && !earlier.proxy.has(proxyId)) {
@@ -75,8 +81,9 @@ export function* profileErrors(profile: Profile): Generator<ProfileError> {
     yield* about(proxy, `proxy ${proxy.id}`, proxyProblems(proxy, ids));
     ids.proxy.add(proxy.id);
   }
+  const proxies = new Map(profile.proxies.map((proxy) => [proxy.id, proxy]));
   for (const chain of profile.chains) {
-    yield* about(chain, `chain ${quote(chain.name)}`, chainProblems(chain, ids));
+    yield* about(chain, `chain ${quote(chain.name)}`, chainProblems(chain, ids, proxies));
     ids.chain.add(chain.id);
   }
   const listKeys = new Set<string>();

@@ -14,7 +14,7 @@ const ABOUT_THE_TARGET: readonly ErrorCode[] = ['TARGET_REFUSED', 'TARGET_UNREAC
  */
 export type Verdict = 'answer' | 'stalled' | 'unfit' | 'dead' | 'doubtful' | 'local';
 
-/** One connection's try at one proxy of a redundancy or load-balancing chain. */
+/** One connection's try at one of several proxies that stand in for each other. */
 export class Alternative {
   readonly proxy: Proxy;
   readonly upstream: Promise<Upstream>;
@@ -24,7 +24,15 @@ export class Alternative {
   private reached = false;
   private probe: Probe | null = null;
 
-  constructor(dialer: DialerOptions, proxy: Proxy, target: Target, options: DialOptions, limitMs?: number) {
+  /** `hops` is the simple chain that the proxy stands in, if any. */
+  constructor(
+    dialer: DialerOptions,
+    proxy: Proxy,
+    target: Target,
+    options: DialOptions,
+    limitMs?: number,
+    hops = [proxy],
+  ) {
     this.proxy = proxy;
     this.dialer = dialer;
     this.options = options;
@@ -32,7 +40,7 @@ export class Alternative {
       this.reached = true;
       options.onStep?.(hop, stepName);
     };
-    this.dial = new ProxyDial(dialer, [proxy], { ...options, onStep }, limitMs).connect(target);
+    this.dial = new ProxyDial(dialer, hops, { ...options, onStep }, limitMs).connect(target);
     this.upstream = this.dial.upstream;
   }
 

@@ -6,7 +6,8 @@ import { PROTOCOL_NAMES, proxyAddress } from '../profile/describe.ts';
 import type { Proxy, ProxyProtocol } from '../profile/model.ts';
 import { askForPage, playWhile, sayNothing } from './diagnose-handshakes.ts';
 import { Report, type StepName, type StepResult } from './diagnose-report.ts';
-import { Dialer, type Dial, type DialerOptions, type DialOptions } from './dialer.ts';
+import { diagnoseScript, type ScriptNetwork } from './diagnose-script.ts';
+import { Dialer, type Dial, type DialOptions } from './dialer.ts';
 import { openAssociation } from './socks5-udp.ts';
 import { socks5 } from './socks5.ts';
 
@@ -41,7 +42,7 @@ export interface Diagnosis {
   readonly steps: readonly StepResult[];
 }
 
-export type DiagnosisNetwork = Pick<DialerOptions, 'sockets' | 'resolve' | 'chosenBundle' | 'stepTimeoutMs'>;
+export type DiagnosisNetwork = ScriptNetwork;
 
 /** Tests a proxy step by step. It asks for no target but `target`, and leaves nothing open. */
 export async function diagnoseProxy(
@@ -49,7 +50,8 @@ export async function diagnoseProxy(
   proxy: Proxy,
   target: Target | null,
 ): Promise<Diagnosis> {
-  const steps = await new ProxyTest(network, proxy, target).run();
+  const test = (each: Proxy): Promise<StepResult[]> => new ProxyTest(network, each, target).run();
+  const steps = await (proxy.script ? diagnoseScript(network, proxy, target, test) : test(proxy));
   return {
     ok: steps.every(({ status }) => status !== 'failed'),
     proxy: proxyAddress(proxy),

@@ -1,5 +1,7 @@
+import type { Target } from '../address.ts';
 import type { Channel, Sockets } from '../os/io.ts';
 import type { Proxy, Route } from '../profile/model.ts';
+import type { PacAnswer } from './pac/answer.ts';
 
 /** The authorities that the environment names in place of the system's, or why they could not be read. */
 export type ChosenBundle = { readonly pem: string } | { readonly problem: string };
@@ -11,6 +13,8 @@ export interface DialerOptions {
   readonly resolve: (name: string) => Promise<readonly string[]>;
   /** Whether the profile in force allows plain HTTP proxies. Without it, they are refused. */
   readonly plainHttpEnabled?: () => boolean;
+  /** What the script of a `pac` entry says of a target. Rejects with a CulvertError. */
+  readonly askScript?: (entry: Proxy, target: Target) => Promise<PacAnswer>;
   /** The time allowed for reaching the first host, and then for each reply. */
   readonly stepTimeoutMs?: number;
   /** Milliseconds on a clock that never goes back. */
@@ -26,6 +30,8 @@ export interface DialOptions {
   readonly isAlias?: (name: string) => boolean;
   /** The name that led to the target's address, for a proxy that is to be sent names. */
   readonly resolvedName?: string | null;
+  /** The name that the rules saw, which a PAC file is asked about. */
+  readonly name?: string | null;
   /** Takes the place of the dialer's `resolve` for a direct connection. */
   readonly resolveTarget?: DialerOptions['resolve'];
   /** Called as each step begins, once the first proxy has been reached. */

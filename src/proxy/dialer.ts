@@ -1,10 +1,15 @@
 import type { Target } from '../address.ts';
 import { CulvertError } from '../errors.ts';
 import type { Proxy, Route } from '../profile/model.ts';
+import { hasScript } from '../profile/scripts.ts';
 import { AlternativesDial } from './alternatives-dial.ts';
 import { socketsFor, type Dial, type DialerOptions, type DialOptions, type Exit, type Reached } from './dial.ts';
 import { DirectDial } from './direct-dial.ts';
 import type { Handshake } from './handshake.ts';
+import type { PacStep } from './pac/answer.ts';
+import { askScript, PacDial } from './pac/dial.ts';
+import { Experience } from './pac/experience.ts';
+import { namedProxy } from './pac/named-proxies.ts';
 import { ProxyDial } from './proxy-dial.ts';
 import { hasAlternatives, Roster } from './roster.ts';
 
@@ -12,12 +17,15 @@ export type { ChosenBundle, Dial, DialerOptions, DialOptions, Reached, Upstream 
 
 /** Opens streams to targets, by the route that the rules chose. One dialer serves across changes of profile. */
 export class Dialer {
+  readonly experience: Experience;
   private readonly options: DialerOptions;
   private readonly roster: Roster;
 
   constructor(options: DialerOptions) {
     this.options = options;
-    this.roster = new Roster(options.now ?? (() => performance.now()));
+    const { now = (): number => performance.now() } = options;
+    this.roster = new Roster(now);
+    this.experience = new Experience(now);
   }
 
   dial(route: Route, target: Target, options: DialOptions = {}): Dial {
@@ -28,7 +36,18 @@ export class Dialer {
     const { resolveTarget: resolve = dialer.resolve } = options;
     if (route.hops.length === 0) return new DirectDial({ ...dialer, resolve }, target);
     if (hasAlternatives(route)) return new AlternativesDial(dialer, this.roster, route, target, options);
+    if (hasScript(route)) return new PacDial(dialer, this.experience, route, target, options);
     return new ProxyDial(dialer, route.hops, options).connect(target);
+  }
+
+  /** For datagrams, which cannot fall back: the first step that the route's one PAC file names. */
+  async firstStepOf(route: Route, target: Target): Promise<Route> {
+    const [entry] = route.hops as [Proxy];
+    const [step] = (await askScript(this.options, entry, target)).steps as [PacStep];
+    const exit = { interface: route.interface };
+    return step === 'direct'
+      ? { ...exit, kind: 'direct', hops: [] }
+      : { ...exit, kind: 'proxy', hops: [namedProxy(entry, step)] };
   }
 
   /** Reaches one proxy, inside TLS if it is of that kind, and plays any handshake with it. */

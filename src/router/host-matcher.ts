@@ -3,6 +3,7 @@ import { formatAddress, isIPv6Address } from '../address.ts';
 import { foldName, parseAddress } from '../profile/host.ts';
 import { addressNumber, COMPUTER_NAME, parseHostItem } from '../profile/lists/hosts.ts';
 import { splitList } from '../profile/lists/items.ts';
+import type { HostSet } from './host-lists/host-set.ts';
 import { MaskIndex } from './mask-index.ts';
 import { RangeIndex, type RuleRange } from './range-index.ts';
 import { RuleSet } from './rule-set.ts';
@@ -15,6 +16,11 @@ function spellings(bytes: Uint8Array): string[] {
   return [short, groups.map((group) => group.replace(/^0{1,3}/, '')).join(':'), groups.join(':')];
 }
 
+/** The contents of a profile's named lists, by `listKey`. One that cannot be had is left out. */
+export type HostSets = ReadonlyMap<string, HostSet>;
+
+export const NO_HOST_SETS: HostSets = new Map();
+
 /** The host lists of all rules. */
 export class HostMatcher {
   /** The rules that list names other than this computer's own. */
@@ -22,13 +28,18 @@ export class HostMatcher {
   private readonly always: RuleSet;
   private readonly found: RuleSet;
   private readonly simpleNameRules = new Set<number>();
+  private readonly sets: HostSets;
+  private readonly rulesBySet = new Map<HostSet, RuleSet>();
+  private readonly ruleCount: number;
   private readonly names = new MaskIndex();
   private readonly addressMasks = new MaskIndex();
   private readonly ranges: RangeIndex<bigint>;
   private readonly computerNames: readonly string[];
   private hasAddressMasks = false;
 
-  constructor(lists: readonly string[], computerName: string) {
+  constructor(lists: readonly string[], computerName: string, sets = NO_HOST_SETS) {
+    this.sets = sets;
+    this.ruleCount = lists.length;
     this.rulesWithNames = new RuleSet(lists.length);
     this.always = new RuleSet(lists.length);
     this.found = new RuleSet(lists.length);
@@ -59,12 +70,21 @@ export class HostMatcher {
       } else if (item.kind === 'simple-names') {
         this.simpleNameRules.add(rule);
         this.rulesWithNames.add(rule);
+      } else if (item.kind === 'list') {
+        this.addSet(this.sets.get(item.key), rule);
       } else if (item.kind === 'mask') {
         if (item.names) this.addNameMask(item.mask, rule);
         if (item.addresses) this.addressMasks.add(item.mask, rule);
         this.hasAddressMasks ||= item.addresses;
       }
     }
+  }
+
+  private addSet(set: HostSet | undefined, rule: number): void {
+    if (!set) return;
+    if (!this.rulesBySet.has(set)) this.rulesBySet.set(set, new RuleSet(this.ruleCount));
+    this.rulesBySet.get(set)!.add(rule);
+    if (set.hasNames) this.rulesWithNames.add(rule);
   }
 
   private addNameMask(mask: string, rule: number): void {
@@ -82,6 +102,7 @@ export class HostMatcher {
 
   private collectName(name: string): void {
     this.names.collect(name, this.found);
+    for (const [set, rules] of this.rulesBySet) if (set.hasName(name)) this.found.addAll(rules);
     const unicode = name.includes('xn--') && domainToUnicode(name);
     if (unicode) this.names.collect(unicode, this.found);
     if (!name.includes('.')) for (const rule of this.simpleNameRules) this.found.add(rule);
@@ -89,6 +110,7 @@ export class HostMatcher {
 
   private collectAddress(bytes: Uint8Array): void {
     this.ranges.collect(addressNumber(bytes), this.found);
+    for (const [set, rules] of this.rulesBySet) if (set.hasAddress(bytes)) this.found.addAll(rules);
     if (this.hasAddressMasks) for (const text of spellings(bytes)) this.addressMasks.collect(text, this.found);
   }
 }

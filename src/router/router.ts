@@ -3,7 +3,8 @@ import { DEFAULT_RULE_NAME } from '../profile/builtin.ts';
 import { splitList } from '../profile/lists/items.ts';
 import type { Profile, Route, Rule } from '../profile/model.ts';
 import { AppMatcher, type Program } from './app-matcher.ts';
-import { HostMatcher } from './host-matcher.ts';
+import { HostMatcher, NO_HOST_SETS } from './host-matcher.ts';
+import { missingListIn, withStandIns, type GuardedRule } from './missing-lists.ts';
 import { NearMisses } from './near-misses.ts';
 import { PortMatcher } from './port-matcher.ts';
 import { DIRECT, isUntouched, routeFinder } from './routes.ts';
@@ -45,7 +46,8 @@ function addressOppositeTo(address: string): string {
 
 /** Gives the first enabled rule whose program, host and port lists all match. */
 export class Router {
-  private readonly rules: readonly Rule[];
+  private readonly rules: readonly GuardedRule[];
+  private readonly enabled: readonly GuardedRule[];
   /** This and the matchers count enabled rules only. */
   private readonly decisions: readonly Decision[];
   private readonly apps: AppMatcher;
@@ -57,28 +59,41 @@ export class Router {
   private readonly dnsExclusions: HostMatcher | null;
   private readonly dnsExclusionsInverted: boolean;
 
-  constructor(profile: Profile, computerName: string) {
-    const enabled = profile.rules.filter((rule) => rule.enabled);
+  constructor(profile: Profile, computerName: string, sets = NO_HOST_SETS) {
+    this.rules = withStandIns(profile.rules, sets);
+    const enabled = (this.enabled = this.rules.filter((rule) => rule.enabled));
     const lists = (field: 'apps' | 'hosts' | 'ports'): string[] => enabled.map((rule) => rule[field]);
     const routeOf = routeFinder(profile);
-    this.rules = profile.rules;
     this.decisions = enabled.map((rule) => ({ rule: rule.name, route: routeOf(rule.action, rule.interface) }));
     this.apps = new AppMatcher(
       lists('apps'),
       enabled.map((rule) => rule.children === true),
     );
-    this.hosts = new HostMatcher(lists('hosts'), computerName);
+    this.hosts = new HostMatcher(lists('hosts'), computerName, sets);
     this.ports = new PortMatcher(lists('ports'));
     this.gathered = new RuleSet(enabled.length);
 
     const { dnsExclusions, dnsExclusionsInverted } = profile.options;
+    // A missing list that names what the proxy resolves might name anything.
+    const excluded = dnsExclusionsInverted && missingListIn(dnsExclusions, sets) !== undefined ? '*' : dnsExclusions;
     // Unlike a rule's, a blank list here names nothing.
-    this.dnsExclusions = splitList(dnsExclusions).length > 0 ? new HostMatcher([dnsExclusions], computerName) : null;
+    this.dnsExclusions = splitList(excluded).length > 0 ? new HostMatcher([excluded], computerName, sets) : null;
     this.dnsExclusionsInverted = dnsExclusionsInverted;
   }
 
   decide(query: Query): Decision {
     return this.decisionAt(RuleSet.firstInAll(...this.match(query)));
+  }
+
+  /** For fetching a list, which a missing one must not prevent. It takes a missing list's proxy, in case that is meant. */
+  decideForFetch(query: Query): Decision {
+    const matches = this.match(query);
+    let rule = RuleSet.firstInAll(...matches);
+    for (; this.enabled[rule]?.isStandIn; rule = RuleSet.firstInAll(...matches, rule + 1)) {
+      const meant = this.decisionAt(rule - 1);
+      if (meant.route.kind !== 'block' && !isUntouched(meant.route)) return meant;
+    }
+    return this.decisionAt(rule);
   }
 
   get namesPrograms(): boolean {
@@ -88,10 +103,7 @@ export class Router {
   /** Why the query passes a rule by that may have been meant for its program, and would take it another way. */
   nearMiss(query: Query): string | null {
     if (!query.program || !this.namesPrograms) return null;
-    this.nearMisses ??= new NearMisses(
-      this.rules.filter((rule) => rule.enabled),
-      this.apps,
-    );
+    this.nearMisses ??= new NearMisses(this.enabled, this.apps);
     const misses = this.nearMisses.of(query.program);
     if (misses.size === 0) return null;
     const rank = this.rankOf(query);
@@ -168,8 +180,9 @@ export class Router {
       const reasons: MissReason[] = rule.enabled
         ? (['program', 'host', 'port'] as const).filter((list) => !matches[list].has(index))
         : ['disabled'];
+      if (reasons.length === 0 && rule.isStandIn) missed.pop();
       if (reasons.length === 0) break;
-      missed.push({ rule, reasons });
+      if (!rule.isStandIn) missed.push({ rule, reasons });
       if (rule.enabled) index++;
     }
     return { decision: this.decide(query), missed };

@@ -5,6 +5,8 @@ import type { Names } from '../dns/names.ts';
 import type { Flow } from '../netstack/flow.ts';
 import type { SocketOwner, SocketOwners } from '../programs/program.ts';
 import type { Profile } from '../profile/model.ts';
+import { hasScript } from '../profile/scripts.ts';
+import type { HostSets } from '../router/host-matcher.ts';
 import { Router, type Decision, type Query, type ServerDecision } from '../router/router.ts';
 import { BLOCK, DIRECT, isUntouched } from '../router/routes.ts';
 import type { Guards } from './guards/index.ts';
@@ -30,6 +32,7 @@ export interface DeciderParts {
   readonly names: Names;
   readonly traits: ProgramTraits;
   readonly identities: Identities;
+  readonly hostSetsOf?: (profile: Profile) => HostSets;
   /** Whether a flow began on this computer. */
   readonly isOwn: (ends: Ends) => boolean;
 }
@@ -42,7 +45,7 @@ export class Decider {
 
   constructor(profile: Profile, parts: DeciderParts) {
     this.profile = profile;
-    this.router = new Router(profile, hostname());
+    this.router = new Router(profile, hostname(), parts.hostSetsOf?.(profile));
     this.parts = parts;
   }
 
@@ -81,7 +84,9 @@ export class Decider {
       name,
       resolvedName,
       hint: rule === ruled.rule && !exemption ? this.router.nearMiss(query) : null,
-      nameIsInDoubt: mayRead && (name === null ? !isPlaceholder && this.router.nameCouldMatter(query) : isInDoubt),
+      nameIsInDoubt:
+        mayRead &&
+        (name === null ? !isPlaceholder && (hasScript(route) || this.router.nameCouldMatter(query)) : isInDoubt),
       isPlaceholder,
       isGone: isGone && transport === 'tcp',
       handleDirect: this.profile.options.handleDirect,

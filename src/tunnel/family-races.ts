@@ -2,6 +2,7 @@
 // resolves, both attempts are the same request.
 
 import { isIPv6Address } from '../address.ts';
+import { usesName } from '../profile/scripts.ts';
 import type { Verdict } from './verdict.ts';
 
 /** How long a client is given to drop the loser, once the winner is open. */
@@ -20,8 +21,7 @@ interface Race<Attempt> {
 }
 
 function keyOf({ owner, route, isPlaceholder, host, port, resolvedName }: Verdict): string | null {
-  const sendsName = route.hops.at(-1)?.sendsName === true;
-  const name = isPlaceholder ? host : sendsName ? resolvedName : null;
+  const name = isPlaceholder ? host : usesName(route) ? resolvedName : null;
   return name && owner.program ? `${owner.program.pid} ${name} ${port}` : null;
 }
 

@@ -29,6 +29,7 @@ export interface Services {
 export function dialFor(verdict: Verdict, { dialer, names, queries, rules: { decider } }: Services): Dial {
   return dialer.dial(verdict.route, verdict, {
     pid: verdict.owner.program?.pid ?? null,
+    name: verdict.name,
     resolvedName: verdict.resolvedName,
     isAlias: (name) => decider.isAlias(verdict, name),
     mayResolveLocally: (name) => names.mayResolveLocally(name),

@@ -4,6 +4,7 @@ import { messageOf } from '../errors.ts';
 import type { ConnectionListener, TcpConnection } from '../netstack/tcp-connection.ts';
 import type { IoVector } from '../os/io.ts';
 import { proxyAddress } from '../profile/describe.ts';
+import { hasScript } from '../profile/scripts.ts';
 import { abandon, type Dial, type Upstream } from '../proxy/dial.ts';
 import type { Verdict } from './verdict.ts';
 import type { ConnectionStatus } from './events.ts';
@@ -113,8 +114,9 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   private join(upstream: Upstream): void {
     if (this.over) return;
     this.relay = new Relay(this.connection, upstream, this);
-    // Of a chain's alternatives, only one was used.
-    if (this.verdict.route.kind === 'chain') this.entry.record.via = upstream.via.map(proxyAddress);
+    // Of a chain's or a script's alternatives, only one was used.
+    const { route } = this.verdict;
+    if (route.kind === 'chain' || hasScript(route)) this.entry.record.via = upstream.via.map(proxyAddress);
     this.entry.open();
     this.relay.start();
     this.hooks.settled();

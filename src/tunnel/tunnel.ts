@@ -32,6 +32,8 @@ export interface StartOptions {
   readonly killSwitch?: boolean;
   /** The best that works, if left out. */
   readonly capture?: CaptureMode;
+  /** A link or an address may have changed. */
+  readonly onHostChange?: () => void;
 }
 
 /** Starts, steers and stops its parts, in the right order. */
@@ -45,7 +47,7 @@ export class Tunnel {
   }
 
   /** On failure, the parts are closed. */
-  async start({ killSwitch = false, capture }: StartOptions): Promise<void> {
+  async start({ killSwitch = false, capture, onHostChange }: StartOptions): Promise<void> {
     const { link, tcp, udp, judge, network, observer, warnings } = this.parts;
     const warn = (text: string): void => observer.notice('error', text);
     const { name: device, mtu } = link.device;
@@ -54,7 +56,7 @@ export class Tunnel {
     try {
       const { placeholderRanges } = this.services.names;
       const byConnection = capture === 'routes' ? undefined : { isRequired: !!capture, reach: this.reach, judge };
-      await network.capture({ device, mtu, placeholderRanges, killSwitch, byConnection, warn, warnings });
+      await network.capture({ device, mtu, placeholderRanges, killSwitch, byConnection, warn, warnings, onHostChange });
       this.shareReach();
     } catch (error) {
       this.endTraffic();

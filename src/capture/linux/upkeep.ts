@@ -44,7 +44,10 @@ export class Upkeep {
     const { killSwitch = false, warnings } = this.options;
     this.read(report);
     try {
-      this.unwatch = watchHost(this.kernel, killSwitch || this.gate !== undefined, () => this.keeper.check());
+      this.unwatch = watchHost(this.kernel, killSwitch || this.gate !== undefined, () => {
+        this.keeper.check();
+        this.options.onHostChange?.();
+      });
       // For what changed before the watch began.
       this.keeper.check();
     } catch (error) {

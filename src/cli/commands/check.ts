@@ -22,7 +22,10 @@ async function examine(reference: string | undefined): Promise<Report> {
   const document = await store.readDocument(store.locate(reference));
   const profile = unlockProfile(document.profile, openKeyring());
   const { proxies, chains, rules } = profile;
-  const warnings = findWarnings(profile, document);
+  const warnings = [
+    ...(await (await import('../../daemon/sources/command-lists.ts')).listWarnings(profile)),
+    ...findWarnings(profile, document),
+  ];
   const { notesOnRules } = await import('../../daemon/program-notes.ts');
   const inForce = rules.filter(({ enabled }) => enabled);
   const notes = [...(await notesOnRules(inForce)), ...notesOnInterfaces(inForce)];

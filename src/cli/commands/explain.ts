@@ -1,9 +1,9 @@
-import { hostname } from 'node:os';
 import type { Command } from 'commander';
+import { explainInFull } from '../../daemon/sources/explain.ts';
 import { oneLine, proxyAddress } from '../../profile/describe.ts';
 import type { Profile } from '../../profile/model.ts';
 import { describeMiss, describeRouteAndHops, parseQuery } from '../../router/questions.ts';
-import { type Explanation, type Query, Router } from '../../router/router.ts';
+import type { Explanation, Query } from '../../router/router.ts';
 import { readProfile } from '../open-profile.ts';
 import { profileOption } from './options.ts';
 
@@ -14,16 +14,15 @@ function describe({ decision, missed }: Explanation, query: Query, app: string |
   ];
 }
 
-/** Prints what the tunnel's router decides for `target`. No name is looked up. */
-export function explain(profile: Profile, target: string, options: { app?: string; json?: boolean }): void {
+async function explain(profile: Profile, target: string, options: { app?: string; json?: boolean }): Promise<void> {
   const query = parseQuery(target, options.app);
-  const explanation = new Router(profile, hostname()).explain(query);
+  const { pac, ...explanation } = await explainInFull(profile, query);
   const { rule, route } = explanation.decision;
-  if (options.json)
-    console.log(
-      JSON.stringify({ rule, action: route.kind, via: route.hops.map(proxyAddress), interface: route.interface }),
-    );
-  else console.log(describe(explanation, query, options.app).map(oneLine).join('\n'));
+  const json = { rule, action: route.kind, via: route.hops.map(proxyAddress), interface: route.interface, pac };
+  if (options.json) return console.log(JSON.stringify(json));
+  const lines = describe(explanation, query, options.app);
+  if (pac) lines.push(pac.error ? `${pac.error} The connection would fail.` : `The PAC file says: ${pac.returned}`);
+  console.log(lines.map(oneLine).join('\n'));
 }
 
 export function registerExplain(program: Command): void {
@@ -33,8 +32,8 @@ export function registerExplain(program: Command): void {
     .argument('<host:port>', 'the target, such as example.com:443 or [2001:db8::1]:443')
     .addOption(profileOption())
     .option('--app <name>', "the program's name or path")
-    .option('--json', 'print {rule, action, via} as JSON')
+    .option('--json', 'print {rule, action, via, interface, pac} as JSON')
     .action(async (target: string, flags: { profile?: string; app?: string; json?: boolean }) => {
-      explain(await readProfile(flags.profile), target, flags);
+      await explain(await readProfile(flags.profile), target, flags);
     });
 }

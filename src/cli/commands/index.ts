@@ -23,6 +23,7 @@ const COMMANDS: Readonly<Record<string, () => Promise<Register>>> = {
   proxy: async () => (await import('./proxy/index.ts')).registerProxy,
   chain: async () => (await import('./chain.ts')).registerChain,
   rule: async () => (await import('./rule.ts')).registerRule,
+  list: async () => (await import('./list.ts')).registerList,
   programs: async () => (await import('./programs.ts')).registerPrograms,
   set: async () => (await import('./set.ts')).registerSet,
   service: async () => (await import('./service.ts')).registerService,

@@ -3,6 +3,7 @@
 import { fork } from 'node:child_process';
 import { Worker } from 'node:worker_threads';
 import { messageOf } from '../../errors.ts';
+import { blocksOf } from '../../memory-blocks.ts';
 import { packageFile } from '../../package-files.ts';
 import type { Report, Request } from './messages.ts';
 
@@ -33,7 +34,10 @@ export const openThread: OpenLine = (controlSocket, listener) => {
   const resourceLimits = { maxYoungGenerationSizeMb: YOUNG_HEAP_MIB };
   const worker = new Worker(packageFile(SCRIPT), { stdout: true, stderr: true, execArgv: [], resourceLimits });
   worker.on('message', listener.report).on('error', (error) => listener.ended(messageOf(error)));
-  return { controlSocket, send: (request) => worker.postMessage(request), hangUp: () => void worker.terminate() };
+  // Only a list is given away. The senders of other bytes may still need them.
+  const send = (request: Request): void =>
+    worker.postMessage(request, request.name === 'keepCopy' ? blocksOf(request) : []);
+  return { controlSocket, send, hangUp: () => void worker.terminate() };
 };
 
 export const openProcess: OpenLine = (controlSocket, listener) => {

@@ -6,6 +6,7 @@
 
 import type { FileChange } from '../../dns/placeholder-file.ts';
 import type { LogSettings } from '../../monitor/levels.ts';
+import type { Edition, Reading } from '../../owner/copies.ts';
 import type { Folders } from '../../owner/folders.ts';
 import type { Launcher } from '../../programs/launchers/launcher.ts';
 import type { Edit } from '../../profile/edits/apply.ts';
@@ -39,6 +40,12 @@ export interface Requests {
   editProfile(ref: string | undefined, edit: Edit, keys: KeyringSnapshot): Promise<void>;
   /** What these names and paths turn into. Until the next call, tells of each change to the files on the way. */
   traceLaunchers(items: readonly string[], searchPath: string): Promise<Launcher[]>;
+  /** Until the next call, tells of each change to these lists and PAC files, or to their copies. */
+  followSources(sources: readonly string[]): void;
+  /** owner/copies.ts explains these three. */
+  readOriginal(source: string, maxBytes: number, known: string | null): Reading | null;
+  readCopy(source: string, maxBytes: number, known: string | null): Reading | null;
+  keepCopy(source: string, edition: Edition): string;
   /** From a key file or the Keychain. */
   readKey(encryption: Encryption): Uint8Array | null;
   /** The first call also begins to tell of changes. */
@@ -54,7 +61,7 @@ export interface Requests {
 }
 
 /** What the steward tells unasked: that this has changed. */
-export type Topic = 'profile' | 'logSettings' | 'launchers';
+export type Topic = 'profile' | 'logSettings' | 'launchers' | 'sources';
 
 export interface Opening {
   readonly folders: Folders | null;

@@ -2,11 +2,12 @@
 
 import { parentPort } from 'node:worker_threads';
 import { codeOf, messageOf } from '../../errors.ts';
+import { blocksOf } from '../../memory-blocks.ts';
 import type { Report, Request } from './messages.ts';
 import { Steward } from './steward.ts';
 
 function send(report: Report): void {
-  if (parentPort) parentPort.postMessage(report);
+  if (parentPort) parentPort.postMessage(report, blocksOf(report));
   else process.send!(report, () => {}); // If the tunnel has gone, this process is about to.
 }
 

@@ -13,6 +13,7 @@ import { loadLibc } from '../../os/libc.ts';
 import { openInotify } from '../../os/linux/inotify.ts';
 import { clearCapabilities, separateThread } from '../../os/linux/lone-thread.ts';
 import { bindUnixSocket } from '../../os/unix-socket.ts';
+import { copyPath, keepCopy, readCopy, readOriginal, type Edition, type Reading } from '../../owner/copies.ts';
 import { FileWatch } from '../../owner/file-watch.ts';
 import { culvertFolders, ownersHomeIfAny, type Folders } from '../../owner/folders.ts';
 import { becomeOwner, findOwner } from '../../owner/identity.ts';
@@ -24,6 +25,7 @@ import { oneLine } from '../../profile/describe.ts';
 import type { Edit } from '../../profile/edits/apply.ts';
 import type { Encryption } from '../../profile/model.ts';
 import type { KeyringSnapshot } from '../../profile/secrets/keyring.ts';
+import { pathOfSource } from '../../profile/source.ts';
 import { canBeMade, isSpecialFile } from '../../profile/store-files.ts';
 import type { Opening, PlaceholderFileName, ProfileFile, Requests, Topic } from './messages.ts';
 
@@ -115,6 +117,22 @@ export class Steward implements Requests {
     const paths = [...tracer.consulted].slice(0, MAX_WATCHED_PROGRAM_FILES);
     this.watch('launchers', () => paths);
     return launchers;
+  }
+
+  followSources(sources: readonly string[]): void {
+    const { folders } = this.opening;
+    const paths = sources.flatMap((source) => pathOfSource(source) ?? (folders ? copyPath(folders, source) : []));
+    this.watch('sources', () => paths);
+  }
+
+  readonly readOriginal = readOriginal;
+
+  readCopy(source: string, maxBytes: number, known: string | null): Reading | null {
+    return readCopy(this.folders, source, maxBytes, known);
+  }
+
+  keepCopy(source: string, edition: Edition): string {
+    return keepCopy(this.folders, source, edition);
   }
 
   readKey(encryption: Encryption): Uint8Array | null {

@@ -16,7 +16,7 @@ export type RuleChange = Partial<Rule>;
 export type Destination = number | 'up' | 'down' | 'top' | 'bottom';
 
 /** What a profile without a Default does. */
-const IMPLIED_DEFAULT: Rule = {
+export const IMPLIED_DEFAULT: Rule = {
   name: DEFAULT_RULE_NAME,
   enabled: true,
   apps: '',

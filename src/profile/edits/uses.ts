@@ -1,5 +1,6 @@
 import { quote } from '../describe.ts';
 import type { Action, Chain, Profile, Rule } from '../model.ts';
+import { scriptHopProblem } from '../scripts.ts';
 import { findChain, findProxy, formatAction } from './find.ts';
 import { enumerate, refuse } from './input.ts';
 
@@ -64,6 +65,12 @@ export function checkAction(profile: Profile, action: Action): void {
 
 /** Only a simple chain passes through its hops; the other kinds use one at a time. */
 export function checkHopOrder({ proxies }: Profile, chain: Chain): void {
+  const byId = new Map(proxies.map((proxy) => [proxy.id, proxy]));
+  const problem = scriptHopProblem(
+    chain.kind,
+    chain.hops.filter((hop) => hop.enabled).map((hop) => byId.get(hop.proxyId)),
+  );
+  if (problem) refuse(`Chain ${quote(chain.name)} cannot be so: ${problem}.`);
   if (chain.kind !== 'simple') return;
   const plain = new Set(proxies.filter((proxy) => proxy.protocol === 'http-plain').map((proxy) => proxy.id));
   const passedThrough = chain.hops.filter((hop) => hop.enabled).slice(0, -1);

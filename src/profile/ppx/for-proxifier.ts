@@ -1,5 +1,5 @@
 import { proxyAddress, quote } from '../describe.ts';
-import type { Profile, Rule, UdpMode } from '../model.ts';
+import type { Profile, Proxy, Rule, UdpMode } from '../model.ts';
 import { PpxDocument } from './document.ts';
 import { XmlElement } from './element.ts';
 import { readOwnSettings } from './own-settings.ts';
@@ -16,27 +16,40 @@ const UDP_FATES: Readonly<Record<UdpMode, string>> = {
 /** The UDP mode that results is named, and so is each password that goes. */
 const REPORTED_BY_EFFECT = /^(udp|encryption)$/i;
 
-/** Whatever depended on a TLS proxy blocks: any other way would be one that the user never chose. */
-function withoutTlsProxies(profile: Profile, lost: string[]): Profile {
-  const gone = { proxy: new Set<number>(), chain: new Set<number>() };
-  for (const proxy of profile.proxies.filter(({ protocol }) => protocol === 'https')) {
-    gone.proxy.add(proxy.id);
-    lost.push(`Proxy ${proxy.id} (${proxyAddress(proxy)}) is left out: Proxifier cannot reach a proxy over TLS.`);
+/** The kinds of proxy that Proxifier lacks. */
+const UNKNOWN: Partial<Record<Proxy['protocol'], { readonly noun: string; readonly cause: string }>> = {
+  https: { noun: 'TLS proxy', cause: 'Proxifier cannot reach a proxy over TLS' },
+  pac: { noun: 'PAC file', cause: 'Proxifier reads no PAC file' },
+};
+
+/** Whatever depended on such a proxy blocks: any other way would be one that the user never chose. */
+function withoutUnknownProxies(profile: Profile, lost: string[]): Profile {
+  /** With the noun of what is missing. */
+  const gone = { proxy: new Map<number, string>(), chain: new Map<number, string>() };
+  for (const proxy of profile.proxies) {
+    const unknown = UNKNOWN[proxy.protocol];
+    if (!unknown) continue;
+    gone.proxy.set(proxy.id, unknown.noun);
+    lost.push(`Proxy ${proxy.id} (${proxyAddress(proxy)}) is left out: ${unknown.cause}.`);
   }
   const chains = profile.chains.flatMap((chain) => {
-    const tlsHops = chain.hops.filter((hop) => gone.proxy.has(hop.proxyId));
-    if (tlsHops.some((hop) => hop.enabled)) {
-      gone.chain.add(chain.id);
-      lost.push(`Chain ${quote(chain.name)} is left out, because it uses a TLS proxy.`);
+    const lostHops = chain.hops.filter((hop) => gone.proxy.has(hop.proxyId));
+    const worst = lostHops.find((hop) => hop.enabled) ?? lostHops[0];
+    const noun = worst && gone.proxy.get(worst.proxyId)!;
+    if (worst?.enabled) {
+      gone.chain.set(chain.id, noun!);
+      lost.push(`Chain ${quote(chain.name)} is left out, because it uses a ${noun}.`);
       return [];
     }
-    if (tlsHops.length > 0) lost.push(`Chain ${quote(chain.name)} loses its disabled TLS proxy.`);
+    if (worst) lost.push(`Chain ${quote(chain.name)} loses its disabled ${noun}.`);
     return { ...chain, hops: chain.hops.filter((hop) => !gone.proxy.has(hop.proxyId)) };
   });
   const rules = profile.rules.map((rule): Rule => {
-    if (!('id' in rule.action && gone[rule.action.kind].has(rule.action.id))) return rule;
-    lost.push(`Rule ${quote(rule.name)} now blocks, because it used a TLS proxy; choose another action in Proxifier.`);
-    return { ...rule, action: { kind: 'block' } };
+    const noun =
+      ('id' in rule.action && gone[rule.action.kind].get(rule.action.id)) || (rule.interface && 'network interface');
+    if (!noun) return rule;
+    lost.push(`Rule ${quote(rule.name)} now blocks, because it used a ${noun}; choose another action in Proxifier.`);
+    return { ...rule, action: { kind: 'block' }, interface: undefined };
   });
   return { ...profile, proxies: profile.proxies.filter(({ id }) => !gone.proxy.has(id)), chains, rules };
 }
@@ -62,10 +75,13 @@ function* ownSettingsLost(own: XmlElement): Generator<string> {
   }
 }
 
-/** The file without Culvert's own element, and a sentence for each thing that it no longer says. */
-export function serializeForProxifier(document: PpxDocument): { bytes: Buffer; lost: string[] } {
-  const lost: string[] = [];
-  const text = document.serialize(withoutTlsProxies(document.profile, lost));
+/** The file without Culvert's own element, and a sentence for each thing that it no longer says. `plain` is its profile with the named lists written out. */
+export function serializeForProxifier(
+  document: PpxDocument,
+  plain = { profile: document.profile, lost: [] as string[] },
+): { bytes: Buffer; lost: string[] } {
+  const lost = [...plain.lost];
+  const text = document.serialize(withoutUnknownProxies(plain.profile, lost));
   const tree = parseXml(text);
   const root = requireChild(tree, 'ProxifierProfile');
   const options = requireChild(root, 'Options');
@@ -79,5 +95,5 @@ export function serializeForProxifier(document: PpxDocument): { bytes: Buffer; l
   const before = document.profile.options.udpMode;
   const after = PpxDocument.parse(bytes, 'the exported profile').profile.options.udpMode;
   if (before !== after) lost.push(`UDP ${UDP_FATES[before]} in Culvert; in Proxifier it ${UDP_FATES[after]}.`);
-  return { bytes, lost };
+  return { bytes, lost: [...new Set(lost)] };
 }

@@ -43,7 +43,7 @@ function contextTrusting(ca: string | undefined): SecureContext {
 }
 
 /** A proxy's own authority takes the place of the system's, as with curl's --proxy-cacert. */
-export function trustFor(proxy: Proxy, chosen: ChosenBundle | undefined): SecureContext {
+export function trustFor(proxy: Pick<Proxy, 'ca'>, chosen: ChosenBundle | undefined): SecureContext {
   const source = proxy.ca ? proxy : (chosen ?? SYSTEM_BUNDLES);
   if (!contexts.has(source)) contexts.set(source, contextTrusting(proxy.ca || certificatesOf(chosen)));
   return contexts.get(source)!;

@@ -30,6 +30,7 @@ export function hostPieces(text: string): Piece[] {
   if (item.kind === 'any') return ['any'];
   if (item.kind === 'range') return [item];
   if (item.kind === 'simple-names') return [{ mask: 's' }];
+  if (item.kind === 'list') return [{ mask: `l${item.key}` }];
   if (item.kind !== 'mask') return [];
   return [...(item.names ? [{ mask: `n${item.mask}` }] : []), ...(item.addresses ? [addressMaskPiece(item.mask)] : [])];
 }

@@ -1,6 +1,8 @@
-import { hostname, networkInterfaces } from 'node:os';
+import { hostname } from 'node:os';
 import ipaddr from 'ipaddr.js';
-import { formatAddress, isLoopbackAddress } from '../../address.ts';
+import { formatAddress, isLoopbackAddress, type Target } from '../../address.ts';
+import { listAddresses } from '../../capture/device-addresses.ts';
+import { unlessFails } from '../../errors.ts';
 import type { Lineage } from '../../programs/lineage.ts';
 import type { SocketOwner, SocketOwners } from '../../programs/program.ts';
 import type { Profile, Proxy, Route } from '../../profile/model.ts';
@@ -10,14 +12,10 @@ import { LocalProxy } from './local-proxy.ts';
 const LOOPBACK: readonly string[] = ['127.0.0.1', '::1'];
 /** Debian's /etc/hosts gives it to the computer's name. */
 const HOSTNAME_LOOPBACK = '127.0.1.1';
+const MAX_NAMED = 256;
 
 function ownAddresses(): string[] {
-  try {
-    return Object.values(networkInterfaces()).flatMap((list) => list?.map(({ address }) => address) ?? []);
-  } catch {
-    // There is no descriptor to spare.
-    return [];
-  }
+  return unlessFails(listAddresses)?.map(({ address }) => address) ?? [];
 }
 
 /** The addresses of this computer that a proxy's host may stand for. */
@@ -43,7 +41,9 @@ export class LocalProxies {
   private proxies: readonly Proxy[] = [];
   /** By host and port, so that what is known of one outlasts a change of profile. */
   private byPlace = new Map<string, LocalProxy>();
-  private byProxy = new Map<Proxy, LocalProxy>();
+  private byProxy = new Map<Proxy, readonly LocalProxy[]>();
+  /** For each PAC file, the places that it has named lately. */
+  private readonly namedByScript = new Map<string, Map<string, Target>>();
 
   constructor(owners: SocketOwners, observer: TunnelObserver, lineage?: Lineage) {
     this.lineage = lineage;
@@ -57,7 +57,19 @@ export class LocalProxies {
 
   setProfile({ proxies }: Profile): void {
     this.proxies = proxies;
+    const scripts = new Set(proxies.map(({ script }) => script));
+    for (const script of this.namedByScript.keys()) if (!scripts.has(script)) this.namedByScript.delete(script);
     this.survey();
+  }
+
+  /** Comes before such a proxy is dialled, and so before it connects for anyone. */
+  noteNamed(script: string, { host, port }: Target): void {
+    const named = this.namedByScript.get(script) ?? new Map<string, Target>();
+    const place = `${host} ${port}`;
+    const isNew = !named.delete(place);
+    this.namedByScript.set(script, named.set(place, { host, port }));
+    if (named.size > MAX_NAMED) named.delete(named.keys().next().value!);
+    if (isNew) this.survey();
   }
 
   /** Whether the route would hand this program's connection to the program itself. */
@@ -66,7 +78,7 @@ export class LocalProxies {
     const inTurn = route.kind === 'chain' && route.chain.kind === 'simple';
     for (const hop of route.hops) {
       const local = this.byProxy.get(hop);
-      if (local?.isRunBy(owner)) return true;
+      if (local?.some((each) => each.isRunBy(owner))) return true;
       // Beyond a remote hop, loopback is that host's.
       if (!local && inTurn) break;
     }
@@ -88,16 +100,21 @@ export class LocalProxies {
     const before = this.byPlace;
     this.byPlace = new Map();
     this.byProxy = new Map();
-    for (const proxy of this.proxies) {
-      const endpoints = localAddresses(proxy.host, own).map((address) => ({ address, port: proxy.port }));
-      if (endpoints.length === 0) continue;
-      const place = `${proxy.host} ${proxy.port}`;
+    const localAt = ({ host, port }: Target): LocalProxy[] => {
+      const endpoints = localAddresses(host, own).map((address) => ({ address, port }));
+      if (endpoints.length === 0) return [];
+      const place = `${host} ${port}`;
       const local =
         this.byPlace.get(place) ??
         before.get(place) ??
         new LocalProxy(endpoints, this.owners, this.observer, this.lineage);
       this.byPlace.set(place, local);
-      this.byProxy.set(proxy, local);
+      return [local];
+    };
+    for (const proxy of this.proxies) {
+      const places = proxy.script ? [...(this.namedByScript.get(proxy.script)?.values() ?? [])] : [proxy];
+      const locals = places.flatMap(localAt);
+      if (locals.length > 0) this.byProxy.set(proxy, locals);
     }
   }
 }

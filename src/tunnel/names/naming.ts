@@ -4,6 +4,7 @@ import type { Mentions } from '../../dns/asked.ts';
 import type { Names } from '../../dns/names.ts';
 import type { Sighting } from '../../dns/seen-names.ts';
 import type { Route } from '../../profile/model.ts';
+import { usesName } from '../../profile/scripts.ts';
 import type { Query, Router } from '../../router/router.ts';
 import { isUntouched } from '../../router/routes.ts';
 
@@ -28,7 +29,7 @@ interface Ruled extends Candidate {
 export const NAMELESS: Naming = { name: null, isInDoubt: false, resolvedName: null };
 const PINNED = 0;
 
-const sendsName = ({ route }: Ruled): boolean => route.hops.at(-1)?.sendsName === true;
+const sendsName = ({ route }: Ruled): boolean => usesName(route);
 
 /** Whether the choice between the two changes the route, or what a proxy is told. */
 const differs = (a: Ruled, b: Ruled): boolean => a.route !== b.route || (sendsName(a) && a.name !== b.name);

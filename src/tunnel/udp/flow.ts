@@ -2,6 +2,8 @@ import type { Endpoint, Target } from '../../address.ts';
 import { CulvertError, messageOf } from '../../errors.ts';
 import { withDestination, type Flow, type FlowKey } from '../../netstack/flow.ts';
 import type { Netstack } from '../../netstack/netstack.ts';
+import { proxyAddress } from '../../profile/describe.ts';
+import { hasScript } from '../../profile/scripts.ts';
 import type { DatagramPath } from '../../proxy/datagram-path.ts';
 import type { Arrival } from '../arrivals.ts';
 import type { Verdict } from '../verdict.ts';
@@ -31,7 +33,7 @@ export class UdpFlow implements OutletMember, Flow {
   idleSweeps = 0;
   private readonly context: FlowContext;
   private readonly key: FlowKey;
-  private readonly verdict: Verdict;
+  private verdict: Verdict;
   private readonly releasePlaceholder: (() => void) | null;
   private target: Target;
   private outlet: Outlet | null = null;
@@ -59,10 +61,23 @@ export class UdpFlow implements OutletMember, Flow {
   }
 
   start(first: Buffer): void {
-    const { route, host, isPlaceholder, isUnknownPlaceholder } = this.verdict;
+    const { route, host, name, port, isUnknownPlaceholder } = this.verdict;
     this.send(first);
     if (isUnknownPlaceholder) return this.fail(unknownPlaceholder(host));
     if (route.kind === 'block') return this.fail(new CulvertError('BLOCKED', 'The profile blocks these datagrams.'));
+    if (route.hops.length !== 1 || !hasScript(route)) return this.setOut();
+    this.context.services.dialer.firstStepOf(route, { host: name ?? host, port }).then(
+      (step) => {
+        this.verdict = { ...this.verdict, route: step };
+        this.entry.record.via = step.hops.map(proxyAddress);
+        if (!this.over) this.setOut();
+      },
+      (error) => this.fail(error),
+    );
+  }
+
+  private setOut(): void {
+    const { route, host, isPlaceholder } = this.verdict;
     if (!isPlaceholder || route.hops.length > 0) return this.joinOutlet(host);
     const { queries, sockets } = this.context.services;
     const hasRoute = (address: string): boolean =>

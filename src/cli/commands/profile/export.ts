@@ -52,12 +52,8 @@ async function exportFile(ref: string, file: string, flags: ExportFlags): Promis
   const mode = await chooseMode(profile, flags);
   const encryption = mode && (await prepareEncryption(profile, location.name, mode));
   const whole = await withMasterPassword(location.name, () => store.export(location, openKeyring(), encryption));
-  const [{ PpxDocument }, { serializeForProxifier }] = await Promise.all([
-    import('../../../profile/ppx/document.ts'),
-    import('../../../profile/ppx/for-proxifier.ts'),
-  ]);
   const { bytes, lost } = flags.forProxifier
-    ? serializeForProxifier(PpxDocument.parse(whole, location.path))
+    ? await (await import('../../../daemon/sources/export.ts')).exportForProxifier(whole, location.path)
     : { bytes: whole, lost: [] };
   asOwner(() => replaceFile(file, bytes));
 

@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { oneLine, PROTOCOL_NAMES, proxyAddress } from '../../../profile/describe.ts';
 import type { Chain, Rule } from '../../../profile/model.ts';
 import { shownEncryption, type ShownProxy, withoutPassword } from '../../../profile/shown.ts';
+import { describeSource } from '../../../profile/source.ts';
 import { openStore } from '../../open-profile.ts';
 import { profileOption } from '../options.ts';
 
@@ -40,13 +41,19 @@ async function show(ref: string | undefined, flags: { profile?: string; json?: b
   const profile = await store.read(location);
   const { options, chains, rules } = profile;
   const proxies = profile.proxies.map(withoutPassword);
+  const lists = (profile.lists ?? []).map((list) => ({ ...list, source: describeSource(list.source) }));
   const encryption = shownEncryption(profile);
-  if (flags.json) return console.log(JSON.stringify({ ...location, encryption, options, proxies, chains, rules }));
+  if (flags.json)
+    return console.log(JSON.stringify({ ...location, encryption, options, proxies, chains, rules, lists }));
   const lines = [
     `${location.name} (${location.builtin ? 'built in' : location.path})`,
     `DNS: ${options.dnsMode}. UDP: ${options.udpMode}. Password encryption: ${encryption}.`,
     ...section('Proxies', proxies.map(describeProxy)),
     ...section('Chains', chains.map(describeChain)),
+    ...section(
+      'Lists',
+      lists.map(({ name, source }) => `${name}  ${source}`),
+    ),
     ...section('Rules', rules.map(describeRule)),
   ];
   console.log(lines.map(oneLine).join('\n'));
@@ -63,6 +70,6 @@ export function registerShowing(profile: Command): void {
     .description('show a profile, without its passwords')
     .argument('[name|file]', 'without it, the active profile')
     .addOption(profileOption())
-    .option('--json', 'print {name, path, builtin, encryption, options, proxies, chains, rules} as JSON')
+    .option('--json', 'print {name, path, builtin, encryption, options, proxies, chains, rules, lists} as JSON')
     .action(show);
 }

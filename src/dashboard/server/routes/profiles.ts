@@ -1,6 +1,5 @@
 import { z, type ZodType } from 'zod';
-import { PpxDocument } from '../../../profile/ppx/document.ts';
-import { serializeForProxifier } from '../../../profile/ppx/for-proxifier.ts';
+import { exportForProxifier } from '../../../daemon/sources/export.ts';
 import { serializeWithoutPasswords } from '../../../profile/ppx/without-passwords.ts';
 import { withoutPassword } from '../../../profile/shown.ts';
 import { MAX_PROFILE_BYTES } from '../../../profile/store-files.ts';
@@ -28,7 +27,7 @@ async function exportProfile({ store }: PageContext, request: ExportRequest): Pr
   const document = await store.readDocument(chosen);
   const whole = serializeWithoutPasswords(document);
   const { bytes, lost } = request.forProxifier
-    ? serializeForProxifier(PpxDocument.parse(whole, chosen.path))
+    ? await exportForProxifier(whole, chosen.path)
     : { bytes: whole, lost: [] };
   if (document.profile.proxies.some((proxy) => withoutPassword(proxy).hasPassword)) lost.push(PASSWORDS_LOST);
   return { fileName: `${chosen.name}.ppx`, base64: bytes.toString('base64'), lost };

@@ -1,0 +1,9 @@
+/** A smaller one may lie in a pool of Node's, and is copied in no time. */
+const MIN_BYTES = 64 * 1024;
+
+/** The big blocks of memory in a message, which another thread can take over without a copy. The sender loses them. */
+export function blocksOf(message: unknown): ArrayBuffer[] {
+  if (ArrayBuffer.isView(message)) return message.byteLength >= MIN_BYTES ? [message.buffer as ArrayBuffer] : [];
+  if (typeof message !== 'object' || message === null) return [];
+  return [...new Set(Object.values(message).flatMap(blocksOf))];
+}
