@@ -13,7 +13,7 @@ export function parseAddress(text: string): Uint8Array | null {
   if (text.includes(':')) {
     const bare = text
       .replace(/^\[(.*)\]$/, '$1')
-      .replace(/%[\w.-]+$/, '')
+      .replace(/%[\w.:-]+$/, '')
       .replace(/(?<=[:.])0{1,2}(?=\d{1,2}\.)|(?<=\.)0{1,2}(?=\d{1,2}$)/g, '');
     return isIPv6(bare) ? addressBytes(bare) : null;
   }

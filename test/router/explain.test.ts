@@ -1,33 +1,23 @@
 import { expect } from 'chai';
 import { explain } from '../../src/cli/commands/explain.ts';
-import { errorOf, MAC, parse, WINDOWS } from '../profile/fixtures.ts';
+import { MAC, parse, WINDOWS } from '../profile/fixtures.ts';
 
-function printed(content, target, options) {
-  const { log } = console;
-  const lines = [];
-  console.log = (line) => lines.push(line);
-  try {
-    explain(parse(content).profile, target, options);
-  } finally {
-    console.log = log;
-  }
-  return lines.join('\n');
-}
+const printed = (content, target, options) => explain(parse(content).profile, target, options);
 
 describe('explain', () => {
-  it('gives the rule, action and proxies as JSON', () => {
-    const json = (...args) => JSON.parse(printed(args[0], args[1], { app: args[2], json: true }));
-    expect(json(MAC, 'mail.test:993', '/Applications/Post Box.app/Contents/MacOS/helper')).to.deep.equal({
+  it('gives the rule, action and proxies as JSON', async () => {
+    const json = async (...args) => JSON.parse(await printed(args[0], args[1], { app: args[2], json: true }));
+    expect(await json(MAC, 'mail.test:993', '/Applications/Post Box.app/Contents/MacOS/helper')).to.deep.equal({
       rule: 'Café mail',
       action: 'chain',
       via: ['gate.test:3128', '192.0.2.2:1080'],
     });
-    expect(json(MAC, '[0::1]:80')).to.deep.equal({ rule: 'Localhost', action: 'direct', via: [] });
-    expect(json(WINDOWS, 'a.test:80', 'game2').via).to.deep.equal(['[2001:db8::2]:1080']);
+    expect(await json(MAC, '[0::1]:80')).to.deep.equal({ rule: 'Localhost', action: 'direct', via: [] });
+    expect((await json(WINDOWS, 'a.test:80', 'game2')).via).to.deep.equal(['[2001:db8::2]:1080']);
   });
 
-  it('tells people why each earlier rule missed', () => {
-    expect(printed(WINDOWS, 'a.test:80', { app: 'curl' }).split('\n')).to.deep.equal([
+  it('tells people why each earlier rule missed', async () => {
+    expect((await printed(WINDOWS, 'a.test:80', { app: 'curl' })).split('\n')).to.deep.equal([
       'Passed over "Реклама": host a.test is not listed',
       'Passed over "Off": it is disabled',
       'Passed over "Games": program curl is not listed',
@@ -35,9 +25,9 @@ describe('explain', () => {
     ]);
   });
 
-  it('refuses what is not HOST:PORT', () => {
+  it('refuses what is not HOST:PORT', async () => {
     for (const target of ['a.test', 'a.test:0', ':80', '::1:80', 'a b:80', 'http://a.test:80']) {
-      expect(errorOf(() => printed(MAC, target, {})).code).to.equal('USAGE');
+      expect(await printed(MAC, target, {}).catch(({ code }) => code)).to.equal('USAGE');
     }
   });
 });

@@ -14,15 +14,20 @@ function describe({ decision, missed }: Explanation, query: Query, app: string |
   ];
 }
 
-async function explain(profile: Profile, target: string, options: { app?: string; json?: boolean }): Promise<void> {
+/** What the tunnel would decide for `target`, as the text to print. */
+export async function explain(
+  profile: Profile,
+  target: string,
+  options: { app?: string; json?: boolean },
+): Promise<string> {
   const query = parseQuery(target, options.app);
   const { pac, ...explanation } = await explainInFull(profile, query);
   const { rule, route } = explanation.decision;
   const json = { rule, action: route.kind, via: route.hops.map(proxyAddress), interface: route.interface, pac };
-  if (options.json) return console.log(JSON.stringify(json));
+  if (options.json) return JSON.stringify(json);
   const lines = describe(explanation, query, options.app);
   if (pac) lines.push(pac.error ? `${pac.error} The connection would fail.` : `The PAC file says: ${pac.returned}`);
-  console.log(lines.map(oneLine).join('\n'));
+  return lines.map(oneLine).join('\n');
 }
 
 export function registerExplain(program: Command): void {
@@ -34,6 +39,6 @@ export function registerExplain(program: Command): void {
     .option('--app <name>', "the program's name or path")
     .option('--json', 'print {rule, action, via, interface, pac} as JSON')
     .action(async (target: string, flags: { profile?: string; app?: string; json?: boolean }) => {
-      await explain(await readProfile(flags.profile), target, flags);
+      console.log(await explain(await readProfile(flags.profile), target, flags));
     });
 }
