@@ -50,6 +50,7 @@ describe('a list of proxies', () => {
     ['2001:db8::a:1080', /brackets/],
     ['300.0.2.2:1080:ann:hunter2', /host/],
     ['socks4://192.0.2.2:1080:ann:hunter2', /no passwords/],
+    ['ann://hunter2@192.0.2.2:1080', /scheme is unknown/],
     ['Page 1', /expected/],
     ['host,port,user,pass\n192.0.2.2,80,ann,hunter2,x', /more cells/],
   ]) {
@@ -94,6 +95,8 @@ describe('a list of proxies', () => {
       (secret) => `ip,port,user,pass\n192.0.2.2,1080,ann,"${secret.replaceAll('"', '""')}"`,
     ];
     const roundTrip = fc.property(password, fc.constantFrom(...forms), (secret, form) => {
+      // That is a URL of an unknown scheme, which is refused above.
+      fc.pre(!form(secret).startsWith('ann://'));
       const [entry] = read(form(secret)).entries;
       expect([entry.host, entry.port, entry.login, entry.label]).to.deep.equal([
         '192.0.2.2',
