@@ -66,7 +66,7 @@ export default typescript.config(
   {
     files: ['src/**'],
     ignores: [
-      'src/{os,daemon/platform,daemon/door,owner,sandbox,service,dashboard,cli}/**',
+      'src/{os,daemon/platform,daemon/door,daemon/kerberos,owner,sandbox,service,dashboard,cli}/**',
       'src/control/socket-path.ts',
     ],
     rules: {

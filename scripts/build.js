@@ -56,6 +56,7 @@ async function buildPrograms() {
     steward: 'src/daemon/door/steward-main.ts',
     'list-worker': 'src/router/list-worker.ts',
     'pac-worker': 'src/proxy/pac/worker-main.ts',
+    'ticket-clerk': 'src/daemon/kerberos/clerk-main.ts',
     'run-tunnel': 'src/cli/run-tunnel.ts',
     'run-inside': 'src/sandbox/inside.ts',
     'run-porter': 'src/sandbox/loopback/porter-main.ts',

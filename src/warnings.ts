@@ -24,6 +24,10 @@ const TEXTS = {
   'list-stale': (problem: string) => `${problem} The last good copy stays in force.`,
   'pac-missing': (problem: string) => `${problem} Connections through it fail. Check its address.`,
   'pac-stale': (problem: string) => `${problem} The last good copy stays in force.`,
+  'login-paused': (logins: string, pause: string) =>
+    `The login of ${logins} was refused. So that the account is not locked, it is not tried for ${pause}, and connections fail. Change the password with "culvert proxy edit", or restart the tunnel to try sooner.`,
+  'ticket-missing': (proxies: string, problem: string) =>
+    `Connections through ${proxies} fail for want of a Kerberos ticket. ${problem}`,
   'files-silent': (cause: string) =>
     `${cause} Traffic goes on under the profile in force; edits and saving wait for it.`,
   'files-lost': (cause: string) => `${cause}. The profile in force stays; restart the tunnel to follow edits.`,

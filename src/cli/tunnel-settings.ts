@@ -1,3 +1,4 @@
+import { kerberosVariables } from '../daemon/kerberos/messages.ts';
 import { overridden, summaryOf, type TunnelSettings } from '../daemon/settings.ts';
 import { CulvertError } from '../errors.ts';
 import { stampOf } from '../owner/file-watch.ts';
@@ -89,6 +90,7 @@ export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSetting
     folders: culvertFoldersIfAny(),
     logs: { logLevel, logFile },
     chosenBundle: readChosenBundle(),
+    kerberosVariables: kerberosVariables(),
     searchPath: process.env.PATH ?? '',
     proxyVariables: proxyVariables(),
     offload,

@@ -10,10 +10,12 @@ import { isLocalToBrowsers } from '../placeholder-range.ts';
 import type { Profile } from '../profile/model.ts';
 import type { Launchers } from '../programs/launchers/launcher.ts';
 import { Dialer, type ChosenBundle } from '../proxy/dialer.ts';
+import { Logins } from '../proxy/logins/logins.ts';
 import { Arrivals } from '../tunnel/arrivals.ts';
 import type { TunnelObserver } from '../tunnel/events.ts';
 import { FirstPackets } from '../tunnel/first-packets.ts';
 import { Guards } from '../tunnel/guards/index.ts';
+import { KerberosGuard } from '../tunnel/guards/kerberos.ts';
 import { UserScope } from '../tunnel/guards/users.ts';
 import { Identities } from '../tunnel/identities.ts';
 import { Ledger } from '../tunnel/ledger.ts';
@@ -28,6 +30,8 @@ import { UdpFlows } from '../tunnel/udp/flows.ts';
 import { Warnings } from '../warnings.ts';
 import { outreachOf, scriptAsker } from './sources/outreach.ts';
 import type { SourceKeeper } from './sources/keeper.ts';
+import { TicketClerk } from './kerberos/clerk.ts';
+import type { KerberosVariables } from './kerberos/messages.ts';
 import type { Platform } from './platform/platform.ts';
 
 export interface TunnelOptions extends StartOptions {
@@ -52,6 +56,7 @@ export interface TunnelOptions extends StartOptions {
   /** The names of those that are set where the tunnel was started. */
   readonly proxyVariables?: readonly string[];
   readonly chosenBundle?: ChosenBundle;
+  readonly kerberosVariables?: KerberosVariables;
   /** The tunnel can carry nothing more, and should be stopped. */
   readonly onFailure: (error: CulvertError) => void;
 }
@@ -62,7 +67,10 @@ function assembleServices(options: TunnelOptions, warnings: Warnings): Services 
   const { sockets, owners, network, addressOf } = platform;
   const users = new UserScope(options.ownerUid ?? findOwner().uid, platform.firstHumanUid);
   const identities = new Identities(owners, options.launchers);
-  const guards = new Guards(users, owners, observer, identities.lineage);
+  const tickets = new TicketClerk(options.kerberosVariables);
+  const logins = new Logins({ tickets, warnings });
+  const kerberos = new KerberosGuard(tickets, (proxy) => logins.mayWantTicket(proxy));
+  const guards = new Guards(users, owners, observer, identities.lineage, kerberos);
   const own = new OwnAddresses();
   const chosenRange = options.placeholderRange ?? profile.options.placeholderRange;
   const names = new Names({
@@ -90,6 +98,7 @@ function assembleServices(options: TunnelOptions, warnings: Warnings): Services 
   const dialer = new Dialer({
     sockets,
     chosenBundle,
+    logins,
     resolve: (name) => names.resolve(name),
     askScript: sources && scriptAsker(sources, guards.localProxies),
     plainHttpEnabled: () => rules.decider.profile.options.httpProxySupport,

@@ -9,6 +9,9 @@ import type { Platform } from './platform/platform.ts';
 import { readChosenBundle } from '../owner/authority-file.ts';
 import type { DiagnosisNetwork } from '../proxy/diagnose.ts';
 import type { CommandScripts } from './sources/command-scripts.ts';
+import { Logins } from '../proxy/logins/logins.ts';
+import { TicketClerk } from './kerberos/clerk.ts';
+import { kerberosVariables } from './kerberos/messages.ts';
 
 const RESOLVER_TIMEOUT_MS = 2000;
 
@@ -49,10 +52,13 @@ export function openProbeNetwork(platform: Platform): ProbeNetwork {
     (scripts ??= import('./sources/command-scripts.ts').then(
       ({ CommandScripts }) => new CommandScripts(platform, network),
     ));
+  // Shared by the tests of one command, so that a wrong password is tried once for all its proxies.
+  const logins = new Logins({ tickets: new TicketClerk(kerberosVariables()) });
   const network: ProbeNetwork = {
     sockets,
     askScript: async (entry, target) => (await openScripts()).ask(entry, target),
     checkScript: async (entry) => (await openScripts()).check(entry),
+    logins,
     resolve: (name) => resolver.resolve(name),
     chosenBundle: readChosenBundle(),
     wasCaptured: () => captured,
@@ -63,6 +69,7 @@ export function openProbeNetwork(platform: Platform): ProbeNetwork {
       ),
     close() {
       client.close();
+      logins.close();
       void scripts?.then((each) => each.close());
     },
   };

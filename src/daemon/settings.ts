@@ -5,6 +5,7 @@ import type { Profile, ProfileOptions } from '../profile/model.ts';
 import type { KeyringSnapshot } from '../profile/secrets/keyring.ts';
 import type { ProfileLocation } from '../profile/store.ts';
 import type { ChosenBundle } from '../proxy/dial.ts';
+import type { KerberosVariables } from './kerberos/messages.ts';
 
 /** Where the first profile came from. */
 export interface ProfileSource {
@@ -34,6 +35,7 @@ export interface TunnelSettings {
   /** The levels that hold over the saved ones. */
   readonly logs: Partial<LogSettings>;
   readonly chosenBundle: ChosenBundle | undefined;
+  readonly kerberosVariables: KerberosVariables;
   /** The owner's PATH, in which the programs of rules are looked for. */
   readonly searchPath: string;
   readonly proxyVariables: readonly string[];

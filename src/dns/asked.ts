@@ -37,6 +37,8 @@ export interface Asked extends Server {
   readonly wayTo?: WayFinder;
   /** Called only when a placeholder is about to be given. If true, the query is forwarded instead. */
   readonly wantsRealAnswer?: () => boolean;
+  /** If true, a proxy is waiting for this lookup, so it is forwarded in any mode. */
+  readonly isForTicket?: (name: string) => boolean;
 }
 
 /** Names are given in lower case, with no final dot. */

@@ -132,7 +132,7 @@ export class Names {
 
     const { mode } = this.policy;
     if (mode === 'local' || (mode === 'auto' && isProbe(question))) return this.forward(inquiry);
-    if (this.servers.isRuledApart(asked)) return this.forward(inquiry);
+    if (this.servers.isRuledApart(asked) || asked.isForTicket?.(name)) return this.forward(inquiry);
     if (this.modeInForce === 'proxy') return this.answerWhileProxying(inquiry);
     if (this.policy.resolvesLocally(name)) return this.forward(inquiry);
     const request = this.requestFor(inquiry);

@@ -1,36 +1,44 @@
 import { formatHostPort, type Target } from '../address.ts';
 import { CulvertError, messageOf } from '../errors.ts';
 import type { Proxy, ProxyProtocol } from '../profile/model.ts';
-import type { Handshake, Protocol } from './handshake.ts';
+import type { Handshake } from './handshake.ts';
 import { httpConnect } from './http-connect.ts';
+import type { HttpLogin } from './logins/http-login.ts';
+import type { Logins } from './logins/logins.ts';
 import { socks4 } from './socks4.ts';
 import { socks5 } from './socks5.ts';
 
-const PROTOCOLS: Record<ProxyProtocol, Protocol | null> = {
-  socks5,
-  socks4,
-  socks4a: socks4,
-  http: httpConnect,
-  https: httpConnect,
-  'http-plain': null,
-  pac: null,
-};
+/** Makes a hop's handshake, anew for each connection to it. */
+export type Script = (login: HttpLogin) => Handshake;
 
 /** What `hop` is to be told. A plain HTTP proxy is told nothing until the program speaks. */
-export function handshakeFor(hop: Proxy, target: Target): Handshake | null {
-  return PROTOCOLS[hop.protocol]?.(hop, target) ?? null;
+export function scriptFor(hop: Proxy, target: Target, logins: Logins): Script | null {
+  const connect: Script = (login) => httpConnect(hop, target, login);
+  const scripts: Record<ProxyProtocol, Script | null> = {
+    socks5: () => socks5(hop, target, logins),
+    socks4: () => socks4(hop, target),
+    socks4a: () => socks4(hop, target),
+    http: connect,
+    https: connect,
+    'http-plain': null,
+    pac: null,
+  };
+  return scripts[hop.protocol];
 }
 
 /** The handshakes of one or more proxies, end to end, and how far they have come. */
 export class ChainProgress {
   readonly hops: readonly Proxy[];
-  readonly handshakes: (Handshake | null)[] = [];
+  readonly scripts: (Script | null)[] = [];
+  /** One for each hop. A login outlasts a connection that its proxy closes. */
+  readonly logins: readonly HttpLogin[];
   /** The hop that is being talked to, or checked. */
   index = 0;
   finished = false;
 
-  constructor(hops: readonly Proxy[]) {
+  constructor(hops: readonly Proxy[], loginFor: (hop: Proxy) => HttpLogin) {
     this.hops = hops;
+    this.logins = hops.map(loginFor);
   }
 
   get hop(): Proxy {
@@ -40,7 +48,7 @@ export class ChainProgress {
   /** Plays from the current hop to the end, or up to the next hop that must first be wrapped in TLS. */
   *leg(): Handshake {
     do {
-      const handshake = this.handshakes[this.index];
+      const handshake = this.scripts[this.index]?.(this.logins[this.index]!);
       if (handshake) yield* handshake;
       this.finished = this.index === this.hops.length - 1;
       if (this.finished) return;

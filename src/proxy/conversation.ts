@@ -1,6 +1,6 @@
-import { CulvertError } from '../errors.ts';
+import { CulvertError, messageOf } from '../errors.ts';
 import { READABLE, WOULD_BLOCK, WRITABLE, type StreamSocket } from '../os/io.ts';
-import { INCOMPLETE, type Handshake, type Step } from './handshake.ts';
+import { HangUp, INCOMPLETE, type Handshake, type Step, type Wait } from './handshake.ts';
 
 export const MAX_REPLY_BYTES = 32 * 1024;
 
@@ -12,21 +12,25 @@ export type ByteStream = Pick<StreamSocket, 'read' | 'write' | 'watch'>;
 
 export interface ConversationListener {
   onStep(step: Step): void;
+  /** The handshake has to wait, and not for the proxy. */
+  onWait?(): void;
   /** `early` came after the last reply. */
   onAgreed(early: Uint8Array): void;
   onFailed(error: unknown): void;
 }
 
-/** Plays a handshake over a stream. Closing the stream stops it. */
+/** Plays a handshake over a stream. */
 export class Conversation {
   private readonly stream: ByteStream;
   private readonly handshake: Handshake;
   private readonly listener: ConversationListener;
-  private step: Step;
+  /** Null once the handshake is over. */
+  private step: Step | Wait | null;
   private unsent: Uint8Array = NOTHING;
   private unread: Buffer = NOTHING;
+  private isStopped = false;
 
-  constructor(stream: ByteStream, handshake: Handshake, firstStep: Step, listener: ConversationListener) {
+  constructor(stream: ByteStream, handshake: Handshake, firstStep: Step | Wait, listener: ConversationListener) {
     this.stream = stream;
     this.handshake = handshake;
     this.step = firstStep;
@@ -35,53 +39,91 @@ export class Conversation {
 
   /** `sent` bytes of the first message have been written already. */
   start(sent: number): void {
-    this.listener.onStep(this.step);
-    this.unsent = this.step.message.subarray(sent);
+    this.take({ done: false, value: this.step! });
+    this.unsent = this.unsent.subarray(sent);
     this.onReady(WRITABLE);
   }
 
-  private readonly onReady = (events: number): void => {
+  /** Lets the handshake give up what it holds. The stream is the caller's to close. */
+  stop(): void {
+    this.isStopped = true;
+    this.handshake.return();
+  }
+
+  private readonly onReady = (events: number): void => this.goOn(() => events & READABLE && this.receive());
+
+  private goOn(first: () => unknown): void {
+    if (this.isStopped) return;
     try {
-      if (events & READABLE) this.receive();
-      if (this.advance()) return this.agree();
+      first();
+      const waiting = this.advance();
+      if (!this.step) return this.agree();
       if (this.unread.buffer === scratch.buffer) this.unread = copy(this.unread);
-      this.stream.watch(this.unsent.length > 0 ? WRITABLE : READABLE, this.onReady);
+      this.stream.watch(waiting ? 0 : this.unsent.length > 0 ? WRITABLE : READABLE, this.onReady);
+      if (waiting) this.listener.onWait?.();
+      waiting?.then(
+        () => this.goOn(() => this.take(this.handshake.next(NOTHING))),
+        (error: unknown) => this.isStopped || this.listener.onFailed(error),
+      );
     } catch (error) {
       this.listener.onFailed(error);
     }
-  };
+  }
 
   private receive(): void {
-    const count = this.stream.read(scratch);
+    const count = this.transfer(() => this.stream.read(scratch));
     if (count === WOULD_BLOCK) return;
     if (count === 0) {
-      throw new CulvertError('PROXY_BAD_REPLY', `closed the connection with no full answer to ${this.step.name}.`);
+      const reason = `closed the connection with no full answer to ${(this.step as Step).name}.`;
+      return this.take(this.handshake.throw(new HangUp('PROXY_BAD_REPLY', reason)));
     }
     const fresh = scratch.subarray(0, count);
     this.unread = this.unread.length === 0 ? fresh : Buffer.concat([this.unread, fresh]);
   }
 
-  /** Goes as far as it can without waiting. True when the handshake is over. */
-  private advance(): boolean {
-    while (this.flush() && this.unread.length > 0) {
-      const length = this.step.measureReply(this.unread);
+  private transfer(call: () => number): number {
+    try {
+      return call();
+    } catch (error) {
+      if (error instanceof CulvertError) throw error;
+      this.take(this.handshake.throw(new HangUp('PROXY_UNREACHABLE', `dropped the connection: ${messageOf(error)}.`)));
+      return WOULD_BLOCK;
+    }
+  }
+
+  /** Goes as far as it can at once. Gives what the handshake waits for, if that is not the proxy. */
+  private advance(): Promise<void> | null {
+    while (this.step) {
+      if ('wait' in this.step) {
+        const waiting = this.step.wait();
+        if (waiting) return waiting;
+        this.take(this.handshake.next(NOTHING));
+        continue;
+      }
+      const { measureReply } = this.step;
+      if (!this.flush() || this.unread.length === 0) break;
+      const length = measureReply(this.unread);
       if ((length === INCOMPLETE ? this.unread.length : length) > MAX_REPLY_BYTES) {
         throw new CulvertError('PROXY_BAD_REPLY', `sent a reply of more than ${MAX_REPLY_BYTES} bytes.`);
       }
       if (length === INCOMPLETE || length > this.unread.length) break;
-      const next = this.handshake.next(this.unread.subarray(0, length));
+      const reply = this.unread.subarray(0, length);
       this.unread = length === this.unread.length ? NOTHING : this.unread.subarray(length);
-      if (next.done) return true;
-      this.step = next.value;
-      this.unsent = this.step.message;
-      this.listener.onStep(this.step);
+      this.take(this.handshake.next(reply));
     }
-    return false;
+    return null;
+  }
+
+  private take(next: IteratorResult<Step | Wait, void>): void {
+    this.step = next.done ? null : next.value;
+    if (!this.step || 'wait' in this.step) return;
+    this.unsent = this.step.message;
+    this.listener.onStep(this.step);
   }
 
   private flush(): boolean {
     if (this.unsent.length === 0) return true;
-    const count = this.stream.write(this.unsent);
+    const count = this.transfer(() => this.stream.write(this.unsent));
     if (count !== WOULD_BLOCK) this.unsent = count === this.unsent.length ? NOTHING : this.unsent.subarray(count);
     return this.unsent.length === 0;
   }

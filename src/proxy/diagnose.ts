@@ -4,6 +4,7 @@ import { codeOf, CulvertError, messageOf } from '../errors.ts';
 import type { Sockets } from '../os/io.ts';
 import { PROTOCOL_NAMES, proxyAddress } from '../profile/describe.ts';
 import type { Proxy, ProxyProtocol } from '../profile/model.ts';
+import type { Script } from './chain.ts';
 import { askForPage, playWhile, sayNothing } from './diagnose-handshakes.ts';
 import { Report, type StepName, type StepResult } from './diagnose-report.ts';
 import { diagnoseScript, type ScriptNetwork } from './diagnose-script.ts';
@@ -38,6 +39,8 @@ export interface Diagnosis {
   readonly proxy: string;
   readonly protocol: ProxyProtocol;
   readonly target: string | null;
+  /** How an HTTP proxy was logged in to. Null if it was not. */
+  readonly scheme: string | null;
   /** Always every step, in order. */
   readonly steps: readonly StepResult[];
 }
@@ -50,18 +53,21 @@ export async function diagnoseProxy(
   proxy: Proxy,
   target: Target | null,
 ): Promise<Diagnosis> {
-  const test = (each: Proxy): Promise<StepResult[]> => new ProxyTest(network, each, target).run();
+  let last = null as ProxyTest | null;
+  const test = (each: Proxy): Promise<StepResult[]> => (last = new ProxyTest(network, each, target)).run();
   const steps = await (proxy.script ? diagnoseScript(network, proxy, target, test) : test(proxy));
   return {
     ok: steps.every(({ status }) => status !== 'failed'),
     proxy: proxyAddress(proxy),
     protocol: proxy.protocol,
     target: target && formatHostPort(target.host, target.port),
+    scheme: last?.scheme ?? null,
     steps,
   };
 }
 
 class ProxyTest {
+  scheme: string | null = null;
   private readonly report = new Report();
   private readonly network: DiagnosisNetwork;
   private readonly sockets: Sockets;
@@ -84,6 +90,7 @@ class ProxyTest {
       sockets: this.sockets,
       resolve: async (name) => (name === proxy.host ? this.addresses : network.resolve(name)),
       chosenBundle: network.chosenBundle,
+      logins: network.logins,
       stepTimeoutMs: network.stepTimeoutMs ?? STEP_TIMEOUT_MS,
     });
   }
@@ -124,7 +131,8 @@ class ProxyTest {
       report.begin(step);
     };
     try {
-      const { channel } = await this.dial({ onStep, mayResolveLocally: () => true }).upstream;
+      const onLogin = (scheme: string): void => void (this.scheme = scheme);
+      const { channel } = await this.dial({ onStep, onLogin, mayResolveLocally: () => true }).upstream;
       report.stopClock();
       channel.close();
     } catch (error) {
@@ -139,11 +147,12 @@ class ProxyTest {
     const { dialer, proxy, target } = this;
     if (!target) {
       // Only SOCKS5 logs in before it names a target. The request, for which any target will do, is never sent.
-      const login = playWhile(socks5(proxy, proxy), ({ name }) => STEP_OF[name] === 'login');
-      return dialer.converse(proxy, proxy.protocol === 'socks5' ? login : sayNothing(), options);
+      const login: Script = () =>
+        playWhile(socks5(proxy, proxy, dialer.logins), ({ name }) => STEP_OF[name] === 'login');
+      return dialer.converse(proxy, proxy.protocol === 'socks5' ? login : sayNothing, options);
     }
     if (proxy.protocol !== 'http-plain') return dialer.dial({ kind: 'proxy', hops: [proxy] }, target, options);
-    const request = askForPage(proxy, target, (status) => (this.pageStatus = status));
+    const request: Script = (login) => askForPage(login, target, (status) => (this.pageStatus = status));
     return dialer.converse(proxy, request, options);
   }
 
@@ -153,10 +162,17 @@ class ProxyTest {
     const details: Partial<Record<StepName, string>> = {
       reach: `Connected to ${proxyAddress(proxy)}.`,
       tls: `The certificate is valid for ${proxy.host}.`,
-      login: proxy.login ? `Admitted as ${proxy.login.username}.` : 'Admitted with no login.',
+      login: this.describeLogin(),
       connect: `The proxy connected to ${target && formatHostPort(target.host, target.port)}${page}.`,
     };
     this.report.note(step, 'ok', details[step]!);
+  }
+
+  private describeLogin(): string {
+    const { scheme, proxy } = this;
+    if (scheme?.includes('Kerberos')) return `Admitted with your ticket, by ${scheme}.`;
+    if (!proxy.login || (!scheme && proxy.protocol.startsWith('http'))) return 'Admitted with no login.';
+    return `Admitted as ${proxy.login.username}${scheme ? `, by ${scheme}` : ''}.`;
   }
 
   /** SOCKS4 and HTTP send login and target in one message, so only the kind of failure tells the steps apart. */
@@ -169,6 +185,7 @@ class ProxyTest {
     const isExplained = !remedy || !(error instanceof CulvertError);
     report.blame(step, isExplained ? error : new CulvertError(error.code, `${error.message} ${remedy}`));
 
+    if (this.hasDialled && !report.statusOf('reach')) this.pass('reach');
     if (!this.hasDialled) report.note('reach', 'skipped', 'Nothing was sent, for the reason below.');
     if (step !== 'connect' || report.statusOf('login')) return;
     if (code.startsWith('TARGET_')) this.pass('login');

@@ -2,6 +2,7 @@ import type { Target } from '../address.ts';
 import type { Channel, Sockets } from '../os/io.ts';
 import type { Proxy, Route } from '../profile/model.ts';
 import type { PacAnswer } from './pac/answer.ts';
+import type { Logins } from './logins/logins.ts';
 
 /** The authorities that the environment names in place of the system's, or why they could not be read. */
 export type ChosenBundle = { readonly pem: string } | { readonly problem: string };
@@ -15,6 +16,8 @@ export interface DialerOptions {
   readonly plainHttpEnabled?: () => boolean;
   /** What the script of a `pac` entry says of a target. Rejects with a CulvertError. */
   readonly askScript?: (entry: Proxy, target: Target) => Promise<PacAnswer>;
+  /** Without it, the dialer has its own, with no Kerberos. */
+  readonly logins?: Logins;
   /** The time allowed for reaching the first host, and then for each reply. */
   readonly stepTimeoutMs?: number;
   /** Milliseconds on a clock that never goes back. */
@@ -36,6 +39,8 @@ export interface DialOptions {
   readonly resolveTarget?: DialerOptions['resolve'];
   /** Called as each step begins, once the first proxy has been reached. */
   readonly onStep?: (hop: Proxy, stepName: string) => void;
+  /** An HTTP proxy has taken a login by this scheme. */
+  readonly onLogin?: (scheme: string) => void;
 }
 
 /** A channel that can also be read and written through JavaScript's memory. */

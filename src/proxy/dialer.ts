@@ -3,13 +3,14 @@ import { CulvertError } from '../errors.ts';
 import type { Proxy, Route } from '../profile/model.ts';
 import { hasScript } from '../profile/scripts.ts';
 import { AlternativesDial } from './alternatives-dial.ts';
+import type { Script } from './chain.ts';
 import { socketsFor, type Dial, type DialerOptions, type DialOptions, type Exit, type Reached } from './dial.ts';
 import { DirectDial } from './direct-dial.ts';
-import type { Handshake } from './handshake.ts';
 import type { PacStep } from './pac/answer.ts';
 import { askScript, PacDial } from './pac/dial.ts';
 import { Experience } from './pac/experience.ts';
 import { namedProxy } from './pac/named-proxies.ts';
+import { Logins } from './logins/logins.ts';
 import { ProxyDial } from './proxy-dial.ts';
 import { hasAlternatives, Roster } from './roster.ts';
 
@@ -18,14 +19,16 @@ export type { ChosenBundle, Dial, DialerOptions, DialOptions, Reached, Upstream 
 /** Opens streams to targets, by the route that the rules chose. One dialer serves across changes of profile. */
 export class Dialer {
   readonly experience: Experience;
+  readonly logins: Logins;
   private readonly options: DialerOptions;
   private readonly roster: Roster;
 
   constructor(options: DialerOptions) {
-    this.options = options;
     const { now = (): number => performance.now() } = options;
     this.roster = new Roster(now);
     this.experience = new Experience(now);
+    this.logins = options.logins ?? new Logins({ now });
+    this.options = { ...options, logins: this.logins };
   }
 
   dial(route: Route, target: Target, options: DialOptions = {}): Dial {
@@ -51,8 +54,8 @@ export class Dialer {
   }
 
   /** Reaches one proxy, inside TLS if it is of that kind, and plays any handshake with it. */
-  converse(proxy: Proxy, handshake: Handshake, options: DialOptions & Exit = {}): Dial<Reached> {
-    return new ProxyDial(this.optionsFor(options), [proxy], options).play(handshake);
+  converse(proxy: Proxy, script: Script, options: DialOptions & Exit = {}): Dial<Reached> {
+    return new ProxyDial(this.optionsFor(options), [proxy], options).play(script);
   }
 
   /**

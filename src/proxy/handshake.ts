@@ -1,7 +1,5 @@
 import { isIP } from 'node:net';
-import type { Target } from '../address.ts';
 import { CulvertError } from '../errors.ts';
-import type { Proxy } from '../profile/model.ts';
 
 export const INCOMPLETE = -1;
 
@@ -14,14 +12,23 @@ export interface Step {
   measureReply(received: Buffer): number;
 }
 
+/** Something on this computer that the handshake waits for. It is begun once the proxy has been reached. */
+export interface Wait {
+  /** Null if there is nothing to wait for. */
+  wait(): Promise<void> | null;
+}
+
 /**
  * Yields each step and is resumed with its reply, which is valid until the next yield. It does no I/O. A failure is a
  * CulvertError whose message continues a sentence that begins with the proxy's name.
  */
-export type Handshake = Generator<Step, void, Buffer>;
+export type Handshake = Generator<Step | Wait, void, Buffer>;
 
-/** Asks `proxy` for a stream to `target`. */
-export type Protocol = (proxy: Proxy, target: Target) => Handshake;
+/** Thrown into a handshake when the connection ends in place of a reply. */
+export class HangUp extends CulvertError {}
+
+/** Thrown by a handshake that is to be played again, on a new connection. */
+export class Redial extends Error {}
 
 const HOST_NAME = /^[\w.-]{1,255}$/;
 

@@ -73,7 +73,7 @@ export abstract class PendingDial implements Dial<Reached> {
     this.reject(error);
   }
 
-  private settle(): void {
+  protected settle(): void {
     this.settled = true;
     clearTimeout(this.timer);
   }

@@ -57,7 +57,7 @@ export function probe(
   let tongue: Tongue | null = null;
   let reached = false;
   const dial = new ProxyDial(dialer, [proxy], { ...options, onStep: () => (reached = true) }, limitMs);
-  dial.play(ask(message, (reply) => (tongue = tongueOf(reply))));
+  dial.play(() => ask(message, (reply) => (tongue = tongueOf(reply))));
   const result = dial.upstream.then(
     ({ channel }): Reaction => (channel.close(), { tongue, reached, expired: false }),
     (error: unknown): Reaction => ({ tongue, reached, expired: dial.expired, error }),

@@ -3,19 +3,23 @@ import type { Target } from '../address.ts';
 import { CulvertError, messageOf, type ErrorCode } from '../errors.ts';
 import type { Channel } from '../os/io.ts';
 import type { Proxy } from '../profile/model.ts';
-import { ChainProgress, handshakeFor } from './chain.ts';
+import { ChainProgress, scriptFor, type Script } from './chain.ts';
 import { ConnectRace } from './connect-race.ts';
 import { Conversation } from './conversation.ts';
 import type { ByteChannel, DialerOptions, DialOptions } from './dial.ts';
-import { printable, type Handshake, type Step } from './handshake.ts';
-import { notHttp } from './http-connect.ts';
+import { printable, Redial, type Handshake, type Step, type Wait } from './handshake.ts';
+import { notHttp } from './http-exchange.ts';
+import type { Reconnect } from './http-plain/courier.ts';
+import { HttpLogin } from './logins/http-login.ts';
+import { Logins } from './logins/logins.ts';
 import { codeOfConnectFailure, PendingDial } from './pending-dial.ts';
 import { checkSocks4Target } from './socks4.ts';
 
 const NOTHING = new Uint8Array(0);
+const MAX_REDIALS = 16;
 
 /** A run of handshakes over one layer, with its first step taken out. Null if it has nothing to say. */
-type Leg = { readonly handshake: Handshake; readonly first: Step } | null;
+type Leg = { readonly handshake: Handshake; readonly first: Step | Wait } | null;
 
 /** One attempt through one or more proxies in a row. */
 export class ProxyDial extends PendingDial {
@@ -25,20 +29,27 @@ export class ProxyDial extends PendingDial {
   expired = false;
   private readonly chain: ChainProgress;
   private readonly options: DialOptions;
+  private readonly logins: Logins;
   private readonly isTimedAsWhole: boolean;
   private awaited = 'the attempt to reach it';
   private peerAddress = '';
   private plainHttpTarget: Target | null = null;
+  private conversation: Conversation | null = null;
+  private isWaitingHere = false;
+  private redials = 0;
 
   /** `limitMs` is for the whole attempt. Without it, each step has its own time. */
   constructor(dialer: DialerOptions, hops: readonly Proxy[], options: DialOptions, limitMs?: number) {
     super(dialer);
-    this.chain = new ChainProgress(hops);
+    this.logins = dialer.logins ?? new Logins();
+    this.chain = new ChainProgress(hops, (hop) => new HttpLogin(this.logins, hop, options.onLogin));
     this.options = options;
     this.isTimedAsWhole = limitMs !== undefined;
     const timeoutMs = limitMs ?? this.stepTimeoutMs;
     this.timer = setTimeout(() => {
       this.expired = true;
+      // A wait for a turn or a ticket says nothing against the proxy.
+      this.answered ||= this.isWaitingHere;
       this.refuse('TIMED_OUT', `gave no answer to ${this.awaited} in ${timeoutMs / 1000} s.`);
     }, timeoutMs);
   }
@@ -58,9 +69,9 @@ export class ProxyDial extends PendingDial {
     return this;
   }
 
-  /** Plays `handshake` with the one hop. */
-  play(handshake: Handshake): this {
-    this.chain.handshakes.push(handshake);
+  /** Plays a script with each hop, if it has one. */
+  play(...scripts: (Script | null)[]): this {
+    this.chain.scripts.push(...scripts);
     try {
       this.open();
     } catch (error) {
@@ -82,7 +93,7 @@ export class ProxyDial extends PendingDial {
         if (!this.options.mayResolveLocally?.(next.host)) throw nameNotCarried(next.host);
         unresolved.push([chain.index, next]);
       }
-      chain.handshakes.push(handshakeFor(hop, next));
+      chain.scripts.push(scriptFor(hop, next, this.logins));
     }
     chain.index = 0;
     return unresolved;
@@ -109,7 +120,7 @@ export class ProxyDial extends PendingDial {
       if (this.settled) return;
       const address = addresses.find((each) => isIPv4(each));
       if (!address) throw new CulvertError('NAME_NOT_RESOLVED', `takes only IPv4 addresses, and ${host} has none.`);
-      chain.handshakes[index] = handshakeFor(chain.hop, { host: address, port });
+      chain.scripts[index] = scriptFor(chain.hop, { host: address, port }, this.logins);
     }
     chain.index = 0;
     this.open();
@@ -118,7 +129,8 @@ export class ProxyDial extends PendingDial {
   private open(): void {
     const { host, port, protocol } = this.chain.hop;
     const leg = protocol === 'https' ? null : this.nextLeg();
-    const race = new ConnectRace(this.dialer.sockets, port, leg?.first.message ?? null, {
+    const opening = leg && 'message' in leg.first ? leg.first.message : null;
+    const race = new ConnectRace(this.dialer.sockets, port, opening, {
       onConnected: (socket, sent, address) => {
         this.channel = socket;
         this.peerAddress = address;
@@ -141,12 +153,35 @@ export class ProxyDial extends PendingDial {
   }
 
   private talk(channel: ByteChannel, { handshake, first }: NonNullable<Leg>, sent: number): void {
-    const onStep = (step: Step): void => {
-      this.answered ||= step !== first;
-      this.begin(step.name);
-    };
-    const onAgreed = (early: Uint8Array): void => this.proceed(channel, early);
-    new Conversation(channel, handshake, first, { onStep, onAgreed, onFailed: this.onFailed }).start(sent);
+    let hasAsked = false;
+    this.conversation = new Conversation(channel, handshake, first, {
+      onStep: (step) => {
+        this.answered ||= hasAsked;
+        hasAsked = true;
+        this.isWaitingHere = false;
+        // One with nothing to send reads on in the same reply, and has no time of its own.
+        if (step.message.length > 0) this.begin(step.name);
+      },
+      onWait: () => {
+        this.isWaitingHere = true;
+        this.awaited = 'the login';
+      },
+      onAgreed: (early) => this.proceed(channel, early),
+      onFailed: (error) => (error instanceof Redial ? this.redial() : this.onFailed(error)),
+    });
+    this.conversation.start(sent);
+  }
+
+  /** Begins again from the first hop, for a login that goes on over a new connection. */
+  private redial(): void {
+    if (++this.redials > MAX_REDIALS)
+      return this.refuse('PROXY_BAD_REPLY', 'keeps closing the connection during the login.');
+    this.conversation?.stop();
+    this.channel?.abort();
+    this.channel = null;
+    this.chain.index = 0;
+    this.awaited = 'the attempt to reach it again';
+    this.play();
   }
 
   /** Goes on from the end of a leg. */
@@ -172,7 +207,20 @@ export class ProxyDial extends PendingDial {
   private async wrapInPlainHttp(channel: ByteChannel, early: Uint8Array, target: Target): Promise<void> {
     if (early.length > 0) throw notHttp();
     const { plainHttpChannel } = await import('./http-plain/channel.ts');
-    if (!this.settled) this.finish(plainHttpChannel(channel, this.chain.hop, target, this.options), NOTHING);
+    if (this.settled) return;
+    const { hop, hops, scripts } = this.chain;
+    const reconnect: Reconnect = () => {
+      const dial = new ProxyDial(this.dialer, hops, {}).play(...scripts);
+      return { stream: dial.upstream.then(({ channel }) => channel as ByteChannel), cancel: () => dial.cancel() };
+    };
+    const login = new HttpLogin(this.logins, hop);
+    this.finish(plainHttpChannel(channel, hop, target, { isAlias: this.options.isAlias, login, reconnect }), NOTHING);
+  }
+
+  protected override settle(): void {
+    super.settle();
+    this.conversation?.stop();
+    for (const login of this.chain.logins) login.end();
   }
 
   private finish(channel: Channel, early: Uint8Array): void {

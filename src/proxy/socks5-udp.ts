@@ -28,11 +28,7 @@ export function openAssociation(
   exit: Exit = {},
 ): PendingAssociation {
   let relay: Target;
-  const dial = dialer.converse(
-    proxy,
-    socks5Associate(proxy, (named) => (relay = named)),
-    exit,
-  );
+  const dial = dialer.converse(proxy, () => socks5Associate(proxy, dialer.logins, (named) => (relay = named)), exit);
   const path = dial.upstream.then(({ channel, peerAddress }) => {
     let socket: DatagramSocket | undefined;
     try {

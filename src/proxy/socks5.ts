@@ -3,6 +3,7 @@ import { addressBytes, formatAddress, formatHostPort, type Target } from '../add
 import { CulvertError, type ErrorCode } from '../errors.ts';
 import type { Login, Proxy } from '../profile/model.ts';
 import { checkHost, INCOMPLETE, readablePassword, type Handshake, type Step } from './handshake.ts';
+import type { Logins, Use } from './logins/logins.ts';
 
 const VERSION = 5;
 const METHOD = { none: 0, password: 2, unacceptable: 0xff };
@@ -29,9 +30,9 @@ const GREETING = greeting([METHOD.none]);
 const GREETING_WITH_LOGIN = greeting([METHOD.none, METHOD.password]);
 
 /** SOCKS5 CONNECT (RFC 1928). Messages are not sent ahead of replies: some servers drop what they did not expect. */
-export function* socks5({ login }: Proxy, target: Target): Handshake {
+export function* socks5(proxy: Proxy, target: Target, logins: Logins): Handshake {
   const message = encodeAddressed([VERSION, CONNECT, 0], target);
-  yield* greet(login);
+  yield* greet(proxy, logins);
   const reply = yield { name: 'the request to connect', message, measureReply };
   if (reply[1] === SUCCEEDED) return;
   const [code, reason] = failureOf(reply);
@@ -39,9 +40,12 @@ export function* socks5({ login }: Proxy, target: Target): Handshake {
 }
 
 /** UDP ASSOCIATE (RFC 1928 §7). Behind NAT a client cannot know the address that it will send from, so it names none. */
-export function* socks5Associate({ login, host }: Proxy, onRelay: (relay: Target) => void): Handshake {
-  const message = encodeAddressed([VERSION, UDP_ASSOCIATE, 0], { host: isIP(host) === 6 ? '::' : '0.0.0.0', port: 0 });
-  yield* greet(login);
+export function* socks5Associate(proxy: Proxy, logins: Logins, onRelay: (relay: Target) => void): Handshake {
+  const message = encodeAddressed([VERSION, UDP_ASSOCIATE, 0], {
+    host: isIP(proxy.host) === 6 ? '::' : '0.0.0.0',
+    port: 0,
+  });
+  yield* greet(proxy, logins);
   const reply = yield { name: 'the request to carry UDP', message, measureReply };
   const relay = reply[1] === SUCCEEDED ? decodeAddressed(reply) : null;
   if (relay && relay.port !== 0) return onRelay(relay);
@@ -51,9 +55,10 @@ export function* socks5Associate({ login, host }: Proxy, onRelay: (relay: Target
   );
 }
 
-function* greet(login: Login | undefined): Handshake {
+function* greet(proxy: Proxy, logins: Logins): Handshake {
+  const { login } = proxy;
   const method = (yield login ? GREETING_WITH_LOGIN : GREETING)[1];
-  if (method === METHOD.password && login) yield* logIn(login);
+  if (method === METHOD.password && login) yield* logIn(login, logins.useOf(proxy, 'socks5'));
   else if (method !== METHOD.none) throw methodRefusal(method, login);
 }
 
@@ -81,11 +86,18 @@ function methodRefusal(method: number | undefined, login: Login | undefined): Cu
 }
 
 /** RFC 1929. The reply's version is not checked, since servers disagree on it. */
-function* logIn({ username, password }: Login): Handshake {
+function* logIn({ username, password }: Login, use: Use): Handshake {
   const message = Buffer.concat([Buffer.of(LOGIN_VERSION), counted(username), counted(readablePassword(password))]);
-  const reply = yield { name: 'the login', message, measureReply: () => 2 };
-  if (reply[1] === SUCCEEDED) return;
-  throw new CulvertError('PROXY_LOGIN_REFUSED', 'refused the login. Check the user name and password.');
+  const attempt = use.attempt();
+  try {
+    yield { wait: attempt.awaitTurn };
+    const reply = yield { name: 'the login', message, measureReply: () => 2 };
+    if (reply[1] === SUCCEEDED) return attempt.accepted();
+    const reason = `refused the login. Check the user name and password. ${attempt.refused()}`;
+    throw new CulvertError('PROXY_LOGIN_REFUSED', reason.trim());
+  } finally {
+    attempt.end();
+  }
 }
 
 function counted(text: string): Buffer {

@@ -18,6 +18,8 @@ import type { Verdict } from './verdict.ts';
 /** The ports whose first bytes usually name the host: those of HTTP, TLS and QUIC. */
 const PORTS_WITH_NAMES: Readonly<Record<Transport, readonly number[]>> = { tcp: [80, 443], udp: [443] };
 
+const KERBEROS_PORT = 88;
+
 const LOCAL_PROXY: Decision = { rule: '(local proxy)', route: DIRECT };
 const UDP_BYPASSED: Decision = { rule: '(UDP bypasses the rules)', route: DIRECT };
 const UDP_BLOCKED: Decision = { rule: '(UDP is blocked)', route: BLOCK };
@@ -72,7 +74,7 @@ export class Decider {
     // A lookup of the placeholder's name cannot be taken back, and the program's own rule may forbid it.
     const isUnsafe = isGone && isPlaceholder && ruled.route.kind === 'direct' && this.router.programCouldMatter(query);
     const { rule, route } =
-      exemption ?? this.localProxyExemption(owner, ruled) ?? (isUnsafe ? SENDER_GONE : null) ?? override ?? ruled;
+      exemption ?? this.loopExemption(owner, ruled) ?? (isUnsafe ? SENDER_GONE : null) ?? override ?? ruled;
     const mayRead = !override && PORTS_WITH_NAMES[transport].includes(port);
     return {
       rule,
@@ -126,7 +128,7 @@ export class Decider {
     const host = (isPlaceholder && name) || address;
     return {
       ...verdict,
-      ...(this.localProxyExemption(owner, ruled) ?? ruled),
+      ...(this.loopExemption(owner, ruled) ?? ruled),
       host,
       name,
       resolvedName,
@@ -145,7 +147,7 @@ export class Decider {
       { ...nameless, name: this.name(nameless, address, owner).name },
       skipsCatchAll,
     );
-    return { ...ruled, ...this.localProxyExemption(owner, ruled) };
+    return { ...ruled, ...this.loopExemption(owner, ruled) };
   }
 
   /**
@@ -157,6 +159,16 @@ export class Decider {
     if (localProxies.isEmpty) return false;
     const { route } = this.router.decide({ program: this.programOf(owner), name: null, address: null, port: 0 });
     return route.kind === 'direct' ? localProxies.includes(owner) : localProxies.leadsBackTo(owner, route);
+  }
+
+  /** Whether a DNS query is for a ticket that a proxy is waiting for, and must have a real answer. `isShared` is for a cache. */
+  isForTicket(owner: SocketOwner, isShared: boolean, name: string): boolean {
+    const { kerberos } = this.parts.guards;
+    const isForKdc = kerberos.isLookingUp(name);
+    if (!kerberos.isClerk(owner) && !(isShared && isForKdc)) return false;
+    const { route } = this.router.decide({ program: null, name, address: null, port: KERBEROS_PORT });
+    const detour = kerberos.detour(route);
+    return (detour ?? route).kind === 'direct' || (detour !== null && isForKdc);
   }
 
   /** The earliest rule of theirs that is not direct, so that none of them goes direct by accident. */
@@ -188,9 +200,12 @@ export class Decider {
     return standsFor === null ? NAMELESS : namer.forPlaceholder(standsFor);
   }
 
-  /** A rule that blocks a local proxy, or sends it to another proxy, stands. */
-  private localProxyExemption(owner: SocketOwner, { route }: Decision): Decision | null {
-    return this.parts.guards.localProxies.leadsBackTo(owner, route) ? LOCAL_PROXY : null;
+  /** A rule that blocks a local proxy or the request for a ticket, or sends it to another proxy, stands. */
+  private loopExemption(owner: SocketOwner, { route }: Decision): Decision | null {
+    const { kerberos, localProxies } = this.parts.guards;
+    const detour = kerberos.isClerk(owner) && kerberos.detour(route);
+    if (detour) return { rule: '(Kerberos)', route: detour };
+    return localProxies.leadsBackTo(owner, route) ? LOCAL_PROXY : null;
   }
 
   /** A placeholder exists so that its name can go to a proxy, so it never bypasses the rules. Nor does a rule's interface go. */

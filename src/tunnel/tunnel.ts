@@ -128,6 +128,7 @@ export class Tunnel {
     const { rules, guards, names, dialer, identities } = this.services;
     identities.setProfile(rules.decider.profile);
     guards.setProfile(rules.decider.profile);
+    dialer.logins.setProfile(rules.decider.profile);
     names.setPolicy(namePolicy(rules.decider, dialer));
   }
 
@@ -155,6 +156,7 @@ export class Tunnel {
     this.parts.udp.closeAll();
     this.services.names.close();
     this.services.identities.close();
+    this.services.dialer.logins.close();
   }
 
   private closeDevice(): void {

@@ -3,10 +3,14 @@ import dnsPacket from 'dns-packet';
 import fc from 'fast-check';
 import { describeAnswer, describeQuery } from '../../src/dns/describe.ts';
 import { addressOfReverseName, buildReply, isQuery, isResponseTo, readQuestion } from '../../src/dns/message.ts';
+import { CulvertError } from '../../src/errors.ts';
 import { READABLE, WOULD_BLOCK } from '../../src/os/io.ts';
 import { Conversation } from '../../src/proxy/conversation.ts';
+import { Redial } from '../../src/proxy/handshake.ts';
 import { httpConnect } from '../../src/proxy/http-connect.ts';
 import { Exchanges } from '../../src/proxy/http-plain/exchanges.ts';
+import { HttpLogin } from '../../src/proxy/logins/http-login.ts';
+import { Logins } from '../../src/proxy/logins/logins.ts';
 import { socks4 } from '../../src/proxy/socks4.ts';
 import { decodeAddressed, socks5, socks5Associate } from '../../src/proxy/socks5.ts';
 import { httpHost } from '../../src/tunnel/first-bytes/http-host.ts';
@@ -15,6 +19,7 @@ import { clientHello } from '../tunnel/client-hello.ts';
 import { damaged, fuzz, outcomeOf } from './fuzz.ts';
 
 const PROXY = { host: '192.0.2.2', port: 1080, login: { username: 'ann', password: 'pw' } };
+const BY_DIGEST = { ...PROXY, auth: 'digest' };
 const SITE = { host: 'site.test', port: 80 };
 const ADDRESSES = ['\x01\xc0\0\x02\x02\x04\x38', `\x04${'\x20'.repeat(16)}\x04\x38`, '\x03\x06a.test\x04\x38'];
 const SOCKS5_REPLIES = ADDRESSES.flatMap((it) => [`\x05\0\x05\0\0${it}hello`, `\x05\x02\x01\0\x05\0\0${it}`]);
@@ -30,6 +35,19 @@ const REPLIES = [
   'HTTP/1.0 407 Login\r\nProxy-Authenticate: Digest realm="a, \\"b", qop=auth, Basic realm="c"\r\n\r\n',
   'HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: websocket\r\n\r\nhello',
 ];
+const CHALLENGE = 'HTTP/1.1 407 Login\r\nProxy-Authenticate: Digest realm="a",\r\n nonce="b", qop="auth"\r\n';
+const LOGINS = [
+  'Content-Length: 4\r\n\r\npage',
+  'Transfer-Encoding: chunked\r\n\r\n4;a\r\npage\r\n0\r\nA: b\r\n\r\n',
+].map((page) => `${CHALLENGE}${page}HTTP/1.1 200 OK\r\n\r\nhello`);
+
+/** Takes requests as a proxy would that has admitted a Basic login. */
+const outletInto = (heads) => ({
+  takesPipelined: true,
+  head: (request) => heads.push(request.write({ role: 'request', sign: () => 'Basic eDp5' }).toString('latin1')),
+  body() {},
+  endRequest() {},
+});
 
 /** Plays a handshake against replies that come `size` bytes at a time. `rest` is what is left for the program. */
 function play(handshake, replies, size) {
@@ -48,7 +66,7 @@ function play(handshake, replies, size) {
       onStep() {},
       onAgreed: (early) => (rest = Buffer.concat([early, replies.subarray(at)]).toString('latin1')),
       onFailed(error) {
-        throw error;
+        throw error instanceof Redial ? new CulvertError('CANCELED', 'It would go on over a new connection.') : error;
       },
     }).start(0);
     for (let reads = 0; rest === null && reads <= replies.length; reads++) onReady(READABLE);
@@ -62,9 +80,13 @@ describe('damaged input from the network', () => {
 
   for (const [name, begin, samples] of [
     ['SOCKS4', () => socks4(PROXY, SITE), ['\0\x5a\0\0\0\0\0\0hello', '\0\x5b\0\0\0\0\0\0']],
-    ['SOCKS5', () => socks5(PROXY, SITE), SOCKS5_REPLIES],
-    ['SOCKS5 UDP ASSOCIATE', () => socks5Associate(PROXY, () => {}), SOCKS5_REPLIES],
-    ['HTTP CONNECT', () => httpConnect(PROXY, SITE), REPLIES],
+    ['SOCKS5', () => socks5(PROXY, SITE, new Logins()), SOCKS5_REPLIES],
+    ['SOCKS5 UDP ASSOCIATE', () => socks5Associate(PROXY, new Logins(), () => {}), SOCKS5_REPLIES],
+    [
+      'HTTP CONNECT',
+      () => httpConnect(BY_DIGEST, SITE, new HttpLogin(new Logins(), BY_DIGEST)),
+      [...REPLIES, ...LOGINS],
+    ],
   ]) {
     it(`ends a handshake of ${name} the same way, however it is split`, () => {
       fuzz(fc.tuple(damaged(...samples), sizes), 1000, ['agreed', 'refused'], ([replies, size]) => {
@@ -85,17 +107,17 @@ describe('damaged input from the network', () => {
 
   it('never makes the plain HTTP rewriter name another host, or add a line', () => {
     fuzz(fc.tuple(damaged(...REQUESTS), sizes), 1000, ['accepted', 'PROXY_CANNOT_CARRY'], ([request, size]) => {
-      const [exchanges, output, bytes] = [new Exchanges(PROXY, SITE), [], new Uint8Array(request)];
+      const [heads, bytes] = [[], new Uint8Array(request)];
+      const exchanges = new Exchanges(outletInto(heads), SITE);
       const outcome = outcomeOf(() => {
         for (let at = 0; at < bytes.length && !exchanges.mustWait;) {
-          const taken = exchanges.send(bytes.subarray(at, at + size), output);
+          const taken = exchanges.send(bytes.subarray(at, at + size));
           if (taken < 1) expect.fail('no progress');
           at += taken;
         }
       });
       exchanges.free();
-      // Bodies are passed on in place.
-      for (const head of output.filter((part) => part.buffer !== bytes.buffer).map((part) => part.toString('latin1'))) {
+      for (const head of heads) {
         expect(head).to.match(/^\S+ http:\/\/site\.test([/?#][^ \r\n]*)? HTTP\/1\.\d\r\n([^\r\n]+\r\n)+\r\n$/);
         expect(head.match(/^host:.*/gim)).to.deep.equal(['Host: site.test']);
         expect(head.match(/^proxy-authorization:/gim)).to.have.length(1);
@@ -107,8 +129,8 @@ describe('damaged input from the network', () => {
   it("follows a plain HTTP proxy's replies to their end, or refuses them", () => {
     const inputs = fc.tuple(fc.constantFrom(...REQUESTS), damaged(...REPLIES), sizes);
     fuzz(inputs, 1000, ['accepted', 'PROXY_BAD_REPLY', 'PROXY_LOGIN_REFUSED'], ([request, bytes, size]) => {
-      const exchanges = new Exchanges(PROXY, SITE);
-      exchanges.send(Buffer.from(request), []);
+      const exchanges = new Exchanges(outletInto([]), SITE);
+      exchanges.send(Buffer.from(request));
       const outcome = outcomeOf(() => {
         for (let at = 0; at < bytes.length;) {
           const seen = exchanges.receive(bytes.subarray(at, at + size));

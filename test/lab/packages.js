@@ -34,10 +34,15 @@ export const OTHER_TOOLS = {
   'firefox-esr': 'firefox-esr',
   firewalld: 'firewalld',
   git: 'git',
+  'kadmin.local': 'krb5-admin-server',
+  kinit: 'krb5-user',
+  krb5kdc: 'krb5-kdc',
   openvpn: 'openvpn',
+  pdbedit: 'samba',
   python3: 'python3',
   setcap: 'libcap2-bin',
   ufw: 'ufw',
+  winbindd: 'winbind',
 };
 
 /** Where `npm test` unpacks the packages that the machine lacks. */

@@ -108,9 +108,9 @@ describe('Dialer', () => {
     ['https', '', 'PROXY_TLS_FAILED', 'failed the TLS handshake'],
     [
       'http',
-      'HTTP/1.1 407 A\r\nProxy-Authenticate: Negotiate, Digest realm="a, Basic b", qop=auth\r\n\r\n',
+      'HTTP/1.1 407 A\r\nProxy-Authenticate: Bearer, Mutual realm="a, Basic b", qop=auth\r\n\r\n',
       'PROXY_LOGIN_REFUSED',
-      'by Negotiate or Digest, and only',
+      'by Bearer or Mutual, which is not supported',
     ],
     ['http', 'HTTP/1.1 407 B\r\nProxy-Authenticate: NTLM, Basic\r\n\r\n', 'PROXY_LOGIN_REFUSED', 'NTLM or Basic. Set'],
     ['http', 'SSH-2.0', 'PROXY_BAD_REPLY', 'does not speak HTTP'],

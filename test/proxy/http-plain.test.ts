@@ -3,8 +3,11 @@ import fc from 'fast-check';
 import { READABLE, WOULD_BLOCK, WRITABLE, copyIntoVector } from '../../src/os/io.ts';
 import { plainHttpChannel } from '../../src/proxy/http-plain/channel.ts';
 import { MAX_HEAD_BYTES } from '../../src/proxy/http-plain/messages.ts';
+import { HttpLogin } from '../../src/proxy/logins/http-login.ts';
+import { Logins } from '../../src/proxy/logins/logins.ts';
 
-const PROXY = { protocol: 'http-plain', host: '192.0.2.2', port: 3128, login: { username: 'ann', password: 'pw' } };
+const LOGIN = { username: 'ann', password: 'pw' };
+const PROXY = { protocol: 'http-plain', host: '192.0.2.2', port: 3128, login: LOGIN, auth: 'basic' };
 const SITE = { host: 'site.test', port: 80 };
 const ADDED = `Host: site.test\r\nProxy-Authorization: Basic ${btoa('ann:pw')}\r\n`;
 const EMPTY_REPLY = 'HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n';
@@ -20,8 +23,8 @@ function vector(bytes) {
   return { byteLength: bytes.length, slices: () => [bytes.subarray(0, half), bytes.subarray(half)] };
 }
 
-/** A channel over a stream whose room and replies the test sets. */
-function open({ target = SITE, ...options } = {}) {
+/** A channel over a stream whose room and replies the test sets. Unless `isNew`, a request has passed the login. */
+function open({ target = SITE, isNew = false, ...options } = {}) {
   const wire = { sent: '', room: Infinity, replies: Buffer.alloc(0), ended: false, interest: 0 };
   const stream = {
     write(bytes) {
@@ -40,12 +43,17 @@ function open({ target = SITE, ...options } = {}) {
     end: () => (wire.ended = true),
     close() {},
   };
-  const channel = plainHttpChannel(stream, PROXY, target, options);
+  const channel = plainHttpChannel(stream, PROXY, target, { login: new HttpLogin(new Logins(), PROXY), ...options });
   const write = (text) => Math.max(channel.writeVector(vector(Buffer.from(text, 'latin1'))), 0);
   function reply(text) {
     wire.replies = Buffer.from(text, 'latin1');
     const room = Buffer.alloc(4096);
     return room.toString('latin1', 0, channel.readVector(vector(room)));
+  }
+  if (!isNew) {
+    write(asked('GET /'));
+    reply(EMPTY_REPLY);
+    wire.sent = '';
   }
   return { wire, channel, write, reply };
 }
@@ -107,7 +115,7 @@ describe('the channel to a plain HTTP proxy', () => {
     ['chunks in HTTP/1.0', 'POST / HTTP/1.0\r\nTransfer-Encoding: chunked\r\n\r\n', 'HTTP/1.0'],
   ]) {
     it(`refuses ${what}, and sends nothing`, () => {
-      const { wire, write } = open();
+      const { wire, write } = open({ isNew: true });
       expect(() => write(bytes))
         .to.throw(reason)
         .with.property('code', 'PROXY_CANNOT_CARRY');
@@ -154,12 +162,20 @@ describe('the channel to a plain HTTP proxy', () => {
     expect(() => reply(SWITCHED)).to.throw('without being asked');
   });
 
-  it('passes on the replies before a 407, then names the schemes that it wants', () => {
+  it('passes on the replies before a 407, and never the 407', () => {
     const { write, reply } = open();
     write(asked('GET /').repeat(2));
     const refusal = 'HTTP/1.1 407 No\r\nProxy-Authenticate: NTLM\r\nProxy-Authenticate: Negotiate\r\n\r\n';
     expect(reply(EMPTY_REPLY + refusal)).to.equal(EMPTY_REPLY);
-    expect(() => reply('')).to.throw(/^Proxy 192.0.2.2:3128 .*NTLM or Negotiate/);
+    expect(() => reply('')).to.throw(/^Proxy 192.0.2.2:3128 refused the login/);
+  });
+
+  it('holds a second request until the first has passed the login', () => {
+    const { wire, write, reply } = open({ isNew: true });
+    expect(write(asked('GET /').repeat(2))).to.equal(asked('GET /').length);
+    reply(EMPTY_REPLY);
+    write(asked('GET /').repeat(2));
+    expect(wire.sent).to.equal(proxied('GET /').repeat(3));
   });
 
   it("sends the program's end only after the last reply", () => {
@@ -173,7 +189,7 @@ describe('the channel to a plain HTTP proxy', () => {
   });
 
   it('wakes its reader with the reason when the program waits for the server to speak', async () => {
-    const { channel, reply } = open({ patienceMs: 5 });
+    const { channel, reply } = open({ patienceMs: 5, isNew: true });
     await new Promise((resolve) => channel.watch(READABLE, resolve));
     expect(() => reply('')).to.throw('as if the server should speak first');
     channel.close();

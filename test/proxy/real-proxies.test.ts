@@ -62,7 +62,9 @@ describe('dialling through microsocks and tinyproxy', () => {
 
   it('reaches a proxy by name', () => expectEcho(via({ ...socks, host: 'proxy.test' })));
 
-  it('passes through a mixed chain with one socket', async () => {
+  it('passes through a mixed chain with one socket, once the schemes are known', async () => {
+    await expectEcho(via(lockedHttp));
+    sockets.dialled.length = 0;
     await expectEcho(via(lockedSocks, lockedHttp, socks));
     expect(sockets.dialled).to.deep.equal([{ address: LOOPBACK, port: lockedSocks.port }]);
   });

@@ -4,6 +4,9 @@ import { WOULD_BLOCK, WRITABLE } from '../../os/io.ts';
 import type { Channel, IoVector, ReadyHandler } from '../../os/io.ts';
 import type { Proxy } from '../../profile/model.ts';
 import type { ByteChannel } from '../dial.ts';
+import { checkHost } from '../handshake.ts';
+import type { HttpLogin } from '../logins/http-login.ts';
+import { Courier, type Reconnect } from './courier.ts';
 import { Exchanges } from './exchanges.ts';
 import { cannotCarry, type IsAlias } from './rewrite.ts';
 
@@ -11,9 +14,10 @@ import { cannotCarry, type IsAlias } from './rewrite.ts';
 const PATIENCE_MS = 15_000;
 /** How much of the program's data is taken at once, and so about the most that is held for a slow proxy. */
 const BATCH_BYTES = 128 * 1024;
-const NOTHING = new Uint8Array(0);
 
 export interface PlainHttpOptions {
+  readonly login: HttpLogin;
+  readonly reconnect: Reconnect;
   readonly isAlias?: IsAlias;
   /** The wait for the first request, and for a silent proxy once the program has ended. */
   readonly patienceMs?: number;
@@ -24,27 +28,28 @@ export function plainHttpChannel(
   stream: ByteChannel,
   proxy: Proxy,
   target: Target,
-  { isAlias, patienceMs = PATIENCE_MS }: PlainHttpOptions = {},
+  options: PlainHttpOptions,
 ): Channel {
-  return new PlainHttpChannel(stream, proxy, new Exchanges(proxy, target, isAlias), patienceMs);
+  checkHost(target.host);
+  return new PlainHttpChannel(stream, proxy, target, options);
 }
 
 class PlainHttpChannel implements Channel {
-  private readonly stream: ByteChannel;
+  private readonly courier: Courier;
   private readonly proxy: Proxy;
   private readonly exchanges: Exchanges;
   private readonly patience: NodeJS.Timeout;
-  private unsent: Uint8Array = NOTHING;
   private interest = 0;
   private onReady: ReadyHandler = () => {};
   private failure: unknown = null;
   private ending: 'no' | 'after-replies' | 'after-flush' | 'sent' = 'no';
   private closed = false;
 
-  constructor(stream: ByteChannel, proxy: Proxy, exchanges: Exchanges, patienceMs: number) {
-    this.stream = stream;
+  constructor(stream: ByteChannel, proxy: Proxy, target: Target, options: PlainHttpOptions) {
+    const { login, reconnect, isAlias, patienceMs = PATIENCE_MS } = options;
+    this.courier = new Courier(stream, login, reconnect, (error) => (this.fail(error), this.updateWatch()));
     this.proxy = proxy;
-    this.exchanges = exchanges;
+    this.exchanges = new Exchanges(this.courier, target, isAlias);
     this.patience = setTimeout(() => this.losePatience(patienceMs), patienceMs).unref();
   }
 
@@ -57,8 +62,8 @@ class PlainHttpChannel implements Channel {
   writeVector(from: IoVector): number {
     this.checkUsable();
     try {
-      if (!this.flush()) return WOULD_BLOCK;
-      return this.exchanges.upgraded ? this.stream.writeVector(from) : this.send(from);
+      if (!this.courier.flush()) return WOULD_BLOCK;
+      return this.exchanges.upgraded ? this.courier.writeVector(from) : this.send(from);
     } catch (error) {
       // A proxy that refuses a request may say why and close before the body is through: its reply stays readable.
       throw error instanceof CulvertError ? this.fail(error) : error;
@@ -69,8 +74,9 @@ class PlainHttpChannel implements Channel {
 
   readVector(into: IoVector): number {
     this.checkUsable();
-    const count = this.stream.readVector(into);
-    if (count <= 0 || this.exchanges.upgraded) return count;
+    const count = this.read(into);
+    if (this.exchanges.upgraded) return count;
+    if (count <= 0) return (this.proceed(), count);
     const good = this.followReplies(into, count);
     if (this.ending === 'after-replies') this.patience.refresh();
     this.proceed();
@@ -87,25 +93,29 @@ class PlainHttpChannel implements Channel {
   }
 
   close(): void {
-    this.release();
-    this.stream.close();
+    this.release('close');
   }
 
   abort(): void {
-    this.release();
-    this.stream.abort();
+    this.release('abort');
+  }
+
+  private read(into: IoVector): number {
+    try {
+      return this.courier.readVector(into);
+    } catch (error) {
+      throw error instanceof CulvertError ? this.fail(error) : error;
+    }
   }
 
   private send(from: IoVector): number {
-    const output: Uint8Array[] = [];
     let taken = 0;
     for (const slice of from.slices()) {
-      const count = this.exchanges.send(slice.subarray(0, BATCH_BYTES - taken), output);
+      const count = this.exchanges.send(slice.subarray(0, BATCH_BYTES - taken));
       taken += count;
       if (count < slice.length) break;
     }
-    this.unsent = Buffer.concat(output);
-    this.flush();
+    this.courier.flush();
     return taken === 0 ? WOULD_BLOCK : taken;
   }
 
@@ -127,24 +137,16 @@ class PlainHttpChannel implements Channel {
     return good;
   }
 
-  private flush(): boolean {
-    if (this.unsent.length === 0) return true;
-    const count = Math.max(this.stream.write(this.unsent), 0);
-    this.unsent = count === this.unsent.length ? NOTHING : this.unsent.subarray(count);
-    return this.unsent.length === 0;
-  }
-
   /** Sends what is owed to the proxy: held bytes, then the end. */
   private proceed(): void {
     if (this.ending === 'after-replies' && !this.exchanges.awaitsReply) this.ending = 'after-flush';
     try {
-      if (this.failure === null && this.flush() && this.ending === 'after-flush') {
+      if (this.failure === null && this.courier.flush() && this.ending === 'after-flush') {
         this.ending = 'sent';
-        this.stream.end();
+        this.courier.end();
       }
     } catch {
       // The proxy has gone. Reading tells why, after whatever it said first.
-      this.unsent = NOTHING;
     }
     this.updateWatch();
   }
@@ -158,17 +160,15 @@ class PlainHttpChannel implements Channel {
   }
 
   private get readyToReport(): number {
-    const full = this.unsent.length > 0 || this.exchanges.mustWait;
+    const full = this.courier.isFull || this.exchanges.mustWait;
     return full ? this.interest & ~WRITABLE : this.interest;
   }
 
   private updateWatch(): void {
     if (this.closed) return;
-    if (this.failure === null) {
-      return this.stream.watch(this.readyToReport | (this.unsent.length > 0 ? WRITABLE : 0), this.onStreamReady);
-    }
+    if (this.failure === null) return this.courier.watch(this.readyToReport, this.onStreamReady);
     // The stream has nothing to announce a failure of ours with.
-    this.stream.watch(0, this.onStreamReady);
+    this.courier.watch(0, this.onStreamReady);
     setImmediate(() => this.closed || this.interest === 0 || this.onReady(this.interest));
   }
 
@@ -180,7 +180,9 @@ class PlainHttpChannel implements Channel {
 
   private fail(error: unknown): unknown {
     const name = `Proxy ${formatHostPort(this.proxy.host, this.proxy.port)}`;
-    this.failure ??= error instanceof CulvertError ? new CulvertError(error.code, `${name} ${error.message}`) : error;
+    // A new connection's failure names its proxy already.
+    const isUnnamed = error instanceof CulvertError && !error.message.startsWith('Proxy ');
+    this.failure ??= isUnnamed ? new CulvertError(error.code, `${name} ${error.message}`) : error;
     return this.failure;
   }
 
@@ -188,12 +190,13 @@ class PlainHttpChannel implements Channel {
     if (this.failure !== null) throw this.failure;
   }
 
-  private release(): void {
+  private release(how: 'close' | 'abort'): void {
     if (this.closed) return;
     this.closed = true;
     // The parsers' memory is given back, so nothing may reach them again.
     this.failure ??= new CulvertError('CANCELED', 'The connection is closed.');
     clearTimeout(this.patience);
     this.exchanges.free();
+    this.courier.release(how);
   }
 }

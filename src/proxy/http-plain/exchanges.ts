@@ -1,15 +1,12 @@
 import type { Target } from '../../address.ts';
 import { CulvertError } from '../../errors.ts';
-import type { Proxy } from '../../profile/model.ts';
-import { isInterim, loginRefusal, SWITCHING_PROTOCOLS, unaskedSwitch } from '../http-connect.ts';
+import { isInterim, refusesLogin, SWITCHING_PROTOCOLS, unaskedSwitch } from '../http-exchange.ts';
 import { HttpSyntaxError } from './llhttp.ts';
 import { MessageReader, valuesOf, type Head } from './messages.ts';
-import { cannotCarry, HeadRewriter, type IsAlias } from './rewrite.ts';
+import { cannotCarry, HeadRewriter, type Addressed, type IsAlias } from './rewrite.ts';
 
 /** Past this, requests wait for replies. */
 const MAX_UNANSWERED = 1024;
-const UNAUTHORIZED = 401;
-const PROXY_LOGIN_REQUIRED = 407;
 const WITHOUT_BODY = [204, 304];
 const TLS_HANDSHAKE_RECORD = 0x16;
 
@@ -18,20 +15,30 @@ interface Request {
   readonly asksUpgrade: boolean;
 }
 
+/** Where the program's requests go. */
+export interface Outlet {
+  /** Whether a request may begin before the reply to the last has ended. */
+  readonly takesPipelined: boolean;
+  head(request: Addressed, isPipelined: boolean): void;
+  /** `bytes` are valid only during the call. */
+  body(bytes: Uint8Array): void;
+  endRequest(): void;
+}
+
 /** The requests and replies of one connection, with no I/O. Failures continue a sentence that names the proxy. */
 export class Exchanges {
   /** A 101 has answered a request for it: what follows is not HTTP. */
   upgraded = false;
   hasBegun = false;
-  private readonly proxy: Proxy;
+  private readonly outlet: Outlet;
   private readonly rewriter: HeadRewriter;
   private readonly requests: MessageReader;
   private readonly replies: MessageReader;
   private readonly unanswered: Request[] = [];
 
-  constructor(proxy: Proxy, target: Target, isAlias?: IsAlias) {
-    this.proxy = proxy;
-    this.rewriter = new HeadRewriter(proxy, target, isAlias);
+  constructor(outlet: Outlet, target: Target, isAlias?: IsAlias) {
+    this.outlet = outlet;
+    this.rewriter = new HeadRewriter(target, isAlias);
     this.requests = new MessageReader('request');
     this.replies = new MessageReader('response');
   }
@@ -39,6 +46,7 @@ export class Exchanges {
   /** Only the reply can tell whether the bytes after a request for an upgrade are HTTP. */
   get mustWait(): boolean {
     if (this.upgraded || !this.requests.isBetweenMessages) return false;
+    if (this.awaitsReply && !this.outlet.takesPipelined) return true;
     return this.unanswered.at(-1)?.asksUpgrade === true || this.unanswered.length >= MAX_UNANSWERED;
   }
 
@@ -48,14 +56,15 @@ export class Exchanges {
     return this.unanswered.length > 0 || !this.replies.isBetweenMessages;
   }
 
-  /** Adds what the proxy should get to `output`, and returns how many of the program's bytes that took. */
-  send(bytes: Uint8Array, output: Uint8Array[]): number {
+  /** Gives the outlet what the proxy should get, and returns how many of the program's bytes that took. */
+  send(bytes: Uint8Array): number {
     let taken = 0;
     try {
       while (taken < bytes.length && !this.mustWait) {
-        const { length, isBody, head } = this.requests.next(bytes.subarray(taken));
-        if (isBody) output.push(bytes.subarray(taken, taken + length));
-        if (head) output.push(this.begin(head));
+        const { length, isBody, head, endsMessage } = this.requests.next(bytes.subarray(taken));
+        if (isBody) this.outlet.body(bytes.subarray(taken, taken + length));
+        if (head) this.begin(head);
+        if (endsMessage) this.outlet.endRequest();
         taken += length;
       }
       return taken;
@@ -83,15 +92,14 @@ export class Exchanges {
     this.replies.free();
   }
 
-  private begin(head: Head): Buffer {
-    const rewritten = this.rewriter.rewrite(head);
+  private begin(head: Head): void {
+    this.outlet.head(this.rewriter.rewrite(head), this.unanswered.length > 0 || !this.replies.isBetweenMessages);
     this.hasBegun = true;
     this.unanswered.push({ isHead: head.method === 'HEAD', asksUpgrade: valuesOf(head, 'upgrade').length > 0 });
-    return rewritten;
   }
 
   private answer(head: Head): void {
-    checkLogin(head, this.proxy);
+    if (wantsLogin(head)) throw new CulvertError('PROXY_LOGIN_REFUSED', 'refused the login for a pipelined request.');
     if (head.status === SWITCHING_PROTOCOLS) {
       this.upgraded = this.unanswered[0]?.asksUpgrade === true;
       if (!this.upgraded) throw unaskedSwitch();
@@ -108,14 +116,6 @@ export function notHttp(error: unknown): unknown {
   return new CulvertError('PROXY_BAD_REPLY', reason);
 }
 
-export function checkLogin(reply: Head, { login }: Proxy): void {
-  if (!refusesLogin(reply)) return;
-  const challenges = valuesOf(reply, 'proxy-authenticate').map((value) => `Proxy-Authenticate: ${value}\r\n`);
-  throw loginRefusal(challenges.join(''), login);
-}
-
-/** tinyproxy answers a wrong password with a 401 in its own name. Any other 401 is the target's. */
-function refusesLogin(head: Head): boolean {
-  if (head.status !== UNAUTHORIZED) return head.status === PROXY_LOGIN_REQUIRED;
-  return valuesOf(head, 'www-authenticate').includes('Basic realm="Tinyproxy"') && valuesOf(head, 'via').length === 0;
+export function wantsLogin(reply: Head): boolean {
+  return refusesLogin({ status: reply.status, valuesOf: (name) => valuesOf(reply, name) });
 }

@@ -1,8 +1,8 @@
 import { formatHostPort, type Target } from '../../address.ts';
 import { CulvertError } from '../../errors.ts';
-import type { Proxy } from '../../profile/model.ts';
 import { checkHost, printable } from '../handshake.ts';
-import { basicCredentials } from '../http-connect.ts';
+import { DECOY } from '../logins/http-login.ts';
+import type { Ask } from '../logins/negotiation.ts';
 import { valuesOf, type Head } from './messages.ts';
 
 const ABSOLUTE_URL = /^http:\/\/([^/?#]*)(.*)$/is;
@@ -11,6 +11,19 @@ const DEFAULT_PORT = /:80$/;
 
 /** Whether a name was looked up as the target's address, and the rules send it the same way. */
 export type IsAlias = (name: string) => boolean;
+
+/** A request that names its target, and lacks only the login. */
+export interface Addressed {
+  readonly method: string;
+  /** As `host:port`. */
+  readonly target: string;
+  /** Infinity for chunks. */
+  readonly bodyBytes: number;
+  /** The proxy will close the connection behind its reply. */
+  readonly isLast: boolean;
+  /** Its head, or that of the HEAD request that stands in for it. */
+  write(ask: Ask): Buffer;
+}
 
 export function cannotCarry(what: string): CulvertError {
   const remedy = 'Send this connection through a SOCKS or CONNECT proxy.';
@@ -24,31 +37,40 @@ export function cannotCarry(what: string): CulvertError {
 export class HeadRewriter {
   private readonly target: Target;
   private readonly isAlias: IsAlias | undefined;
-  private readonly credentials: string | null;
 
-  constructor({ login }: Proxy, target: Target, isAlias?: IsAlias) {
+  constructor(target: Target, isAlias?: IsAlias) {
     checkHost(target.host);
     this.target = target;
     this.isAlias = isAlias;
-    this.credentials = login ? basicCredentials(login) : null;
   }
 
-  rewrite(head: Head): Buffer {
+  rewrite(head: Head): Addressed {
     if (!head.version.startsWith('1.')) throw cannotCarry(`the program speaks HTTP/${head.version}`);
     // RFC 9112, section 6.1: the proxy might take the chunks for requests of their own.
     if (head.version === '1.0' && valuesOf(head, 'transfer-encoding').length > 0) {
       throw cannotCarry('the program sent chunks in HTTP/1.0, which has none');
     }
-    const dropped = ['host', 'proxy-authorization'];
-    // The proxy would answer such a TRACE itself, and echo the login to the program.
-    if (head.method === 'TRACE' && this.credentials) dropped.push('max-forwards');
-
-    const authority = formatHostPort(this.hostOf(head), this.target.port).replace(DEFAULT_PORT, '');
-    const lines = [`${head.method} http://${authority}${this.pathOf(head, authority)} HTTP/${head.version}`];
-    lines.push(`Host: ${authority}`);
-    if (this.credentials) lines.push(`Proxy-Authorization: ${this.credentials}`);
-    for (const [name, value] of head.fields) if (!dropped.includes(name.toLowerCase())) lines.push(`${name}: ${value}`);
-    return Buffer.from(`${lines.join('\r\n')}\r\n\r\n`, 'latin1');
+    const target = formatHostPort(this.hostOf(head), this.target.port);
+    const authority = target.replace(DEFAULT_PORT, '');
+    const path = this.pathOf(head, authority);
+    const write = ({ role, sign }: Ask): Buffer => {
+      const method = role === 'request' ? head.method : 'HEAD';
+      const [host, rest] = role === 'decoy' ? [DECOY.host, '/'] : [authority, path];
+      const url = `http://${host}${rest}`;
+      const lines = [`${method} ${url} HTTP/${role === 'request' ? head.version : '1.1'}`, `Host: ${host}`];
+      if (sign) lines.push(`Proxy-Authorization: ${sign(method, url)}`);
+      const dropped = ['host', 'proxy-authorization'];
+      // The proxy would answer such a TRACE itself, and echo the login to the program.
+      if (method === 'TRACE' && sign) dropped.push('max-forwards');
+      const isSent = (name: string): boolean => (role === 'request' ? !dropped.includes(name) : name === 'user-agent');
+      for (const [name, value] of head.fields) if (isSent(name.toLowerCase())) lines.push(`${name}: ${value}`);
+      return Buffer.from(`${lines.join('\r\n')}\r\n\r\n`, 'latin1');
+    };
+    const isChunked = valuesOf(head, 'transfer-encoding').length > 0;
+    const bodyBytes = isChunked ? Infinity : Number(valuesOf(head, 'content-length')[0] ?? 0);
+    const options = [...valuesOf(head, 'connection'), ...valuesOf(head, 'proxy-connection')];
+    const isLast = head.version === '1.0' || /close/i.test(options.join());
+    return { method: head.method, target, bodyBytes, isLast, write };
   }
 
   /** Proxies replace Host with the URL's, so an address in the URL would lose the site among those that share it. */

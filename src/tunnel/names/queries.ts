@@ -32,6 +32,7 @@ export class Queries {
       asker,
       wayTo: this.remembering(server, this.wayFinder(owner, asker.isShared)),
       wantsRealAnswer,
+      isForTicket: (name) => this.rules.decider.isForTicket(owner, asker.isShared, name),
     };
   }
 

@@ -12,6 +12,7 @@ import { diagnoseProxy } from '../../../proxy/diagnose.ts';
 import { sideBySide } from '../../../proxy/side-by-side.ts';
 import { type ChainRoute, hasAlternatives } from '../../../proxy/roster.ts';
 import { testAll } from '../../../proxy/test-all.ts';
+import { DECOY } from '../../../proxy/logins/http-login.ts';
 import { findWarnings } from '../../../router/findings/index.ts';
 import { routeFinder } from '../../../router/routes.ts';
 import { openProbeNetwork, type ProbeNetwork } from '../../../daemon/probe-network.ts';
@@ -106,9 +107,12 @@ async function* checkProxies(probe: ProbeNetwork, profile: Profile): AsyncGenera
 }
 
 async function checkProxy(probe: ProbeNetwork, proxy: Proxy): Promise<Finding> {
-  const { steps } = await diagnoseProxy(probe, proxy, null);
-  const failure = steps.find(({ status }) => status === 'failed');
-  if (!failure) return fine('proxy', `${proxyAddress(proxy)} can be reached.`);
+  // An HTTP proxy looks at a login only together with a target.
+  const { steps, scheme } = await diagnoseProxy(probe, proxy, proxy.protocol.startsWith('http') ? DECOY : null);
+  const failure = steps.find(({ step, status }) => status === 'failed' && step !== 'connect');
+  const isAdmitted = steps.some(({ step, status }) => step === 'login' && status === 'ok');
+  const login = scheme && isAdmitted ? `, and takes the login by ${scheme}` : '';
+  if (!failure) return fine('proxy', `${proxyAddress(proxy)} can be reached${login}.`);
   return failed('proxy', failure.detail, `See each step with "culvert proxy test ${proxy.id} --target HOST:PORT".`);
 }
 

@@ -1,0 +1,149 @@
+import { proxyAddress } from '../../profile/describe.ts';
+import type { Login, Profile, Proxy } from '../../profile/model.ts';
+import type { Warnings } from '../../warnings.ts';
+import { printable } from '../handshake.ts';
+import { Account, describeDuration, LENIENT, STRICT, type Attempt } from './account.ts';
+import type { Challenge } from './challenges.ts';
+import type { DigestNonce } from './digest.ts';
+import { keepRecent } from './recent.ts';
+import { namesDomain } from './user.ts';
+
+/** For each of proxies and accounts. */
+const MAX_REMEMBERED = 4096;
+
+export type Way = 'kerberos' | 'ntlm' | 'digest' | 'ntlm-in-negotiate' | 'basic';
+
+export interface TicketSource {
+  /** Gives the Kerberos token for the service HTTP on a host. A rejection's message is a cause and its remedy. */
+  ticketFor(host: string): Promise<Uint8Array>;
+  close(): void;
+}
+
+export interface LoginsOptions {
+  readonly tickets?: TicketSource;
+  readonly warnings?: Pick<Warnings, 'raise' | 'clear'>;
+  /** Milliseconds on a clock that never goes back. */
+  readonly now?: () => number;
+}
+
+/** What an HTTP proxy has shown of itself. */
+export interface Habits {
+  /** Null until it has answered a request without a login. Empty if it has never named a scheme. */
+  offers: readonly Pick<Challenge, 'name' | 'scheme'>[] | null;
+  /** Those that it has accepted, and that no request is using. */
+  nonces: DigestNonce[];
+  /** When each way last failed for another reason than the password. */
+  readonly failedAt: Map<Way, number>;
+}
+
+/** A password, at one proxy and for one target. */
+export interface Use {
+  /** Throws during a pause. */
+  check(): void;
+  attempt(): Attempt;
+}
+
+/** Not the id or the object: profiles are reloaded, and a PAC file's proxies are made anew. */
+function identityOf({ protocol, host, port, login, auth, isNamedByScript }: Proxy): string {
+  return JSON.stringify([protocol, host, port, login?.username, login?.password, auth, isNamedByScript]);
+}
+
+const isSameLogin = (a: Login | undefined, b: Login | undefined): boolean =>
+  a?.username === b?.username && a?.password === b?.password;
+
+/** What is known of proxies' logins. It lasts across changes of profile. */
+export class Logins {
+  readonly now: () => number;
+  private readonly options: LoginsOptions;
+  private readonly habits = new Map<string, Habits>();
+  private readonly accounts = new Map<string, Account>();
+  private readonly paused = new Map<Account, Proxy>();
+  private readonly ticketless = new Map<string, { readonly proxy: Proxy; readonly problem: string }>();
+  private inProfile: readonly Proxy[] | null = null;
+  private pauseEnd: NodeJS.Timeout | undefined;
+
+  constructor(options: LoginsOptions = {}) {
+    this.options = options;
+    this.now = options.now ?? (() => performance.now());
+  }
+
+  /** Ends the warnings about what the profile no longer has. */
+  setProfile({ proxies }: Pick<Profile, 'proxies'>): void {
+    this.inProfile = proxies;
+    this.warnOfPauses();
+    this.warnOfTickets();
+  }
+
+  close(): void {
+    this.setProfile({ proxies: [] });
+    this.options.tickets?.close();
+  }
+
+  habitsOf(proxy: Proxy): Habits {
+    const identity = identityOf(proxy);
+    const habits = this.habits.get(identity) ?? { offers: null, nonces: [], failedAt: new Map() };
+    return keepRecent(this.habits, identity, habits, MAX_REMEMBERED);
+  }
+
+  /** Whether a connection through the proxy may have to wait for a ticket. */
+  mayWantTicket(proxy: Proxy): boolean {
+    if (!proxy.protocol.startsWith('http')) return false;
+    if (proxy.auth) return proxy.auth === 'negotiate';
+    return this.habits.get(identityOf(proxy))?.offers?.some(({ scheme }) => scheme === 'negotiate') === true;
+  }
+
+  ticketFor({ host }: Proxy): Promise<Uint8Array> {
+    return this.options.tickets?.ticketFor(host) ?? Promise.reject(new Error('Kerberos cannot be used here.'));
+  }
+
+  /** `problem` keeps the proxy from being used. Null when it has admitted a connection. */
+  noteTicketProblem(proxy: Proxy, problem: string | null): void {
+    if (problem !== null) keepRecent(this.ticketless, identityOf(proxy), { proxy, problem }, MAX_REMEMBERED);
+    else if (this.ticketless.size === 0 || !this.ticketless.delete(identityOf(proxy))) return;
+    this.warnOfTickets();
+  }
+
+  /** A domain's account is the same behind every proxy. Any other is the proxy's own, and says nothing of the next one's. */
+  useOf(proxy: Proxy, way: Way | 'socks5', target = ''): Use {
+    const { username, password } = proxy.login!;
+    const address = proxyAddress(proxy);
+    const isShared = namesDomain(username) || way.startsWith('ntlm') || proxy.isNamedByScript;
+    const key = JSON.stringify(isShared ? [username.toLowerCase(), password] : [username, password, address]);
+    const account = this.accounts.get(key) ?? new Account(this.now, () => this.warnOfPauses());
+    keepRecent(this.accounts, key, account, MAX_REMEMBERED);
+    // Vendors use mail addresses as user names, so an @ alone does not make a directory.
+    const care = username.includes('\\') || (way !== 'basic' && way !== 'socks5') ? STRICT : LENIENT;
+    const place = `${address} ${target}`;
+    return {
+      check: () => account.check(place),
+      attempt: () => {
+        const attempt = account.attempt(place, care);
+        return { ...attempt, refused: () => (this.paused.set(account, proxy), attempt.refused()) };
+      },
+    };
+  }
+
+  private isInProfile(proxy: Proxy): boolean {
+    const isItsSource = (each: Proxy): boolean =>
+      proxy.isNamedByScript ? each.protocol === 'pac' : each.host === proxy.host && each.port === proxy.port;
+    return this.inProfile?.some((each) => isItsSource(each) && isSameLogin(each.login, proxy.login)) ?? true;
+  }
+
+  private warnOfPauses(): void {
+    clearTimeout(this.pauseEnd);
+    for (const account of this.paused.keys()) if (account.pauseLeftMs === 0) this.paused.delete(account);
+    const shown = [...this.paused].filter(([, proxy]) => this.isInProfile(proxy));
+    if (shown.length === 0) return this.options.warnings?.clear('login-paused');
+    const leftMs = Math.min(...shown.map(([account]) => account.pauseLeftMs));
+    const who = shown.map(([, proxy]) => `${printable(proxy.login!.username)} at ${proxyAddress(proxy)}`);
+    this.options.warnings?.raise('login-paused', who.join(', '), describeDuration(leftMs));
+    this.pauseEnd = setTimeout(() => this.warnOfPauses(), leftMs + 1).unref();
+  }
+
+  private warnOfTickets(): void {
+    const shown = [...this.ticketless.values()].filter(({ proxy }) => this.isInProfile(proxy));
+    if (shown.length === 0) return this.options.warnings?.clear('ticket-missing');
+    const proxies = shown.map(({ proxy }) => proxyAddress(proxy)).join(', ');
+    this.options.warnings?.raise('ticket-missing', proxies, shown.at(-1)!.problem);
+  }
+}
