@@ -1,7 +1,7 @@
 // Measures one big host list, in a process of its own so that the code is cold and the heap is clean.
 import { readFileSync } from 'node:fs';
 import { foldName, parseAddress } from '../src/profile/host.ts';
-import { buffersOf } from '../src/router/host-lists/compiled.ts';
+import { blocksOf } from '../src/memory-blocks.ts';
 import { HostSet } from '../src/router/host-lists/host-set.ts';
 import { readList } from '../src/router/host-lists/read.ts';
 import { LIST_ITEMS, LIST_SHAPES } from './list-shapes.ts';
@@ -29,7 +29,7 @@ function load(path: string): { set: HostSet; fileKiB: number; loadMs: number; cp
   const [start, cpuStart] = [performance.now(), process.cpuUsage()];
   const { compiled } = readList(file);
   const [read, { user, system }] = [performance.now(), process.cpuUsage(cpuStart)];
-  const set = new HostSet(structuredClone(compiled, { transfer: buffersOf(compiled) }));
+  const set = new HostSet(structuredClone(compiled, { transfer: blocksOf(compiled) }));
   const handoverMs = performance.now() - read;
   return { set, fileKiB: file.length / 1024, loadMs: read - start, cpuMs: (user + system) / 1000, handoverMs };
 }

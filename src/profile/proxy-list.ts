@@ -1,8 +1,8 @@
 // A list of proxies, one a line. Every line that is not blank or a comment gives a proxy or a remark.
 
+import { markedEncoding } from '../encoding.ts';
 import { CulvertError } from '../errors.ts';
 import { MAX_PROXIES } from './edits/proxies.ts';
-import { markedEncoding } from './ppx/decode.ts';
 import { type Column, type Header, readHeader, splitCells } from './proxy-cells.ts';
 import { badProxy, BadProxyText, type ProxyEntry, typeInColumn } from './proxy-entry.ts';
 import { checkedHost, checkedLogin, checkedPort, MAX_LINE_LENGTH, readProxyLine } from './proxy-url.ts';

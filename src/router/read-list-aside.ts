@@ -5,8 +5,6 @@ import { blocksOf } from '../memory-blocks.ts';
 import { packageFile } from '../package-files.ts';
 import type { CompiledList, ListReport } from './host-lists/compiled.ts';
 
-const TIME_LIMIT_MS = 60_000;
-
 export interface ReadList {
   readonly compiled: CompiledList;
   readonly report: ListReport;
@@ -24,12 +22,7 @@ async function readOnThread(bytes: Uint8Array): Promise<ReadList> {
     transferList: blocksOf(bytes),
     execArgv: [],
   });
-  const signal = AbortSignal.timeout(TIME_LIMIT_MS);
-  const [result] = (await once(worker, 'message', { signal })
-    .catch((error: unknown) =>
-      signal.aborted ? [{ problem: `takes more than ${TIME_LIMIT_MS / 1000} s to read` }] : Promise.reject(error),
-    )
-    .finally(() => void worker.terminate())) as [ListResult];
+  const [result] = (await once(worker, 'message')) as [ListResult];
   if ('problem' in result) throw new CulvertError('USAGE', result.problem);
   return result;
 }

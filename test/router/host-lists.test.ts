@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib';
 import { expect } from 'chai';
 import { CulvertError } from '../../src/errors.ts';
 import { foldName, parseAddress } from '../../src/profile/host.ts';
-import { buffersOf } from '../../src/router/host-lists/compiled.ts';
+import { blocksOf } from '../../src/memory-blocks.ts';
 import { HostSet } from '../../src/router/host-lists/host-set.ts';
 import { MAX_LIST_BYTES, readList } from '../../src/router/host-lists/read.ts';
 import { targetsOf } from '../../src/router/host-lists/targets.ts';
@@ -10,8 +10,7 @@ import { targetsOf } from '../../src/router/host-lists/targets.ts';
 function list(...lines: string[]) {
   const { compiled, report } = readList(Buffer.from(lines.join('\n')));
   const exported = targetsOf(compiled);
-  const set = new HostSet(structuredClone(compiled, { transfer: buffersOf(compiled) }));
-  expect(compiled.names.slots).to.have.length(0);
+  const set = new HostSet(structuredClone(compiled, { transfer: blocksOf(compiled) }));
   const has = (host: string) =>
     parseAddress(host) ? set.hasAddress(parseAddress(host)!) : set.hasName(foldName(host));
   return {
@@ -36,6 +35,13 @@ function refusalOf(content: string | Uint8Array): string {
 }
 
 describe('host lists', () => {
+  it('pass to another thread without a copy when they are big', () => {
+    const { compiled } = readList(Buffer.from(Array.from({ length: 20_000 }, (_, n) => `host${n}.test`).join('\n')));
+    const set = new HostSet(structuredClone(compiled, { transfer: blocksOf(compiled) }));
+    expect([compiled.names.slots.length, compiled.names.text.length]).to.deep.equal([0, 0]);
+    expect(set.hasName('host19999.test')).to.equal(true);
+  });
+
   describe('hosts files', () => {
     it('take each name alone, and never the address', () => {
       const hosts = list(

@@ -51,14 +51,6 @@ export interface CompiledList {
   readonly ipv6: Uint8Array;
 }
 
-/** For `postMessage` to transfer, so that neither thread copies the list. */
-export function buffersOf(part: CompiledList | MaskTable | TextTable): ArrayBuffer[] {
-  return Object.values(part).flatMap((value) => {
-    if (ArrayBuffer.isView(value)) return [value.buffer as ArrayBuffer];
-    return typeof value === 'object' ? buffersOf(value) : [];
-  });
-}
-
 export interface ListReport {
   /** For people, such as "hosts" or "Adblock". */
   readonly format: string;

@@ -1,4 +1,5 @@
 import { gunzipSync } from 'node:zlib';
+import { markedEncoding } from '../../encoding.ts';
 import { codeOf, CulvertError } from '../../errors.ts';
 
 /** Before and after unpacking. */
@@ -36,15 +37,9 @@ function unpacked(bytes: Uint8Array): Uint8Array {
   }
 }
 
-/** By a byte-order mark, or by the zero byte that UTF-16 puts beside an ASCII character. */
-function encodingOf([first, second]: Uint8Array): string {
-  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
-  return (first === 0xfe && second === 0xff) || first === 0 ? 'utf-16be' : 'utf-8';
-}
-
 /** Bad bytes spoil only their line: many lists have comments in a legacy code page. */
 function textOf(bytes: Uint8Array): string {
-  return new TextDecoder(encodingOf(bytes)).decode(bytes);
+  return new TextDecoder(markedEncoding(bytes)).decode(bytes);
 }
 
 /** Every list has a dot or a colon somewhere, and base64 has neither. */
