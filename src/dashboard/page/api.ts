@@ -1,3 +1,5 @@
+import type { ErrorReply } from '../server/wire.ts';
+
 const TOKEN_KEY = 'culvert.token';
 
 /** The server's refusal, or with the code `UNREACHABLE` and status 0, its absence. */
@@ -40,6 +42,35 @@ export async function get<Reply>(path: string): Promise<Reply> {
 export async function post<Reply = unknown>(path: string, body: unknown = {}): Promise<Reply> {
   const headers = { 'Content-Type': 'application/json' };
   return (await request(path, { method: 'POST', headers, body: JSON.stringify(body) })).json() as Promise<Reply>;
+}
+
+/** For the routes that reply with lines of JSON. Resolves also when `signal` ends it. */
+export async function postForLines<Line extends object>(
+  path: string,
+  body: unknown,
+  onLine: (line: Line) => void,
+  signal: AbortSignal,
+): Promise<void> {
+  const headers = { 'Content-Type': 'application/json' };
+  try {
+    const response = await request(path, { method: 'POST', headers, body: JSON.stringify(body), signal });
+    for await (const line of linesOf<Line | ErrorReply>(response)) {
+      if ('error' in line) throw new ApiError(line.error.code, line.error.message, response.status);
+      onLine(line);
+    }
+  } catch (error) {
+    if (!signal.aborted) throw error;
+  }
+}
+
+export async function* linesOf<Line>({ body }: Response): AsyncGenerator<Line> {
+  const reader = body!.pipeThrough(new TextDecoderStream()).getReader();
+  let unfinished = '';
+  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+    const lines = (unfinished + chunk.value).split('\n');
+    unfinished = lines.pop()!;
+    for (const line of lines.filter(Boolean)) yield JSON.parse(line) as Line;
+  }
 }
 
 export function messageOf(error: unknown): string {

@@ -65,7 +65,8 @@ export async function showProfile({ store, keys }: PageContext, chosen: Chosen):
   const revision = revisionOf(chosen);
   const document = await store.readDocument(chosen);
   const profile = unlockProfile(document.profile, keys);
-  const { name = DEFAULT_RULE_NAME, action = { kind: 'direct' } as const } = defaultRuleOf(profile.rules) ?? {};
+  const last = defaultRuleOf(profile.rules);
+  const { name = DEFAULT_RULE_NAME, action = { kind: 'direct' } as const } = last ?? {};
   return {
     ...chosen,
     revision,
@@ -79,7 +80,7 @@ export async function showProfile({ store, keys }: PageContext, chosen: Chosen):
     })),
     chains: profile.chains,
     rules: ordinaryRules(profile),
-    defaultRule: { name, action },
+    defaultRule: { name, action, interface: last?.interface },
     warnings: findWarnings(profile, document),
   };
 }

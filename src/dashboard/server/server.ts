@@ -11,6 +11,7 @@ import { MasterPasswords } from './attempts.ts';
 import type { PageContext } from './context.ts';
 import { EDIT_ROUTES } from './routes/edit.ts';
 import { PASSWORD_ROUTES } from './routes/passwords.ts';
+import { POOL_ROUTES } from './routes/pools.ts';
 import { PROFILES_ROUTES } from './routes/profiles.ts';
 import { QUESTION_ROUTES } from './routes/questions.ts';
 import { TUNNEL_ROUTES } from './routes/tunnel.ts';
@@ -20,7 +21,14 @@ const HEADERS_TIMEOUT_MS = 10_000;
 /** Node runs a timer with a longer delay at once. */
 const LONGEST_DELAY_MS = 2 ** 31 - 1;
 
-const ROUTES = [...TUNNEL_ROUTES, ...PROFILES_ROUTES, ...EDIT_ROUTES, ...PASSWORD_ROUTES, ...QUESTION_ROUTES];
+const ROUTES = [
+  ...TUNNEL_ROUTES,
+  ...PROFILES_ROUTES,
+  ...EDIT_ROUTES,
+  ...PASSWORD_ROUTES,
+  ...QUESTION_ROUTES,
+  ...POOL_ROUTES,
+];
 
 const SECURITY_HEADERS = {
   'content-security-policy':

@@ -1,6 +1,8 @@
 // The types of a request's fields. Their values are judged by the edits, which the command line shares.
 
 import { z, type ZodType } from 'zod';
+import { AUTH_SCHEMES } from '../../profile/model.ts';
+import { readProxyLine } from '../../profile/proxy-url.ts';
 import type { Edit } from './wire.ts';
 
 export const text = z.string().max(4096);
@@ -17,13 +19,23 @@ const action = z.discriminatedUnion('kind', [
 
 const destination = z.union([z.int(), z.enum(['up', 'down', 'top', 'bottom'])]);
 
+/** No reply holds a password, so the page hands back the pasted line that has it. */
+const login = z
+  .object({ username: text, password: text, passwordIn: text })
+  .partial()
+  .transform(({ passwordIn, ...rest }) =>
+    passwordIn === undefined ? rest : { ...rest, password: readProxyLine(passwordIn).login?.password ?? '' },
+  );
+
 export const proxyChange = z
   .object({
-    protocol: z.enum(['socks5', 'socks4', 'socks4a', 'http', 'https', 'http-plain']),
+    protocol: z.enum(['socks5', 'socks4', 'socks4a', 'http', 'https', 'http-plain', 'pac']),
     host: text,
     port: number,
+    script: text,
     label: text,
-    login: z.object({ username: text, password: text }).partial().nullable(),
+    login: login.nullable(),
+    auth: z.enum(['auto', ...AUTH_SCHEMES]),
     appearAsBrowser: z.boolean(),
     sendsName: z.boolean(),
     userAgent: text,
@@ -47,7 +59,16 @@ const chainChange = z
   .partial();
 
 const ruleChange = z
-  .object({ name: text, enabled: z.boolean(), apps: list, children: z.boolean(), hosts: list, ports: list, action })
+  .object({
+    name: text,
+    enabled: z.boolean(),
+    apps: list,
+    children: z.boolean(),
+    hosts: list,
+    ports: list,
+    action,
+    interface: text,
+  })
   .partial();
 
 const id = z.int();
@@ -57,6 +78,7 @@ export const edit: ZodType<Edit> = z.discriminatedUnion('op', [
   z.object({ op: z.literal('addProxy'), proxy: newProxy }),
   z.object({ op: z.literal('editProxy'), id, change: proxyChange }),
   z.object({ op: z.literal('removeProxy'), id, force: flag }),
+  z.object({ op: z.literal('pruneProxies'), ids: z.array(id) }),
   z.object({ op: z.literal('addChain'), chain: chainChange.required({ name: true, hops: true }) }),
   z.object({ op: z.literal('editChain'), id, change: chainChange }),
   z.object({ op: z.literal('removeChain'), id, force: flag }),

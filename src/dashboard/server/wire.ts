@@ -5,16 +5,21 @@
 // Passed to the tunnel as they are: GET /api/tunnel/{status,connections,events,loop}, and POST
 // /api/tunnel/{connections/close,statistics/reset,loop/apply,loop/ignore,loop/disable,up,down}.
 
+import type { ImportReport } from '../../daemon/proxy-import.ts';
 import type { Edit, NewProxy } from '../../profile/edits/apply.ts';
 import type { ChainChange } from '../../profile/edits/chains.ts';
+import type { Pool } from '../../profile/edits/import.ts';
 import type { ListKind } from '../../profile/edits/input.ts';
 import type { OptionRow } from '../../profile/edits/options.ts';
 import type { ProxyChange } from '../../profile/edits/proxies.ts';
 import type { Destination, RuleChange } from '../../profile/edits/rules.ts';
-import type { Action, Chain, Encryption, ProfileOptions, Proxy, Route, Rule } from '../../profile/model.ts';
+import type { Chain, Encryption, ProfileOptions, Proxy, Route, Rule } from '../../profile/model.ts';
+import type { ProxyEntry, ProxyType } from '../../profile/proxy-entry.ts';
 import type { Diagnosis } from '../../proxy/diagnose.ts';
+import type { TestResult } from '../../proxy/test-all.ts';
 import type { MissReason } from '../../router/router.ts';
 
+export type { ImportReport, TestResult };
 export type { ErrorReply } from '../../control/api.ts';
 export type { ChainChange, Destination, Edit, ListKind, MissReason, NewProxy, OptionRow, ProxyChange, RuleChange };
 
@@ -85,7 +90,7 @@ export interface ProfileReply extends RevisionReply {
   readonly chains: readonly Chain[];
   /** The rules above Default. Positions count from 1, and Default's is `rules.length + 1`. */
   readonly rules: readonly Rule[];
-  readonly defaultRule: { readonly name: string; readonly action: Action };
+  readonly defaultRule: Pick<Rule, 'name' | 'action' | 'interface'>;
   readonly warnings: readonly string[];
 }
 
@@ -162,3 +167,32 @@ export interface ProxyTestReply extends Diagnosis {
   /** The running tunnel carried the test by its rules. */
   readonly throughTunnel: boolean;
 }
+
+/** GET /api/interfaces */
+export type InterfacesReply = readonly { readonly name: string; readonly addresses: readonly string[] }[];
+
+/** POST /api/read-proxy, with `text`. To use its password, give that text as `passwordIn` of a `login`. */
+export interface ReadProxyReply extends Omit<ProxyEntry, 'login'> {
+  readonly username?: string;
+  readonly hasPassword: boolean;
+}
+
+// The next two reply with lines of JSON. A failure after the first line is a last line that is an `ErrorReply`.
+
+/** POST /api/profile/import-proxies */
+export interface ImportProxiesRequest extends ProfileChoice, Pool {
+  /** The list's bytes. */
+  readonly base64: string;
+  readonly type?: ProxyType;
+}
+/** How many proxies have been asked what they speak, and last the report. */
+export type ImportLine = { readonly done: number; readonly total: number } | { readonly report: ImportReport };
+
+/** POST /api/profile/test-proxies */
+export interface TestAllRequest extends ProfileChoice {
+  /** Without it, all. */
+  readonly ids?: readonly number[];
+  readonly target?: string;
+}
+/** Each result as it comes, and last whether the running tunnel carried the tests. */
+export type TestAllLine = { readonly result: TestResult } | { readonly throughTunnel: boolean };

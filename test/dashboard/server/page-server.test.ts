@@ -47,7 +47,15 @@ describe("the dashboard's server", function () {
       [{ host: '127.0.0.1' }, 403],
     ];
     for (const [headers, status] of cases) {
-      for (const [path, body] of [['/api/profiles/new', { name: 'New' }], ['/api/profile'], ['/api/tunnel/status']]) {
+      for (const [path, body] of [
+        ['/api/profiles/new', { name: 'New' }],
+        ['/api/profile'],
+        ['/api/tunnel/status'],
+        ['/api/interfaces'],
+        ['/api/read-proxy', { text: 'http://127.0.0.1:1' }],
+        ['/api/profile/import-proxies', { base64: btoa('http://127.0.0.1:1') }],
+        ['/api/profile/test-proxies', {}],
+      ]) {
         expect((await page.send(path, body, headers)).status, JSON.stringify(headers)).to.equal(status);
       }
     }

@@ -9,13 +9,20 @@ interface DialogProps {
   readonly actions?: ComponentChildren;
   /** Enter, or a button of type `submit`. */
   readonly onSubmit?: () => void;
+  /** Any field has changed. */
+  readonly onInput?: () => void;
   /** Escape, or the cross. */
   readonly onClose: () => void;
   readonly children: ComponentChildren;
 }
 
+/** A box or a list has `input` before `change`, and drawing anew between them would undo the choice. */
+function isTyped(event: Event): boolean {
+  return event instanceof InputEvent;
+}
+
 /** Modal for as long as it is rendered. The focus starts on the first control, or on one with `autofocus`. */
-export function Dialog({ title, wide, actions, onSubmit, onClose, children }: DialogProps): VNode {
+export function Dialog({ title, wide, actions, onSubmit, onInput, onClose, children }: DialogProps): VNode {
   const dialog = useRef<HTMLDialogElement>(null);
   const titleId = useId();
   useLayoutEffect(() => {
@@ -34,7 +41,11 @@ export function Dialog({ title, wide, actions, onSubmit, onClose, children }: Di
   };
   return (
     <dialog ref={dialog} class={wide ? 'dialog wide' : 'dialog'} aria-labelledby={titleId} onCancel={cancel}>
-      <form onSubmit={submit}>
+      <form
+        onSubmit={submit}
+        onInput={(event) => isTyped(event) && onInput?.()}
+        onChange={(event) => (event.target as Element).matches('select, [type=checkbox], [type=radio]') && onInput?.()}
+      >
         <h2 id={titleId}>{title}</h2>
         <div class="dialog-body">{children}</div>
         {actions && <footer>{actions}</footer>}

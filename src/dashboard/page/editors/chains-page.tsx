@@ -6,6 +6,8 @@ import { type EditorProps, useDialog } from './frame.tsx';
 import { RemovalDialog, UsedBy } from './removal-dialog.tsx';
 import { CHAIN_KINDS, proxyName } from './words.ts';
 
+const MAX_HOPS_NAMED = 4;
+
 export function ChainsEditor({ profile }: EditorProps): JSX.Element {
   const [dialog, openDialog] = useDialog();
   const edit = (old?: Chain): void =>
@@ -19,12 +21,15 @@ export function ChainsEditor({ profile }: EditorProps): JSX.Element {
         <td class="ed-name">{chain.name}</td>
         <td class="ed-minor">{CHAIN_KINDS[chain.kind].name}</td>
         <td>
-          {chain.hops.map(({ proxyId, enabled }, index) => (
+          {chain.hops.slice(0, MAX_HOPS_NAMED).map(({ proxyId, enabled }, index) => (
             <>
               {index > 0 && <span class="muted">{chain.kind === 'simple' ? ' → ' : ' or '}</span>}
               {enabled ? proxyName(profile, proxyId) : <s class="muted">{proxyName(profile, proxyId)}</s>}
             </>
           ))}
+          {chain.hops.length > MAX_HOPS_NAMED && (
+            <span class="muted"> and {(chain.hops.length - MAX_HOPS_NAMED).toLocaleString()} more</span>
+          )}
         </td>
         <td class="ed-minor">
           <UsedBy profile={profile} way={way} />

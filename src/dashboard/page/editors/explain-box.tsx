@@ -70,7 +70,6 @@ export function ExplainBox({ profile, onShow }: EditorProps & { onShow(index: nu
           <>
             <p>
               {target} matches {link(answer)} → <strong class={`ed-${answer.action}`}>{answer.route}</strong>
-              {answer.action === 'chain' && ` (${answer.via.join(', ')})`}
             </p>
             <ul class="ed-misses">
               {answer.missed.slice(0, MAX_MISSES_SHOWN).map((miss) => (

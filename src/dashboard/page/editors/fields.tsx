@@ -18,6 +18,9 @@ interface TextProps extends Labelled<string> {
   readonly autofocus?: boolean;
   /** Makes it a box of several lines. */
   readonly rows?: number;
+  /** The id of a `datalist`. */
+  readonly list?: string;
+  onPaste?(event: ClipboardEvent): void;
 }
 
 export function TextField({ label, hint, problem, secret, rows, onChange, ...rest }: TextProps): JSX.Element {

@@ -26,7 +26,7 @@ export function FormDialog({ title, verb, danger, invalid, children, onSubmit, o
     </>
   );
   return (
-    <Dialog title={title} actions={actions} onSubmit={submit} onClose={onClose}>
+    <Dialog title={title} actions={actions} onSubmit={submit} onInput={task.forgetFailure} onClose={onClose}>
       {children}
       <Problem text={task.failure} />
     </Dialog>

@@ -1,9 +1,13 @@
 import type { JSX } from 'preact';
-import { useLayoutEffect, useRef } from 'preact/hooks';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Hop } from '../../../profile/model.ts';
 import { Button } from '../components/index.ts';
+import { usePages } from './pager.tsx';
 import { useDragOrder } from './use-drag-order.ts';
-import { proxyName, type Ways } from './words.ts';
+import { addressOf, findProxy, matches, proxyName, type Ways } from './words.ts';
+
+const PAGE_SIZE = 8;
+const MAX_CHOICES = 200;
 
 interface Props {
   readonly ways: Ways;
@@ -14,15 +18,32 @@ interface Props {
 export function HopList({ ways, hops, onChange }: Props): JSX.Element {
   const list = useRef<HTMLOListElement>(null);
   const movedTo = useRef<number | null>(null);
+  const [filter, setFilter] = useState('');
+  function passes(id: number): boolean {
+    const proxy = findProxy(ways, id);
+    return !filter || matches(filter, proxyName(ways, id), proxy && addressOf(proxy));
+  }
+  const shown = [...hops.keys()].filter((index) => passes(hops[index]!.proxyId));
+  const { items, pager, turnTo } = usePages(shown, PAGE_SIZE);
+  const members = new Set(hops.map((hop) => hop.proxyId));
+  const choices = ways.proxies.filter(({ id }) => passes(id));
+  const newcomers = choices.filter(({ id }) => !members.has(id));
+  const isPool = ways.proxies.length > PAGE_SIZE;
+  function add(ids: readonly number[]): void {
+    onChange([...hops, ...ids.map((proxyId) => ({ proxyId, enabled: true }))]);
+    turnTo(shown.length);
+  }
   function move(from: number, to: number): void {
     if (to < 0 || to >= hops.length) return;
     movedTo.current = to;
+    setFilter('');
+    turnTo(to);
     onChange(hops.toSpliced(from, 1).toSpliced(to, 0, hops[from]!));
   }
   const dragProps = useDragOrder(hops, move);
 
   useLayoutEffect(() => {
-    if (movedTo.current !== null) list.current!.children[movedTo.current]!.querySelector('input')!.focus();
+    if (movedTo.current !== null) list.current!.children[movedTo.current % PAGE_SIZE]?.querySelector('input')!.focus();
     movedTo.current = null;
   });
 
@@ -36,8 +57,27 @@ export function HopList({ ways, hops, onChange }: Props): JSX.Element {
   return (
     <fieldset class="ed-radios">
       <legend>Proxies</legend>
+      {isPool && (
+        <div class="ed-hop-tools">
+          <input
+            type="search"
+            aria-label="Filter proxies"
+            placeholder="Filter"
+            value={filter}
+            onInput={(event) => (setFilter(event.currentTarget.value), turnTo(0))}
+            onKeyDown={(event) => event.key === 'Enter' && event.preventDefault()}
+          />
+          <Button disabled={newcomers.length === 0} onClick={() => add(newcomers.map(({ id }) => id))}>
+            Add {newcomers.length.toLocaleString()}
+          </Button>
+          <Button disabled={shown.length === 0} onClick={() => onChange(hops.filter((hop) => !passes(hop.proxyId)))}>
+            Take out {shown.length.toLocaleString()}
+          </Button>
+        </div>
+      )}
       <ol ref={list} class="ed-hops">
-        {hops.map((hop, index) => {
+        {items.map((index) => {
+          const hop = hops[index]!;
           const name = proxyName(ways, hop.proxyId);
           return (
             <li
@@ -78,17 +118,19 @@ export function HopList({ ways, hops, onChange }: Props): JSX.Element {
           );
         })}
       </ol>
+      {pager}
       <select
         aria-label="Add a proxy to the chain"
         value=""
-        onChange={({ currentTarget }) => onChange([...hops, { proxyId: Number(currentTarget.value), enabled: true }])}
+        onChange={({ currentTarget }) => add([Number(currentTarget.value)])}
       >
         <option value="" disabled>
           Add a proxy…
         </option>
-        {ways.proxies.map(({ id }) => (
+        {choices.slice(0, MAX_CHOICES).map(({ id }) => (
           <option value={id}>{proxyName(ways, id)}</option>
         ))}
+        {choices.length > MAX_CHOICES && <option disabled>Use the filter to find the others</option>}
       </select>
     </fieldset>
   );

@@ -109,10 +109,13 @@ export function changeProfile(profile: ProfileReply, route: string, body: () => 
 function subjectOf(profile: ProfileReply, edit: Edit): string {
   const { path, rules, proxies, chains } = profile;
   // An id can come to stand for another proxy, so what actions and hops point at counts too.
-  const ways = [proxies.map(({ id, host, port }) => [id, host, port]), chains.map(({ id, name }) => [id, name])];
+  const ways = [
+    proxies.map(({ id, host, port, script }) => [id, host, port, script]),
+    chains.map(({ id, name }) => [id, name]),
+  ];
   if (edit.op === 'moveRule') return JSON.stringify([path, rules]);
   if ('position' in edit) return JSON.stringify([path, ways, rules[edit.position - 1]]);
-  if (edit.op === 'removeProxy' || edit.op === 'removeChain')
+  if (edit.op === 'removeProxy' || edit.op === 'pruneProxies' || edit.op === 'removeChain')
     return JSON.stringify([path, proxies, chains, rules, profile.defaultRule]);
   return JSON.stringify([
     path,

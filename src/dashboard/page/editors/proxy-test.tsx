@@ -17,6 +17,12 @@ interface Props extends EditorProps {
   readonly atOnce?: boolean;
 }
 
+function verdictOf({ ok, target, steps }: ProxyTestReply): string {
+  if (!ok) return 'The test failed.';
+  const hasAnswered = target !== null || steps.some(({ step, status }) => step === 'login' && status === 'ok');
+  return hasAnswered ? 'The proxy works.' : 'It can be reached. Give a target to test that it is a proxy.';
+}
+
 export function ProxyTest({ profile, subject, atOnce }: Props): JSX.Element {
   const [target, setTarget] = useState('');
   const [result, setResult] = useState<{ tested: string; reply: ProxyTestReply } | null>(null);
@@ -58,7 +64,7 @@ export function ProxyTest({ profile, subject, atOnce }: Props): JSX.Element {
       <Problem text={task.failure} />
       {reply && (
         <div role="status" ref={(element) => element?.scrollIntoView({ block: 'nearest' })}>
-          <strong class={reply.ok ? 'ed-ok' : 'error'}>{reply.ok ? 'The proxy works.' : 'The test failed.'}</strong>
+          <strong class={reply.ok ? 'ed-ok' : 'error'}>{verdictOf(reply)}</strong>
           {reply.throughTunnel && <span class="muted"> The running tunnel carried the test by its rules.</span>}
           <ol>
             {reply.steps.map(({ step, status, detail, ms }) => (

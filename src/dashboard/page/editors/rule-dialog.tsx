@@ -6,7 +6,8 @@ import { Field } from '../components/index.ts';
 import { ActionSelect } from './action-select.tsx';
 import { CheckField, TextField } from './fields.tsx';
 import { FormDialog } from './form-dialog.tsx';
-import type { DialogProps } from './frame.tsx';
+import type { DialogProps, EditorProps } from './frame.tsx';
+import { InterfaceField } from './interface-field.tsx';
 import { applyEdit } from './profile-state.ts';
 import { useListProblem } from './use-list-problem.ts';
 import { useProgramNotes } from './use-program-notes.ts';
@@ -26,6 +27,45 @@ interface Props extends DialogProps {
   onSaved(index: number): void;
 }
 
+type Way = Pick<Rule, 'action' | 'interface'>;
+
+function interfaceOf(way: Way): string {
+  return way.action.kind === 'block' ? '' : (way.interface?.trim() ?? '');
+}
+
+function WayFields({
+  profile,
+  rule,
+  onChange,
+}: EditorProps & { rule: Way; onChange(change: Partial<Way>): void }): JSX.Element {
+  return (
+    <div class="ed-columns">
+      <Field label="Action">
+        <ActionSelect ways={profile} label="Action" value={rule.action} onChange={(action) => onChange({ action })} />
+      </Field>
+      {rule.action.kind !== 'block' && (
+        <InterfaceField value={rule.interface ?? ''} onChange={(name) => onChange({ interface: name })} />
+      )}
+    </div>
+  );
+}
+
+export function DefaultRuleDialog({ profile, onClose }: DialogProps): JSX.Element {
+  const old = profile.defaultRule;
+  const [way, setWay] = useState<Way>(old);
+  function save(): Promise<unknown> {
+    const action = actionKey(way.action) === actionKey(old.action) ? undefined : way.action;
+    const change = { action, interface: interfaceOf(way) };
+    return applyEdit(profile, { op: 'editRule', position: profile.rules.length + 1, change });
+  }
+  return (
+    <FormDialog title={`Edit ${old.name}`} verb="Save" onSubmit={save} onClose={onClose}>
+      <p class="muted">It takes everything that no other rule does.</p>
+      <WayFields profile={profile} rule={way} onChange={(change) => setWay({ ...way, ...change })} />
+    </FormDialog>
+  );
+}
+
 export function RuleDialog({ profile, index, onSaved, onClose }: Props): JSX.Element {
   const old = index === undefined ? BLANK : profile.rules[index]!;
   const [rule, setRule] = useState(old);
@@ -39,7 +79,7 @@ export function RuleDialog({ profile, index, onSaved, onClose }: Props): JSX.Ele
   const children = hasApps && rule.children === true;
   const notes = useProgramNotes(rule.apps, children);
   async function save(): Promise<void> {
-    const fields = { ...rule, children };
+    const fields = { ...rule, children, interface: interfaceOf(rule) };
     if (index === undefined)
       return onSaved((await applyEdit(profile, { op: 'addRule', rule: fields })).rules.length - 1);
     const action = actionKey(rule.action) === actionKey(old.action) ? undefined : rule.action;
@@ -85,9 +125,7 @@ export function RuleDialog({ profile, index, onSaved, onClose }: Props): JSX.Ele
           )}
         </>
       ))}
-      <Field label="Action">
-        <ActionSelect ways={profile} label="Action" value={rule.action} onChange={(action) => change({ action })} />
-      </Field>
+      <WayFields profile={profile} rule={rule} onChange={change} />
       <CheckField label="Enabled" value={rule.enabled} onChange={(enabled) => change({ enabled })} />
     </FormDialog>
   );

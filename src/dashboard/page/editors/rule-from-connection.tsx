@@ -65,8 +65,8 @@ export function RuleFromConnection({ connection, onClose }: Props): JSX.Element 
       <div class="stack">
         {profile === 'none' && (
           <p class="ed-note ed-warning" role="alert">
-            No running tunnel follows a profile, so there is none to add a rule to. A tunnel started with --proxy sends
-            everything one way; start it with a profile to use rules.
+            No running tunnel follows a profile, so there is none to add a rule to. A tunnel started with one proxy
+            sends everything one way; start it with a profile to use rules.
           </p>
         )}
         {profile && profile !== 'none' && (

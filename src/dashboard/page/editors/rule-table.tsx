@@ -123,6 +123,7 @@ export function RuleTable({ ways, rules, shown, selected, commands }: Props): JS
             tabIndex={index === selected ? 0 : -1}
             onChange={(action) => commands.change(index, { action })}
           />
+          {rule.interface && <span class="ed-interface">by {rule.interface}</span>}
         </span>
       </div>
     );

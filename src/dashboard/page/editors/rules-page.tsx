@@ -8,7 +8,7 @@ import { Problem } from './fields.tsx';
 import { FormDialog } from './form-dialog.tsx';
 import { type EditorProps, useDialog } from './frame.tsx';
 import { applyEdit } from './profile-state.ts';
-import { RuleDialog } from './rule-dialog.tsx';
+import { DefaultRuleDialog, RuleDialog } from './rule-dialog.tsx';
 import { type RuleCommands, RuleTable } from './rule-table.tsx';
 import { useTask } from './use-task.ts';
 import { actionName, counted } from './words.ts';
@@ -43,8 +43,8 @@ export function RulesEditor({ profile }: EditorProps): JSX.Element {
   );
   const shown = useMemo(() => {
     const wanted = filter.trim().toLowerCase();
-    const matches = ({ name, apps, hosts, ports, action }: Rule): boolean =>
-      [name, apps, hosts, ports, actionName(profile, action)].some((text) => text.toLowerCase().includes(wanted));
+    const matches = ({ name, apps, hosts, ports, action, interface: exit = '' }: Rule): boolean =>
+      [name, apps, hosts, ports, exit, actionName(profile, action)].some((text) => text.toLowerCase().includes(wanted));
     return rules.flatMap((rule, index) => (!wanted || matches(rule) ? [index] : []));
   }, [rules, filter]);
 
@@ -59,7 +59,7 @@ export function RulesEditor({ profile }: EditorProps): JSX.Element {
   const commands: RuleCommands = {
     select,
     open(index) {
-      if (index === defaultIndex) document.querySelector<HTMLElement>(`#rule-${index} select`)?.focus();
+      if (index === defaultIndex) openDialog((close) => <DefaultRuleDialog profile={profile} onClose={close} />);
       else openDialog((close) => <RuleDialog profile={profile} index={index} onSaved={reveal} onClose={close} />);
     },
     change: (index, change) => task.run(() => applyEdit(profile, { op: 'editRule', position: index + 1, change })),
@@ -88,7 +88,7 @@ export function RulesEditor({ profile }: EditorProps): JSX.Element {
         >
           Add rule
         </Button>
-        <Button icon="edit" disabled={isFixed} onClick={() => commands.open(selected)}>
+        <Button icon="edit" disabled={!shown.includes(selected)} onClick={() => commands.open(selected)}>
           Edit
         </Button>
         <Button

@@ -17,7 +17,7 @@ const FORMATS = [
   ['proxifier', 'For Proxifier', 'Without what Proxifier cannot read.'],
 ] as const;
 
-function base64Of(file: File): Promise<string> {
+export function base64Of(file: Blob): Promise<string> {
   return new Promise((resolve, reject) => {
     const reader = new FileReader();
     reader.onload = () => resolve(String(reader.result).split(',')[1] ?? '');

@@ -6,6 +6,7 @@ export interface Task {
   /** Why the last run failed. */
   readonly failure: string | null;
   run(work: () => Promise<unknown>): void;
+  forgetFailure(): void;
 }
 
 export function useTask(): Task {
@@ -14,6 +15,7 @@ export function useTask(): Task {
   return {
     busy: running > 0,
     failure,
+    forgetFailure: () => setFailure(null),
     run(work) {
       setRunning((count) => count + 1);
       setFailure(null);

@@ -1,8 +1,8 @@
 // How the parts of a profile are named on the page.
 
-import type { Action, Chain, ChainKind, Proxy, ProxyProtocol } from '../../../profile/model.ts';
+import type { Action, AuthScheme, Chain, ChainKind, Proxy, ProxyProtocol } from '../../../profile/model.ts';
 
-type NamedProxy = Pick<Proxy, 'id' | 'host' | 'port' | 'label'>;
+type NamedProxy = Pick<Proxy, 'id' | 'host' | 'port' | 'script' | 'label'>;
 
 /** What an action can point at. */
 export interface Ways {
@@ -26,13 +26,38 @@ export const CHAIN_KINDS: Readonly<Record<ChainKind, { name: string; meaning: st
   'load-balancing': { name: 'Load balancing', meaning: 'Connections are spread over the proxies.' },
 };
 
-export function addressOf({ host, port }: Pick<Proxy, 'host' | 'port'>): string {
-  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+export const AUTH_NAMES: Readonly<Record<AuthScheme | 'auto', string>> = {
+  auto: 'The best that it offers',
+  basic: 'Basic',
+  digest: 'Digest',
+  ntlm: 'NTLM',
+  negotiate: 'Negotiate (Kerberos)',
+};
+
+/** A PAC file's is without the query, which often holds a subscriber's token. */
+export function addressOf({ host, port, script }: Pick<Proxy, 'host' | 'port' | 'script'>): string {
+  return script?.replace(/[?#].*/s, '') ?? `${host.includes(':') ? `[${host}]` : host}:${port}`;
 }
 
-export function proxyName({ proxies }: Ways, id: number): string {
-  const proxy = proxies.find((each) => each.id === id);
+const indexes = new WeakMap<Ways['proxies'], Map<number, NamedProxy>>();
+
+export function findProxy({ proxies }: Ways, id: number): NamedProxy | undefined {
+  if (!indexes.has(proxies)) indexes.set(proxies, new Map(proxies.map((proxy) => [proxy.id, proxy])));
+  return indexes.get(proxies)!.get(id);
+}
+
+export function proxyName(ways: Ways, id: number): string {
+  const proxy = findProxy(ways, id);
   return proxy ? proxy.label || addressOf(proxy) : `Missing proxy ${id}`;
+}
+
+/** Whether the texts hold every word of the filter. */
+export function matches(filter: string, ...texts: (string | undefined)[]): boolean {
+  const all = texts.join(' ').toLowerCase();
+  return filter
+    .toLowerCase()
+    .split(/\s+/)
+    .every((word) => all.includes(word));
 }
 
 export function actionKey(action: Action): string {
@@ -57,4 +82,8 @@ export function allActions({ proxies, chains }: Ways): Action[] {
 
 export function counted(count: number, noun: string): string {
   return `${count.toLocaleString()} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function countedProxies(count: number): string {
+  return `${count.toLocaleString()} ${count === 1 ? 'proxy' : 'proxies'}`;
 }

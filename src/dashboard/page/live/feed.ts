@@ -7,7 +7,7 @@ import {
   type TrafficSample,
 } from '../../../monitor/view.ts';
 import type { Warning } from '../../../warnings.ts';
-import { ApiError, request } from '../api.ts';
+import { ApiError, linesOf, request } from '../api.ts';
 import { Store } from '../store.ts';
 
 const RETRY_MS = 1000;
@@ -64,15 +64,8 @@ export function withFrame(previous: Live, frame: Frame, now: number): Live {
 }
 
 async function readFrames(): Promise<void> {
-  const { body } = await request('/api/tunnel/events');
-  const reader = body!.pipeThrough(new TextDecoderStream()).getReader();
-  let unfinished = '';
-  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
-    const lines = chunk.value.split('\n');
-    lines[0] = unfinished + lines[0];
-    unfinished = lines.pop()!;
-    for (const line of lines.filter(Boolean)) live.set(withFrame(live.value, JSON.parse(line) as Frame, Date.now()));
-  }
+  const frames = linesOf<Frame>(await request('/api/tunnel/events'));
+  for await (const frame of frames) live.set(withFrame(live.value, frame, Date.now()));
 }
 
 function stateAfter(error: unknown): LinkState {

@@ -40,7 +40,7 @@ function StateNotice({ state, isBlocked }: { state: LinkState; isBlocked: boolea
     case 'stopped':
       return (
         <Banner icon="power">
-          <strong>The tunnel is not running.</strong> Start it with <code>sudo culvert up</code>. Profiles can be edited
+          <strong>The tunnel is not running.</strong> Start it with <code>culvert up</code>. Profiles can be edited
           meanwhile.
         </Banner>
       );

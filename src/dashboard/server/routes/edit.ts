@@ -10,7 +10,7 @@ import type { EditRequest, ProfileReply, ValidateReply, ValidateRequest } from '
 
 async function editProfile(context: PageContext, request: EditRequest): Promise<ProfileReply> {
   const { revision, edit } = request;
-  if (revision === undefined && ('position' in edit || 'id' in edit)) {
+  if (revision === undefined && ('position' in edit || 'id' in edit || 'ids' in edit)) {
     refuse('An edit that names a position or an id needs the revision that it was read from; give one.');
   }
   return saveEdit(context, await choose(context.store, request), revision, (profile) => applyEdit(profile, edit));
