@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { rmSync } from 'node:fs';
+import { chownSync, copyFileSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect } from 'chai';
 import { countPackets, CULVERT, culvertHome, FAR, issueCertificate, makeAuthority, program } from '../lab/index.ts';
 import { runCulvert, startDnsmasq, startMicrosocks, startSite, startSquid, startTunnel } from '../lab/index.ts';
@@ -7,6 +8,9 @@ import { visit, waitFor } from '../lab/index.ts';
 import { describeInLab, needsTools } from '../lab/mocha.ts';
 import { digestSettings, KERBEROS_TOOLS, LOGIN_REQUIRED, NTLM_TOOLS, OFFICE_PASSWORD } from '../lab/office.ts';
 import { startDomain, startRealm } from '../lab/office.ts';
+import { expectOnlyOwnersRights, makeOwnersFolder, Owner } from './owner-helpers.ts';
+import { IS_ROOT, USER } from './run-helpers.ts';
+import { startBus, startResolved } from './stub-daemons.ts';
 
 const PASSWORD = encodeURIComponent(OFFICE_PASSWORD);
 const CURL = ['curl', '-q', '-fsS', '--max-time', 20];
@@ -23,7 +27,7 @@ const SCHEMES = [
 
 describeInLab('logins to a real squid', (lab) => {
   const squids = {};
-  let domain, realm, authority, leaked, tunnel;
+  let dns, domain, realm, authority, leaked, tunnel;
 
   const url = (protocol, login, port) => `${protocol}://${login}proxy.test:${port}`;
   const up = async (args, env = realm.env) => (tunnel = await startTunnel(lab.pc, args, { env }));
@@ -41,7 +45,7 @@ describeInLab('logins to a real squid', (lab) => {
   before(async function () {
     needsTools(this, ...NTLM_TOOLS, ...KERBEROS_TOOLS);
     [domain, realm] = await Promise.all([startDomain(lab.far), startRealm(lab.far)]);
-    await startDnsmasq(lab.far, realm.dnsOptions);
+    dns = await startDnsmasq(lab.far, realm.dnsOptions);
     authority = makeAuthority(lab.far.folder);
     const { cert, key } = issueCertificate(lab.far.folder, authority, 'DNS:proxy.test');
     const schemes = {
@@ -200,4 +204,37 @@ describeInLab('logins to a real squid', (lab) => {
       expect(await toKdc()).to.equal(0);
     });
   }
+
+  it("finds a session's tickets for a service, with the owner's rights alone", async function () {
+    if (!IS_ROOT) this.skip();
+    const home = makeOwnersFolder(join(lab.pc.folder, 'homes/ann'));
+    const { KRB5_CONFIG, KRB5CCNAME } = realm.env;
+    const owner = new Owner(lab.pc, home, { STATE_DIRECTORY: join(lab.pc.folder, 'kept'), KRB5_CONFIG });
+    await owner.output('the owner', `proxy add ${url('http', '', PORT.negotiate)} --default`);
+    const cache = `/tmp/krb5cc_${USER}_${randomBytes(6).toString('hex')}`;
+    try {
+      copyFileSync(KRB5CCNAME.replace('FILE:', ''), cache);
+      tunnel = await owner.startTunnel('--service');
+      const asOwner = ['setpriv', `--reuid=${USER}`, `--regid=${USER}`, '--clear-groups', ...CURL, SITE];
+      expect((await lab.pc.run(asOwner)).status, "with root's file").to.equal(7);
+      await tunnel.waitForLine(['no Kerberos ticket', 'kinit']);
+      chownSync(cache, USER, USER);
+      await lab.pc.output(asOwner);
+      const children = readFileSync(`/proc/${tunnel.pid}/task/${tunnel.pid}/children`, 'utf8').trim().split(' ');
+      expectOnlyOwnersRights(children.find((pid) => readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes('clerk')));
+    } finally {
+      rmSync(cache);
+    }
+  });
+
+  describe('behind systemd-resolved', () => {
+    it('finds the KDC, and lets no other lookup of that kind out', async () => {
+      await startBus(lab.pc);
+      await startResolved(lab.pc);
+      await up(['--proxy', url('http', '', PORT.negotiate)]);
+      await visit(lab.pc, SITE);
+      await lab.pc.run(['dig', '+time=2', '+tries=1', 'SRV', '_kerberos._udp.secret.test']);
+      expect(dns.output).not.to.include('secret.test');
+    });
+  });
 });
