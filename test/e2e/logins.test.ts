@@ -152,6 +152,13 @@ describeInLab('logins to a real squid', (lab) => {
     expect([await burst(), domain.failures() - before]).to.eql([30, 1]);
   });
 
+  it('tries a wrong password once by Digest too', async () => {
+    await up(['--proxy', url('http', 'ann:wrong@', PORT.digest)]);
+    const answers = await countPackets(lab.far, `tcp dport ${PORT.digest} meta length > 300`);
+    expect([await burst(), await answers()]).to.eql([0, 1]);
+    await tunnel.waitForLine('refused the login by Digest');
+  });
+
   it('tries a password once after the domain has changed it', async () => {
     await up(['--proxy', url('http', DOMAIN_USER, PORT.ntlm)]);
     expect(await burst()).to.equal(30);

@@ -8,6 +8,7 @@ import { READABLE, WOULD_BLOCK } from '../../src/os/io.ts';
 import { Conversation } from '../../src/proxy/conversation.ts';
 import { Redial } from '../../src/proxy/handshake.ts';
 import { httpConnect } from '../../src/proxy/http-connect.ts';
+import { plainHttpChannel } from '../../src/proxy/http-plain/channel.ts';
 import { Exchanges } from '../../src/proxy/http-plain/exchanges.ts';
 import { HttpLogin } from '../../src/proxy/logins/http-login.ts';
 import { Logins } from '../../src/proxy/logins/logins.ts';
@@ -139,6 +140,35 @@ describe('damaged input from the network', () => {
         }
       });
       exchanges.free();
+      return outcome;
+    });
+  });
+
+  it("gives the program no part of a plain HTTP proxy's challenge, and changes no other byte", () => {
+    const inputs = fc.tuple(damaged(...REPLIES, ...LOGINS), sizes);
+    const outcomes = ['accepted', 'PROXY_BAD_REPLY', 'PROXY_LOGIN_REFUSED'];
+    fuzz(inputs, 1000, outcomes, ([replies, size]) => {
+      let [at, passed] = [0, ''];
+      const room = Buffer.alloc(size);
+      const stream = {
+        write: (bytes) => bytes.length,
+        readVector: () => -at + (at += replies.copy(room, 0, at)),
+        watch() {},
+        abort() {},
+      };
+      const reconnect = () => ({ stream: new Promise(() => {}), cancel() {} });
+      const login = new HttpLogin(new Logins(), BY_DIGEST);
+      const channel = plainHttpChannel(stream, BY_DIGEST, SITE, { login, reconnect });
+      const vectorOf = (bytes) => ({ byteLength: bytes.length, slices: () => [bytes] });
+      const outcome = outcomeOf(() => {
+        channel.writeVector(vectorOf(Buffer.from('GET / HTTP/1.1\r\n\r\n')));
+        for (let reads = 0; reads <= (2 * replies.length) / size + 2; reads++) {
+          passed += room.toString('latin1', 0, Math.max(channel.readVector(vectorOf(room)), 0));
+        }
+      });
+      channel.abort();
+      expect(replies.toString('latin1')).to.include(passed);
+      expect(passed).not.to.match(/^HTTP\/1\.[01] 407 [^]*\r\n\r\n/);
       return outcome;
     });
   });
