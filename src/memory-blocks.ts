@@ -1,3 +1,5 @@
+import { MessageChannel } from 'node:worker_threads';
+
 /** A smaller one may lie in a pool of Node's, and is copied in no time. */
 const MIN_BYTES = 64 * 1024;
 
@@ -6,4 +8,12 @@ export function blocksOf(message: unknown): ArrayBuffer[] {
   if (ArrayBuffer.isView(message)) return message.byteLength >= MIN_BYTES ? [message.buffer as ArrayBuffer] : [];
   if (typeof message !== 'object' || message === null) return [];
   return [...new Set(Object.values(message).flatMap(blocksOf))];
+}
+
+/** Frees those blocks now. A quiet thread may not collect its garbage for hours. */
+export function releaseBlocks(value: unknown): void {
+  const { port1 } = new MessageChannel();
+  // What is sent to a closed port is taken from the sender all the same.
+  port1.close();
+  port1.postMessage(null, blocksOf(value));
 }

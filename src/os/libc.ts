@@ -1,5 +1,6 @@
 import { getSystemErrorName } from 'node:util';
 import koffi from 'koffi';
+import { unlessFails } from '../errors.ts';
 import { SystemError } from './system-error.ts';
 
 /** The C library as Linux and macOS share it. A `number` given for a pointer is a native address. */
@@ -78,4 +79,9 @@ export function loadLibc(): Libc {
     sendto: bind('long sendto(int, const void *, size_t, int, const void *, unsigned int)'),
     recvfrom: bind('long recvfrom(int, void *, size_t, int, void *, void *)'),
   };
+}
+
+/** glibc keeps big blocks that were freed, until it is asked to give them back. Other libraries need no asking. */
+export function trimHeap(libc: Libc): void {
+  unlessFails(() => libc.bind<(kept: number) => number>('int malloc_trim(size_t)')(0));
 }

@@ -1,11 +1,12 @@
 // The last good copies of lists and PAC files: a line of JSON, then the bytes as they came.
 
 import { createHash } from 'node:crypto';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { codeOf, CulvertError, unlessFails } from '../errors.ts';
+import { releaseBlocks } from '../memory-blocks.ts';
 import { describeSource, pathOfSource } from '../profile/source.ts';
-import { isSpecialFile, makeFolder, readBounded, removeFile, replaceFile } from '../profile/store-files.ts';
+import { makeFolder, removeFile, replaceFile } from '../profile/store-files.ts';
 import { stampOf } from './file-watch.ts';
 import type { Folders } from './folders.ts';
 
@@ -46,11 +47,13 @@ export function copyPath({ state }: Folders, source: string): string {
 }
 
 function readWhole(path: string, maxBytes: number): Buffer {
-  // Reading a pipe could take for ever.
-  if (unlessFails(() => isSpecialFile(path))) refuse('is not a regular file');
   try {
-    return readBounded(path, maxBytes);
+    const stats = statSync(path);
+    // Reading a pipe could take for ever.
+    if (!stats.isFile()) refuse('is not a regular file');
+    return stats.size > maxBytes ? refuse(`is larger than ${Math.floor(maxBytes / 2 ** 20)} MiB`) : readFileSync(path);
   } catch (error) {
+    if (error instanceof CulvertError) throw error;
     return refuse(READ_PROBLEMS[codeOf(error) ?? ''] ?? `cannot be read: ${codeOf(error)}`);
   }
 }
@@ -61,7 +64,6 @@ export function readOriginal(source: string, maxBytes: number, known: string | n
   const stamp = stampOf([path]);
   if (stamp === known) return null;
   const bytes = readWhole(path, maxBytes);
-  if (bytes.length > maxBytes) refuse(`is larger than ${maxBytes / 2 ** 20} MiB`);
   if (stampOf([path]) !== stamp) refuse('was being written while it was read');
   return { bytes, fetchedAt: Date.now(), stamp };
 }
@@ -79,16 +81,23 @@ export function readCopy(folders: Folders, source: string, maxBytes: number, kno
   return isWhole ? { bytes: whole.subarray(start), fetchedAt: head.fetchedAt, stamp } : refuse('has a damaged copy');
 }
 
-/** Gives the copy's stamp. */
+/** Takes the bytes over, and gives the copy's stamp. */
 export function keepCopy(folders: Folders, source: string, { bytes, fetchedAt }: Edition): string {
   const path = copyPath(folders, source);
+  const head: Head = { version: VERSION, source: describeSource(source), fetchedAt, length: bytes.length };
   // A file is read at every start, and has seldom changed.
   const old = pathOfSource(source) && unlessFails(() => readCopy(folders, source, bytes.length, null));
-  if (old && Buffer.compare(old.bytes, bytes) === 0) return old.stamp;
-  const head: Head = { version: VERSION, source: describeSource(source), fetchedAt, length: bytes.length };
-  makeFolder(dirname(path));
-  replaceFile(path, Buffer.concat([Buffer.from(`${JSON.stringify(head)}\n`), bytes]));
-  return stampOf([path]);
+  const whole =
+    old && Buffer.compare(old.bytes, bytes) === 0
+      ? null
+      : Buffer.concat([Buffer.from(`${JSON.stringify(head)}\n`), bytes]);
+  try {
+    makeFolder(dirname(path));
+    if (whole) replaceFile(path, whole);
+    return stampOf([path]);
+  } finally {
+    releaseBlocks([bytes, old, whole]);
+  }
 }
 
 export function removeCopy(folders: Folders, source: string): void {

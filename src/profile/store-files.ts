@@ -53,7 +53,7 @@ function withFile<Result>(path: string, flags: string, use: (descriptor: number)
 }
 
 /** Stops just past the limit. A pipe or a device has no size to ask for. */
-export function readBounded(path: string, limit: number): Buffer {
+function readBounded(path: string, limit: number): Buffer {
   return withFile(path, 'r', (descriptor) => {
     const chunks: Buffer[] = [];
     for (let total = 0; total <= limit;) {

@@ -9,7 +9,7 @@ import { DUMPS_FOLDER, surveyDumps } from '../../monitor/dump-survey.ts';
 import { DEFAULT_LOG_SETTINGS, type LogSettings } from '../../monitor/levels.ts';
 import { accountOf, PROCESS_IDS, THREAD_IDS } from '../../os/credentials.ts';
 import { openFolderWatcher, type EntryWatcher } from '../../os/entry-watcher.ts';
-import { loadLibc } from '../../os/libc.ts';
+import { loadLibc, trimHeap } from '../../os/libc.ts';
 import { openInotify } from '../../os/linux/inotify.ts';
 import { clearCapabilities, separateThread } from '../../os/linux/lone-thread.ts';
 import { bindUnixSocket } from '../../os/unix-socket.ts';
@@ -30,6 +30,7 @@ import { canBeMade, isSpecialFile } from '../../profile/store-files.ts';
 import type { Opening, PlaceholderFileName, ProfileFile, Requests, Topic } from './messages.ts';
 
 const IS_LINUX = process.platform === 'linux';
+const TRIM_AFTER_MS = 1000;
 const MAX_WATCHED_PROGRAM_FILES = 2048;
 
 function identityOf(path: string): string {
@@ -132,6 +133,8 @@ export class Steward implements Requests {
   }
 
   keepCopy(source: string, edition: Edition): string {
+    // By then, the thread that read the list has ended too.
+    setTimeout(trimHeap, TRIM_AFTER_MS, this.libc).unref();
     return keepCopy(this.folders, source, edition);
   }
 

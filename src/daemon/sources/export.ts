@@ -7,6 +7,6 @@ import { listContents } from './command-lists.ts';
 export async function exportForProxifier(file: Uint8Array, path: string): Promise<{ bytes: Buffer; lost: string[] }> {
   const document = PpxDocument.parse(file, path);
   const contents = await listContents(document.profile.lists ?? []);
-  const lists = new Map([...contents].map(([key, { compiled }]) => [key, compiled]));
+  const lists = new Map([...contents].map(([key, { set }]) => [key, set.list]));
   return serializeForProxifier(document, listsAsTargets(document.profile, lists));
 }

@@ -1,16 +1,16 @@
 import type { Target } from '../../address.ts';
 import { CulvertError, messageOf } from '../../errors.ts';
+import { releaseBlocks } from '../../memory-blocks.ts';
 import type { PacAnswer } from '../../proxy/pac/answer.ts';
 import { MAX_SCRIPT_BYTES, PacScript, type PacHost } from '../../proxy/pac/script.ts';
-import type { CompiledList, ListReport } from '../../router/host-lists/compiled.ts';
+import type { ListReport } from '../../router/host-lists/compiled.ts';
 import { MAX_LIST_BYTES } from '../../router/host-lists/decode.ts';
 import { HostSet } from '../../router/host-lists/host-set.ts';
 import { readListAside } from '../../router/read-list-aside.ts';
 import type { Opener, Subscription } from './subscription.ts';
 
 export interface ListContent {
-  readonly compiled: CompiledList;
-  readonly set: HostSet;
+  set: HostSet;
   readonly report: ListReport;
 }
 
@@ -18,9 +18,14 @@ export const LIST_OPENER: Opener<ListContent> = {
   maxBytes: MAX_LIST_BYTES,
   async open(given) {
     const { compiled, report, bytes } = await readListAside(given);
-    return { content: { compiled, set: new HostSet(compiled), report }, bytes };
+    return { content: { set: new HostSet(compiled), report }, bytes };
   },
-  close() {},
+  close({ set }, successor) {
+    if (!successor) return;
+    releaseBlocks(set.list);
+    set.list = successor.set.list;
+    successor.set = set;
+  },
 };
 
 export function scriptOpener(host: PacHost): Opener<PacScript> {

@@ -1,4 +1,5 @@
 import { CulvertError, messageOf } from '../../errors.ts';
+import { releaseBlocks } from '../../memory-blocks.ts';
 import type { Edition, Reading } from '../../owner/copies.ts';
 import { pathOfSource } from '../../profile/source.ts';
 
@@ -20,7 +21,8 @@ export interface Opener<Content> {
   readonly maxBytes: number;
   /** Takes the bytes over, and gives them back. Rejects if they are of no use. */
   open(bytes: Uint8Array): Promise<{ readonly content: Content; readonly bytes: Uint8Array }>;
-  close(content: Content): void;
+  /** `successor` is given if one takes its place. */
+  close(content: Content, successor?: Content): void;
 }
 
 export interface Surroundings {
@@ -112,7 +114,8 @@ export class Subscription<Content> {
     if (!reading) return;
     this.stamps.copy = reading.stamp;
     if (reading.fetchedAt === this.fetchedAt) return;
-    const { content } = await this.opener.open(reading.bytes);
+    const { content, bytes } = await this.opener.open(reading.bytes);
+    releaseBlocks(bytes);
     // A fetch may have overtaken it.
     if (this.content === before) this.adopt(content, reading.fetchedAt, this.isFile ? this.problem : null);
     else this.opener.close(content);
@@ -138,7 +141,7 @@ export class Subscription<Content> {
 
   private adopt(content: Content, fetchedAt: number, problem: string | null): void {
     if (this.closed) return this.opener.close(content);
-    if (this.content) this.opener.close(this.content);
+    if (this.content) this.opener.close(this.content, content);
     [this.content, this.fetchedAt, this.problem] = [content, fetchedAt, problem];
     this.around.changed?.();
   }

@@ -7,12 +7,15 @@ const V4_MAPPED_PREFIX = [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff];
 
 /** Answers from a compiled list as it is, so that taking one into use costs the packet thread nothing. */
 export class HostSet {
-  readonly hasNames: boolean;
-  private readonly list: CompiledList;
+  /** An update is put here, so that no router of an open connection keeps the old list alive. */
+  list: CompiledList;
 
   constructor(compiled: CompiledList) {
     this.list = compiled;
-    this.hasNames = compiled.names.values.length > 0 || compiled.masks.ranks.length > 0;
+  }
+
+  get hasNames(): boolean {
+    return this.list.names.values.length > 0 || this.list.masks.ranks.length > 0;
   }
 
   /** The name has been through `foldName`. */
