@@ -212,6 +212,22 @@ describe('logins to a fickle proxy', () => {
     });
   });
 
+  it('asks a silent KDC again only after minutes, where a password does as well', async () => {
+    let asked = 0;
+    const ticketFor = async () => (asked++, (time += 7000), Promise.reject(new Error('Silence.')));
+    dialer = new Dialer({ sockets, logins: new Logins({ tickets: { ticketFor }, now: () => time }) });
+    const [, proxy] = await start({ schemes: ['Negotiate', 'NTLM'] });
+    for (const [minutes, times] of [
+      [0, 1],
+      [4, 1],
+      [6, 2],
+    ]) {
+      time = minutes * MINUTE;
+      await reach(proxy);
+      expect(asked).to.equal(times);
+    }
+  });
+
   it('lets others go on past an attempt that is canceled, or whose target is silent', async () => {
     const [server, proxy] = await start({ stalls: (target) => target.startsWith('dead') }, 'LAB\\ann');
     for (const isCanceled of [true, false]) {

@@ -5,7 +5,8 @@ import { packageFile } from '../../package-files.ts';
 import type { KerberosVariables, TicketReport, TicketRequest } from './messages.ts';
 
 const IDLE_MS = 60_000;
-const PATIENCE_MS = 10_000;
+/** Leaves a redundancy chain's 10 s room for another scheme. */
+const PATIENCE_MS = 7000;
 /** Windows stops at tokens of 48,000 bytes, which is 64,000 in base64. */
 const MAX_REPORT_LENGTH = 64 * 1024;
 const MAX_PROBLEM_LENGTH = 500;

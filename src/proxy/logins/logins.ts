@@ -32,8 +32,8 @@ export interface Habits {
   offers: readonly Pick<Challenge, 'name' | 'scheme'>[] | null;
   /** Those that it has accepted, and that no request is using. */
   nonces: DigestNonce[];
-  /** When each way last failed for another reason than the password. */
-  readonly failedAt: Map<Way, number>;
+  /** Until when a way comes after the others, having failed for another reason than the password. */
+  readonly demotedUntil: Map<Way, number>;
 }
 
 /** A password, at one proxy and for one target. */
@@ -81,7 +81,7 @@ export class Logins {
 
   habitsOf(proxy: Proxy): Habits {
     const identity = identityOf(proxy);
-    const habits = this.habits.get(identity) ?? { offers: null, nonces: [], failedAt: new Map() };
+    const habits = this.habits.get(identity) ?? { offers: null, nonces: [], demotedUntil: new Map() };
     return keepRecent(this.habits, identity, habits, MAX_REMEMBERED);
   }
 

@@ -21,8 +21,8 @@ const WAYS: Record<Way, { readonly scheme: AuthScheme; readonly title: string }>
 };
 const MAX_ROUNDS = 8;
 const MAX_IDLE_NONCES = 64;
-/** For this long, a way that has failed comes after the others. */
-const SETBACK_MS = 30_000;
+/** A way that has failed comes after the others for this long, and for this many times what its failure took. */
+const SETBACK = { leastMs: 30_000, factor: 40 };
 
 export interface Request {
   /** As `host:port`. */
@@ -120,8 +120,8 @@ export class Negotiation {
 
   private chooseWay(): Way | null {
     const open = (Object.keys(WAYS) as Way[]).filter((way) => !this.failures.has(way) && this.isPossible(way));
-    const since = this.logins.now() - SETBACK_MS;
-    return open.find((way) => (this.habits.failedAt.get(way) ?? -Infinity) < since) ?? open[0] ?? null;
+    const now = this.logins.now();
+    return open.find((way) => (this.habits.demotedUntil.get(way) ?? now) <= now) ?? open[0] ?? null;
   }
 
   private isPossible(way: Way): boolean {
@@ -210,7 +210,13 @@ export class Negotiation {
   }
 
   private *goByKerberos(): Steps<boolean> {
-    const ticket = yield* waitFor(() => this.logins.ticketFor(this.proxy).catch(messageOf));
+    const askedAt = this.logins.now();
+    // Noted here, since this connection may be given up before a silent KDC is.
+    const explain = (error: unknown): string => (
+      this.demote('kerberos', this.logins.now() - askedAt),
+      messageOf(error)
+    );
+    const ticket = yield* waitFor(() => this.logins.ticketFor(this.proxy).catch(explain));
     if (typeof ticket === 'string') {
       this.ticketProblem = ticket;
       return this.giveUp('kerberos', refusal(`wants a login by Negotiate. ${ticket}`));
@@ -260,15 +266,21 @@ export class Negotiation {
 
   private pass(way: Way): true {
     this.passedBy = way;
-    this.habits.failedAt.delete(way);
+    this.habits.demotedUntil.delete(way);
     this.logins.noteTicketProblem(this.proxy, null);
     return true;
   }
 
   private giveUp(way: Way, error: CulvertError): false {
     this.failures.set(way, error);
-    this.habits.failedAt.set(way, this.logins.now());
+    this.demote(way, 0);
     return false;
+  }
+
+  private demote(way: Way, costMs: number): void {
+    const { demotedUntil } = this.habits;
+    const until = this.logins.now() + SETBACK.leastMs + SETBACK.factor * costMs;
+    demotedUntil.set(way, Math.max(until, demotedUntil.get(way) ?? until));
   }
 
   private explainImpasse(): CulvertError {
