@@ -1,6 +1,6 @@
 // Where a PAC file or a list of hosts comes from.
 
-import { fileURLToPath } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { unlessFails } from '../errors.ts';
 
 const MAX_SOURCE_LENGTH = 4096;
@@ -13,6 +13,13 @@ export function sourceProblem(source: string): string | null {
   if (url.username || url.password) return 'holds a login, which cannot be kept secret there; remove it';
   if (url.protocol === 'file:' && !pathOfSource(source)) return 'names no file here; write it like file:///folder/name';
   return null;
+}
+
+/** From a URL or a path, as a user types it. */
+export function sourceFrom(text: string): string {
+  return /^[a-z][a-z\d+.-]*:\/\//i.test(text)
+    ? (unlessFails(() => new URL(text).href) ?? text)
+    : pathToFileURL(text).href;
 }
 
 /** Null for a source that is fetched. */

@@ -1,17 +1,16 @@
-import { pathToFileURL } from 'node:url';
 import { type Command, Option } from 'commander';
 import type * as CommandLists from '../../daemon/sources/command-lists.ts';
 import type { ListState } from '../../daemon/sources/command-lists.ts';
-import { codeOf, messageOf, unlessFails } from '../../errors.ts';
+import { codeOf, messageOf } from '../../errors.ts';
 import { printable } from '../../monitor/text.ts';
 import { quote } from '../../profile/describe.ts';
-import { addList, editList, findList, removeList } from '../../profile/edits/lists.ts';
+import { findList, type ListEdit } from '../../profile/edits/lists.ts';
 import { DEFAULT_REFRESH_HOURS } from '../../profile/lists/named.ts';
 import type { NamedList, Profile } from '../../profile/model.ts';
-import { pathOfSource } from '../../profile/source.ts';
-import { requireChange, save } from '../change.ts';
+import { pathOfSource, sourceFrom } from '../../profile/source.ts';
+import { requireChange } from '../change.ts';
 import { type EditFlags, examples, profileCommand, wholeNumber } from '../edit-options.ts';
-import { openStore, readProfile, unlockedProfile } from '../open-profile.ts';
+import { editProfile, openStore, readProfile, unlockedProfile } from '../open-profile.ts';
 import { printJson, printTable, say } from '../output.ts';
 
 const MAX_LINES_NAMED = 5;
@@ -33,12 +32,6 @@ ${examples(
 
 const lists = (): Promise<typeof CommandLists> => import('../../daemon/sources/command-lists.ts');
 
-function sourceOf(text: string): string {
-  return /^[a-z][a-z\d+.-]*:\/\//i.test(text)
-    ? (unlessFails(() => new URL(text).href) ?? text)
-    : pathToFileURL(text).href;
-}
-
 function summary({ format, taken = 0, exceptions, passedOver }: ListState): string {
   const excepting = exceptions ? ` (${exceptions} of them exceptions)` : '';
   return `${format}, ${taken} ${taken === 1 ? 'line' : 'lines'} taken${excepting}, ${passedOver} passed over`;
@@ -55,34 +48,31 @@ function report(verb: string, state: ListState): void {
   sayPassedOver(state, MAX_LINES_NAMED);
 }
 
-async function fetchList(profile: Profile, list: NamedList, flags: EditFlags): Promise<ListState> {
-  return (await lists()).updateList(profile, list, () => unlockedProfile(flags.profile));
+async function change(flags: EditFlags, edit: ListEdit): Promise<ListState | undefined> {
+  const access: CommandLists.ProfileAccess = {
+    store: openStore(),
+    read: () => readProfile(flags.profile),
+    unlock: () => unlockedProfile(flags.profile),
+    save: (changed) => editProfile(flags.profile, changed),
+  };
+  return (await lists()).changeLists(access, edit);
 }
 
-/** The list is read first, so that one of no use never gets into the profile. */
-async function add(name: string, text: string, flags: ListFlags): Promise<void> {
-  const edit = (profile: Profile): Profile =>
-    addList(profile, { name, source: sourceOf(text), refreshHours: flags.every });
-  const planned = edit(await readProfile(flags.profile));
-  const state = await fetchList(planned, findList(planned, name), flags);
-  await save(flags, edit);
+async function add(name: string, source: string, flags: ListFlags): Promise<void> {
+  const state = await change(flags, {
+    op: 'addList',
+    list: { name, source: sourceFrom(source), refreshHours: flags.every },
+  });
   if (flags.json) return printJson(state);
-  report('Added', state);
+  report('Added', state!);
   say(`To use it, give a rule the host list:${name}`);
 }
 
 async function edit(name: string, flags: ListFlags): Promise<void> {
   requireChange(flags, 'list');
-  const source = flags.source === undefined ? undefined : sourceOf(flags.source);
-  const change = (profile: Profile): Profile => editList(profile, name, { source, refreshHours: flags.every });
-  const planned = change(await readProfile(flags.profile));
-  if (source) await fetchList(planned, findList(planned, name), flags);
-  const { before, after } = await save(flags, change);
-  const { discardCopy, listState } = await lists();
-  await discardCopy(openStore(), after, findList(before, name).source);
-  const state = await listState(after, findList(after, name));
-  if (flags.json) printJson(state);
-  else say(`Changed the list ${quote(state.name)}.`);
+  const source = flags.source === undefined ? undefined : sourceFrom(flags.source);
+  await change(flags, { op: 'editList', name, change: { source, refreshHours: flags.every } });
+  await show(name, flags);
 }
 
 function describeSchedule({ source, refreshHours }: NamedList): string {
@@ -122,7 +112,7 @@ async function show(name: string | undefined, flags: EditFlags): Promise<void> {
 
 async function updateOrKeep(profile: Profile, list: NamedList, flags: EditFlags): Promise<ListState> {
   try {
-    return await fetchList(profile, list, flags);
+    return await (await lists()).updateList(profile, list, () => unlockedProfile(flags.profile));
   } catch (error) {
     if (!['FETCH_FAILED', 'STORAGE_FAILED'].includes(codeOf(error) ?? '')) throw error;
     return { ...(await (await lists()).listState(profile, list)), problem: messageOf(error) };
@@ -149,11 +139,9 @@ async function update(name: string | undefined, flags: EditFlags): Promise<void>
 }
 
 async function remove(name: string, flags: EditFlags): Promise<void> {
-  const { before, after } = await save(flags, (profile) => removeList(profile, name));
-  const list = findList(before, name);
-  await (await lists()).discardCopy(openStore(), after, list.source);
-  if (flags.json) printJson({ removed: list.name });
-  else say(`Removed the list ${quote(list.name)}.`);
+  await change(flags, { op: 'removeList', name });
+  if (flags.json) printJson({ removed: name });
+  else say(`Removed the list ${quote(name)}.`);
 }
 
 export function registerList(program: Command): void {

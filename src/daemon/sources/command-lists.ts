@@ -5,8 +5,8 @@ import { CulvertError } from '../../errors.ts';
 import { removeCopy } from '../../owner/copies.ts';
 import { culvertFolders } from '../../owner/folders.ts';
 import { asOwner } from '../../owner/identity.ts';
-import { describeListUsers } from '../../profile/edits/lists.ts';
-import { listKey, listsInUse } from '../../profile/lists/named.ts';
+import { applyListEdit, describeListUsers, type ListEdit } from '../../profile/edits/lists.ts';
+import { listKey, listNamed, listsInUse } from '../../profile/lists/named.ts';
 import type { NamedList, Profile } from '../../profile/model.ts';
 import { describeSource, pathOfSource } from '../../profile/source.ts';
 import type { ProfileStore } from '../../profile/store.ts';
@@ -119,10 +119,32 @@ export async function updateList(
   return stateOf(profile, list, subscription);
 }
 
-/** Removes the copy of a source that `profile` no longer has, unless a stored profile may. */
-export async function discardCopy(store: ProfileStore, profile: Profile, source: string): Promise<void> {
+async function discardCopy(store: ProfileStore, source: string): Promise<void> {
   const has = ({ lists = [] }: Profile): boolean => lists.some((list) => list.source === source);
-  if (has(profile)) return;
   for (const location of store.list()) if (await store.read(location).then(has, () => true)) return;
   asOwner(() => removeCopy(culvertFolders(), source));
+}
+
+export interface ProfileAccess {
+  readonly store: ProfileStore;
+  read(): Promise<Profile>;
+  /** With the passwords that a fetch may need. */
+  unlock(): Promise<Profile>;
+  save(change: (profile: Profile) => Profile): Promise<unknown>;
+}
+
+/**
+ * A new source is read first, so that one of no use never gets into the profile, and its state is given. The copy of an
+ * old one goes, unless a stored profile may need it.
+ */
+export async function changeLists(access: ProfileAccess, edit: ListEdit): Promise<ListState | undefined> {
+  const before = await access.read();
+  const after = applyListEdit(before, edit);
+  const onlyIn = (one: Profile, other: Profile): NamedList | undefined =>
+    one.lists?.find(({ name, source }) => listNamed(other, name)?.source !== source);
+  const [fresh, old] = [onlyIn(after, before), onlyIn(before, after)];
+  const state = fresh && (await updateList(after, fresh, access.unlock));
+  await access.save((profile) => applyListEdit(profile, edit));
+  if (old && !after.lists?.some(({ source }) => source === old.source)) await discardCopy(access.store, old.source);
+  return state;
 }

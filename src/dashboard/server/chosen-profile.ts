@@ -79,6 +79,7 @@ export async function showProfile({ store, keys }: PageContext, chosen: Chosen):
       passwordLocked: proxy.login?.password === null,
     })),
     chains: profile.chains,
+    lists: profile.lists?.map(({ name }) => name) ?? [],
     rules: ordinaryRules(profile),
     defaultRule: { name, action, interface: last?.interface },
     warnings: findWarnings(profile, document),

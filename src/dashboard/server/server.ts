@@ -10,6 +10,7 @@ import { serveAsset } from './assets.ts';
 import { MasterPasswords } from './attempts.ts';
 import type { PageContext } from './context.ts';
 import { EDIT_ROUTES } from './routes/edit.ts';
+import { LIST_ROUTES } from './routes/lists.ts';
 import { PASSWORD_ROUTES } from './routes/passwords.ts';
 import { POOL_ROUTES } from './routes/pools.ts';
 import { PROFILES_ROUTES } from './routes/profiles.ts';
@@ -28,6 +29,7 @@ const ROUTES = [
   ...PASSWORD_ROUTES,
   ...QUESTION_ROUTES,
   ...POOL_ROUTES,
+  ...LIST_ROUTES,
 ];
 
 const SECURITY_HEADERS = {

@@ -6,10 +6,13 @@
 // /api/tunnel/{connections/close,statistics/reset,loop/apply,loop/ignore,loop/disable,up,down}.
 
 import type { ImportReport } from '../../daemon/proxy-import.ts';
+import type { ListState } from '../../daemon/sources/command-lists.ts';
+import type { ScriptOutcome } from '../../daemon/sources/explain.ts';
 import type { Edit, NewProxy } from '../../profile/edits/apply.ts';
 import type { ChainChange } from '../../profile/edits/chains.ts';
 import type { Pool } from '../../profile/edits/import.ts';
 import type { ListKind } from '../../profile/edits/input.ts';
+import type { ListEdit } from '../../profile/edits/lists.ts';
 import type { OptionRow } from '../../profile/edits/options.ts';
 import type { ProxyChange } from '../../profile/edits/proxies.ts';
 import type { Destination, RuleChange } from '../../profile/edits/rules.ts';
@@ -19,7 +22,7 @@ import type { Diagnosis } from '../../proxy/diagnose.ts';
 import type { TestResult } from '../../proxy/test-all.ts';
 import type { MissReason } from '../../router/router.ts';
 
-export type { ImportReport, TestResult };
+export type { ImportReport, ListEdit, ListState, TestResult };
 export type { ErrorReply } from '../../control/api.ts';
 export type { ChainChange, Destination, Edit, ListKind, MissReason, NewProxy, OptionRow, ProxyChange, RuleChange };
 
@@ -88,6 +91,8 @@ export interface ProfileReply extends RevisionReply {
   readonly optionRows: readonly OptionRow[];
   readonly proxies: readonly ShownProxy[];
   readonly chains: readonly Chain[];
+  /** The names of its lists of hosts. GET /api/profile/lists?name= gives a `ListState` for each. */
+  readonly lists: readonly string[];
   /** The rules above Default. Positions count from 1, and Default's is `rules.length + 1`. */
   readonly rules: readonly Rule[];
   readonly defaultRule: Pick<Rule, 'name' | 'action' | 'interface'>;
@@ -99,6 +104,11 @@ export interface EditRequest extends ProfileChoice {
   /** Needed for an edit that names a `position` or an `id`, and checked whenever it is given. */
   readonly revision?: string;
   readonly edit: Edit;
+}
+
+/** POST /api/profile/lists/edit replies with the profile. POST /api/profile/lists/update takes `list`, a name. */
+export interface ListEditRequest extends ProfileChoice {
+  readonly edit: ListEdit;
 }
 
 /** POST /api/profile/encryption. The reply is PROFILE_LOCKED while the present master password is missing. */
@@ -147,6 +157,8 @@ export interface ExplainReply {
   readonly via: readonly string[];
   /** The route in words. */
   readonly route: string;
+  /** There if the route has a PAC file. */
+  readonly pac?: ScriptOutcome;
   readonly missed: readonly {
     readonly rule: string;
     readonly position: number;

@@ -2,7 +2,6 @@ import type { Action, Chain, Profile, Proxy, Rule } from '../model.ts';
 import { addChain, editChain, removeChain, type ChainChange } from './chains.ts';
 import { findProxy } from './find.ts';
 import { refuse } from './input.ts';
-import { addList, editList, removeList, type ListChange, type NewList } from './lists.ts';
 import { setOption, type OptionValue } from './options.ts';
 import { addProxy, editProxy, pruneProxies, removeProxy, type ProxyChange } from './proxies.ts';
 import * as rules from './rules.ts';
@@ -28,9 +27,6 @@ export type Edit =
   | { readonly op: 'moveRule'; readonly position: number; readonly to: Destination }
   | { readonly op: 'removeRule'; readonly position: number }
   | { readonly op: 'setDefault'; readonly action: Action }
-  | { readonly op: 'addList'; readonly list: NewList }
-  | { readonly op: 'editList'; readonly name: string; readonly change: ListChange }
-  | { readonly op: 'removeList'; readonly name: string }
   /** `key` is an option row's `key` or `field`. */
   | { readonly op: 'setOption'; readonly key: string; readonly value: OptionValue };
 
@@ -80,12 +76,6 @@ export function applyEdit(profile: Profile, edit: Edit): Profile {
       return rules.removeRule(profile, edit.position);
     case 'setDefault':
       return rules.setDefaultAction(profile, edit.action);
-    case 'addList':
-      return addList(profile, edit.list);
-    case 'editList':
-      return editList(profile, edit.name, edit.change);
-    case 'removeList':
-      return removeList(profile, edit.name);
     case 'setOption':
       return setOption(profile, edit.key, edit.value);
   }

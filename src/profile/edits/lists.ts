@@ -6,8 +6,14 @@ import { enumerate, given, refuse } from './input.ts';
 const MAX_USERS_NAMED = 3;
 
 /** What is left out stays as it is. */
-export type ListChange = Partial<Omit<NamedList, 'name'>>;
-export type NewList = Pick<NamedList, 'name' | 'source'> & ListChange;
+type ListChange = Partial<Omit<NamedList, 'name'>>;
+type NewList = Pick<NamedList, 'name' | 'source'> & ListChange;
+
+/** Not an `Edit`, since the list is to be fetched first. */
+export type ListEdit =
+  | { readonly op: 'addList'; readonly list: NewList }
+  | { readonly op: 'editList'; readonly name: string; readonly change: ListChange }
+  | { readonly op: 'removeList'; readonly name: string };
 
 export function findList(profile: Profile, name: string): NamedList {
   return listNamed(profile, name) ?? refuse(`There is no list ${quote(name)}; see "culvert list show".`);
@@ -32,24 +38,29 @@ function checked(list: NamedList): NamedList {
 }
 
 /** The new list is the last of the result. */
-export function addList(profile: Profile, { name, source, refreshHours = DEFAULT_REFRESH_HOURS }: NewList): Profile {
+function addList(profile: Profile, { name, source, refreshHours = DEFAULT_REFRESH_HOURS }: NewList): Profile {
   const { lists = [] } = profile;
   if (listNamed(profile, name)) refuse(`There is a list ${quote(name)} already; choose another name.`);
   if (lists.length >= MAX_LISTS) refuse(`A profile can have at most ${MAX_LISTS} lists; remove one first.`);
   return { ...profile, lists: [...lists, checked({ name, source, refreshHours })] };
 }
 
-export function editList(profile: Profile, name: string, change: ListChange): Profile {
+function editList(profile: Profile, name: string, change: ListChange): Profile {
   const old = findList(profile, name);
   const list = checked({ ...old, ...given(change) });
   return { ...profile, lists: profile.lists!.map((each) => (each === old ? list : each)) };
 }
 
 /** It cannot be forced: a rule that lost its only item would match every host. */
-export function removeList(profile: Profile, name: string): Profile {
+function removeList(profile: Profile, name: string): Profile {
   const list = findList(profile, name);
   const users = describeListUsers(profile, name);
   if (users) refuse(`The list ${quote(list.name)} is used by ${users}; change that first.`);
   const { lists = [], ...rest } = profile;
   return lists.length > 1 ? { ...rest, lists: lists.filter((each) => each !== list) } : rest;
+}
+
+export function applyListEdit(profile: Profile, edit: ListEdit): Profile {
+  if (edit.op === 'addList') return addList(profile, edit.list);
+  return edit.op === 'editList' ? editList(profile, edit.name, edit.change) : removeList(profile, edit.name);
 }

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { FAR, runCulvert, startMicrosocks, waitFor } from '../../lab/index.ts';
-import { describeInLab, needsTools } from '../../lab/mocha.ts';
-import { launchBrowser, openPage, startDashboard } from './browser.ts';
+import { FAR, startMicrosocks, waitFor } from '../../lab/index.ts';
+import { describeInLab } from '../../lab/mocha.ts';
+import { useEditors } from './editing.ts';
 
 const MARKUP = '<img src=x onerror=alert(1)>';
 
@@ -17,20 +17,10 @@ function ppx(names, hosts = (name) => `${name}.test`) {
 
 describeInLab('the editors', function (lab) {
   this.timeout(120_000);
-  let browser, server, page, problems, env;
+  const { shown, culvert, listed, dialog, field, choose, press, goTo, finish } = useEditors(lab);
+  let page;
 
-  async function culvert(...args) {
-    const { status, stdout, stderr } = await runCulvert(lab.pc, args, { env });
-    expect(status, stderr).to.equal(0);
-    return stdout;
-  }
-  const listed = async (noun) => JSON.parse(await culvert(noun, 'list', '--json'));
   const storedNames = async () => (await listed('rule')).map(({ name }) => name);
-  const dialog = () => page.getByRole('dialog').last();
-  const field = (name) => dialog().getByLabel(name, { exact: true });
-  const choose = (name, label) => dialog().getByRole('combobox', { name }).selectOption({ label });
-  const press = (name, within = page) => within.getByRole('button', { name, exact: true }).click();
-  const goTo = (name) => page.getByRole('navigation').getByRole('link', { name, exact: true }).click();
   const row = (text) =>
     page.getByRole('row').filter({ has: page.getByText(text, { exact: true }).and(page.locator('.ed-name')) });
   const shows = (...names) =>
@@ -38,11 +28,6 @@ describeInLab('the editors', function (lab) {
       (wanted) => [...document.querySelectorAll('.ed-rule .ed-name')].map((cell) => cell.textContent).join() === wanted,
       names.join(),
     );
-
-  async function finish(verb = 'Save') {
-    await press(verb, dialog());
-    await dialog().waitFor({ state: 'detached' });
-  }
 
   async function importProfile(text) {
     await goTo('Profiles');
@@ -62,23 +47,8 @@ describeInLab('the editors', function (lab) {
     await field('Label').fill(label);
   }
 
-  before(async function () {
-    needsTools(this, 'chromium');
-    await startMicrosocks(lab.far);
-    browser = await launchBrowser(lab.pc);
-  });
-  after(() => browser?.close());
-
-  beforeEach(async () => {
-    env = { CULVERT_HOME: await lab.pc.output(['mktemp', '-dp', lab.pc.folder]) };
-    const dashboard = await startDashboard(lab.pc, { env });
-    server = dashboard.server;
-    ({ page, problems } = await openPage(browser, dashboard.url));
-  });
-  afterEach(async () => {
-    await Promise.all([page.close(), server.stop()]);
-    expect(problems).to.eql([]);
-  });
+  before(() => startMicrosocks(lab.far));
+  beforeEach(() => void (page = shown.page));
 
   it('show an imported profile with its markup as text, explain a target, and export it', async () => {
     await importProfile(ppx(['ads', MARKUP, 'mail']));
@@ -328,7 +298,7 @@ describeInLab('the editors', function (lab) {
     await field('Master password').fill('open sesame');
     await press('Unlock');
     await row('Office').waitFor();
-    const file = readFileSync(await lab.pc.output(['find', env.CULVERT_HOME, '-name', '*.ppx']), 'utf8');
+    const file = readFileSync(await lab.pc.output(['find', shown.env.CULVERT_HOME, '-name', '*.ppx']), 'utf8');
     expect(file).to.include('ann').and.not.include('hunter2');
     expect((await listed('proxy'))[0].hasPassword).to.equal(true);
   });

@@ -1,35 +1,21 @@
 import { expect } from 'chai';
-import { FAR, runCulvert, startMicrosocks, startSite, TARGET } from '../../lab/index.ts';
-import { describeInLab, needsTools } from '../../lab/mocha.ts';
-import { launchBrowser, openPage, startDashboard } from './browser.ts';
+import { FAR, startMicrosocks, startSite, TARGET } from '../../lab/index.ts';
+import { describeInLab } from '../../lab/mocha.ts';
+import { useEditors } from './editing.ts';
 
 describeInLab('the editors of pools, PAC files and interfaces', function (lab) {
   this.timeout(120_000);
-  let browser, server, page, problems, env, replies;
+  let page, replies;
+  // Before the page is closed.
+  afterEach(async () => expect((await Promise.all(replies)).filter((text) => text.includes('hunter2'))).to.eql([]));
+  const { shown, listed, dialog, field, choose, press, goTo, finish } = useEditors(lab);
 
-  const listed = async (noun) => JSON.parse((await runCulvert(lab.pc, [noun, 'list', '--json'], { env })).stdout);
-  const dialog = () => page.getByRole('dialog').last();
-  const field = (name) => dialog().getByLabel(name, { exact: true });
-  const choose = (name, label) => dialog().getByRole('combobox', { name }).selectOption({ label });
-  const press = (name, within = page) => within.getByRole('button', { name, exact: true }).click();
-  const goTo = (name) => page.getByRole('navigation').getByRole('link', { name, exact: true }).click();
-  async function finish(verb = 'Save') {
-    await press(verb, dialog());
-    await dialog().waitFor({ state: 'detached' });
-  }
-
-  before(async function () {
-    needsTools(this, 'chromium');
-    await Promise.all([startMicrosocks(lab.far, { login: { user: 'ann', password: 'hunter2' } }), startSite(lab.far)]);
-    browser = await launchBrowser(lab.pc);
-  });
-  after(() => browser?.close());
+  before(() =>
+    Promise.all([startMicrosocks(lab.far, { login: { user: 'ann', password: 'hunter2' } }), startSite(lab.far)]),
+  );
 
   beforeEach(async () => {
-    env = { CULVERT_HOME: await lab.pc.output(['mktemp', '-dp', lab.pc.folder]) };
-    const dashboard = await startDashboard(lab.pc, { env });
-    server = dashboard.server;
-    ({ page, problems } = await openPage(browser, dashboard.url));
+    page = shown.page;
     replies = [];
     page.on('requestfinished', (request) =>
       replies.push(
@@ -40,11 +26,6 @@ describeInLab('the editors of pools, PAC files and interfaces', function (lab) {
       ),
     );
     await goTo('Proxies');
-  });
-  afterEach(async () => {
-    const texts = await Promise.all(replies);
-    await Promise.all([page.close(), server.stop()]);
-    expect([problems, texts.filter((text) => text.includes('hunter2'))]).to.eql([[], []]);
   });
 
   it('import a pasted list, page through it, edit its chain, test all and remove the failed', async () => {

@@ -52,6 +52,8 @@ describe("the dashboard's server", function () {
         ['/api/profile'],
         ['/api/tunnel/status'],
         ['/api/interfaces'],
+        ['/api/profile/lists'],
+        ['/api/profile/lists/edit', { edit: { op: 'removeList', name: 'ads' } }],
         ['/api/read-proxy', { text: 'http://127.0.0.1:1' }],
         ['/api/profile/import-proxies', { base64: btoa('http://127.0.0.1:1') }],
         ['/api/profile/test-proxies', {}],

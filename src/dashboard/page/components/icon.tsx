@@ -11,6 +11,7 @@ const PATHS: Readonly<Record<string, string>> = {
   rules: 'M4 5h16l-6 8v6l-4-2v-4z',
   proxies: 'M4 4h16v6H4zM4 14h16v6H4zM8 7h.01M8 17h.01',
   chains: 'M9 7H7a5 5 0 0 0 0 10h2M15 7h2a5 5 0 0 1 0 10h-2M8 12h8',
+  lists: 'M9 6h11M9 12h11M9 18h11M4 6h.01M4 12h.01M4 18h.01',
   globe: `${RING}M3 12h18M12 3c-5 5-5 13 0 18c5-5 5-13 0-18`,
   options: 'M4 7h16M4 17h16M9 4v6M15 14v6',
   profiles: 'M3 5h7l2 3h9v11H3z',

@@ -71,6 +71,8 @@ export function ExplainBox({ profile, onShow }: EditorProps & { onShow(index: nu
             <p>
               {target} matches {link(answer)} → <strong class={`ed-${answer.action}`}>{answer.route}</strong>
             </p>
+            {answer.pac?.returned && <p>The PAC file says: {answer.pac.returned}</p>}
+            {answer.pac?.error && <p class="ed-problem">{answer.pac.error} The connection would fail.</p>}
             <ul class="ed-misses">
               {answer.missed.slice(0, MAX_MISSES_SHOWN).map((miss) => (
                 <li>

@@ -8,6 +8,7 @@ import { CheckField, TextField } from './fields.tsx';
 import { FormDialog } from './form-dialog.tsx';
 import type { DialogProps, EditorProps } from './frame.tsx';
 import { InterfaceField } from './interface-field.tsx';
+import { ListOffers } from './list-offers.tsx';
 import { applyEdit } from './profile-state.ts';
 import { useListProblem } from './use-list-problem.ts';
 import { useProgramNotes } from './use-program-notes.ts';
@@ -109,6 +110,9 @@ export function RuleDialog({ profile, index, onSaved, onClose }: Props): JSX.Ele
             problem={problems[kind]}
             onChange={(text) => change({ [kind]: text })}
           />
+          {kind === 'hosts' && (
+            <ListOffers names={profile.lists} hosts={rule.hosts} onChange={(hosts) => change({ hosts })} />
+          )}
           {kind === 'apps' && hasApps && (
             <>
               <CheckField

@@ -1,4 +1,3 @@
-import { hostname } from 'node:os';
 import { z } from 'zod';
 import { CulvertError } from '../../../errors.ts';
 import { sharedPlatform } from '../../../daemon/platform/index.ts';
@@ -11,7 +10,7 @@ import type { Proxy } from '../../../profile/model.ts';
 import { MasterPasswordNeeded, unlockProfile } from '../../../profile/secrets/passwords.ts';
 import { diagnoseProxy } from '../../../proxy/diagnose.ts';
 import { describeMiss, describeRouteAndHops, parseQuery, parseTarget } from '../../../router/questions.ts';
-import { Router } from '../../../router/router.ts';
+import { explainInFull } from '../../../daemon/sources/explain.ts';
 import { openProbeNetwork } from '../../../daemon/probe-network.ts';
 import { validated } from '../../../control/api.ts';
 import { applyEdit } from '../../../profile/edits/apply.ts';
@@ -29,13 +28,14 @@ let testsUnderWay = 0;
 async function explain({ store }: PageContext, request: ExplainRequest): Promise<ExplainReply> {
   const query = parseQuery(request.target, request.app);
   const profile = await store.read(await choose(store, request));
-  const { decision, missed } = new Router(profile, hostname()).explain(query);
+  const { decision, missed, pac } = await explainInFull(profile, query);
   return {
     rule: decision.rule,
     position: missed.length + 1,
     action: decision.route.kind,
     via: decision.route.hops.map(proxyAddress),
     route: describeRouteAndHops(decision.route),
+    pac,
     missed: missed.map(({ rule, reasons }, index) => ({
       rule: rule.name,
       position: index + 1,
