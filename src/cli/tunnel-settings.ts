@@ -40,7 +40,10 @@ function caWithoutTls(): CulvertError {
   return new CulvertError('USAGE', '--proxy-ca needs an https:// --proxy. In a profile, use "proxy edit --ca".');
 }
 
-async function fromProxies(texts: readonly string[], caFile: string | undefined): Promise<Source> {
+async function fromProxies(
+  texts: readonly string[],
+  { proxyCa: caFile, proxyAuth: auth }: TunnelFlags,
+): Promise<Source> {
   // Only the first proxy can be asked what it speaks: the others are to be reached through it.
   const later = texts.slice(1).map((text, index) => parseProxyUrl(text, index + 2));
   const typed = [await readTypedProxy(texts[0]!, 1), ...later];
@@ -48,7 +51,8 @@ async function fromProxies(texts: readonly string[], caFile: string | undefined)
   const ca = caFile === undefined ? undefined : readAuthorityFile(caFile);
   const proxies = typed
     .map(withPasswordFromEnvironment)
-    .map((proxy) => (ca && mayUseTls(proxy) ? { ...proxy, ca } : proxy));
+    .map((proxy) => (ca && mayUseTls(proxy) ? { ...proxy, ca } : proxy))
+    .map((proxy) => (auth && !proxy.protocol.startsWith('socks') ? { ...proxy, auth } : proxy));
   const summary = `everything goes through ${proxies.map(proxyAddress).join(', then ')}`;
   return { profile: profileForProxies(proxies), source: null, summary };
 }
@@ -74,13 +78,16 @@ export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSetting
   const { offload, placeholderRange, dns, dnsResolver, udp, logLevel, logFile } = flags;
   if (placeholderRange !== undefined) checkPlaceholderRange(placeholderRange);
   if (flags.proxyCa !== undefined && !flags.proxy?.length) throw caWithoutTls();
+  if (flags.proxyAuth && !flags.proxy?.length) {
+    throw new CulvertError('USAGE', '--proxy-auth needs a --proxy. In a profile, use "proxy edit --auth".');
+  }
   if (flags.dnsResolver !== undefined && !parseResolver(flags.dnsResolver)) {
     throw new CulvertError(
       'USAGE',
       `${JSON.stringify(flags.dnsResolver)} cannot be the --dns-resolver. Give ${RESOLVER_FORM}.`,
     );
   }
-  const source = flags.proxy?.length ? await fromProxies(flags.proxy, flags.proxyCa) : await fromStore(flags);
+  const source = flags.proxy?.length ? await fromProxies(flags.proxy, flags) : await fromStore(flags);
   const overrides = { ...(dns && { dnsMode: dns }), ...(dnsResolver && { dnsResolver }), ...(udp && { udpMode: udp }) };
   return {
     ...source,

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { CulvertError, messageOf } from '../errors.ts';
-import { oneLine, proxyAddress, quote } from '../profile/describe.ts';
+import { oneLine, quote } from '../profile/describe.ts';
 import type { Edit } from '../profile/edits/apply.ts';
 import type { Profile, Proxy } from '../profile/model.ts';
 import { readAside } from '../profile/read-aside.ts';
@@ -49,15 +49,17 @@ function refuseFallback(file: ProfileFile, before: Origin | null, ref: string | 
   }
 }
 
-function isSameLogin(a: Proxy, b: Proxy): boolean {
-  return a.protocol === b.protocol && proxyAddress(a) === proxyAddress(b) && a.login?.username === b.login?.username;
+function loginKeyOf(proxy: Proxy): string {
+  return JSON.stringify([proxy.protocol, proxy.host, proxy.port, proxy.script, proxy.login?.username]);
 }
 
 /** A new master password locks passwords that the tunnel already has. It goes on using them. */
 function keepKnownPasswords(profile: Profile, previous: Profile): Profile {
+  if (!profile.proxies.some(({ login }) => login?.password === null)) return profile;
+  const logins = new Map(previous.proxies.toReversed().map((proxy) => [loginKeyOf(proxy), proxy.login]));
   const proxies = profile.proxies.map((proxy) => {
-    const known = proxy.login?.password === null && previous.proxies.find((other) => isSameLogin(proxy, other));
-    return known && known.login ? { ...proxy, login: { ...proxy.login, password: known.login.password } } : proxy;
+    const known = proxy.login?.password === null && logins.get(loginKeyOf(proxy));
+    return known ? { ...proxy, login: { ...proxy.login, password: known.password } } : proxy;
   });
   return { ...profile, proxies };
 }

@@ -46,7 +46,7 @@ export async function startFickleProxy(settings = {}) {
     }
     if (scheme === 'Digest') {
       const got = Object.fromEntries(Array.from(rest.matchAll(/(\w+)="?([^",]*)/g), (match) => match.slice(1)));
-      const key = sha256(got.username, 'r', proxy.password);
+      const key = sha256(got.username, 'r', proxy.digestPassword ?? proxy.password);
       isRight = got.response === sha256(key, got.nonce, got.nc, got.cnonce, 'auth', sha256(method, url));
       if (isRight && got.nonce !== proxy.nonce) return challenge(proxy.saysStale);
     }

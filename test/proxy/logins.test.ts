@@ -61,18 +61,34 @@ describe('logins to a fickle proxy', () => {
         server.heard.length = 0;
         await reach(proxy);
         expect(schemesOf(server)).to.equal('Basic');
-        for (const [username, more] of [
-          ['LAB\\ann'],
-          ['ann@lab.test'],
-          ['ann', { isNamedByScript: true, auth: 'basic' }],
-        ]) {
+        for (const [username, more] of [['LAB\\ann'], ['ann', { isNamedByScript: true, auth: 'basic' }]]) {
           const [other, guarded] = await start(settings, username, 'right', more);
           await reach(guarded).catch(() => {});
           expect(schemesOf(other)).to.equal('-');
         }
         await reach((await start(settings, 'LAB\\ann', 'right', { auth: 'basic' }))[1]);
+        await reach((await start(settings, 'ann@mail.test'))[1]);
       });
     }
+
+    it('follows one refusal by a better scheme, only for a login with no domain that has never worked', async () => {
+      const schemes = ['Digest', 'Basic'];
+      const [server, proxy] = await start({ schemes, digestPassword: 'other' });
+      await burst(() => reach(proxy));
+      expect([server.wrong, warnings.list()]).to.eql([1, []]);
+
+      const [office, guarded] = await start({ schemes, digestPassword: 'other' }, 'LAB\\ann');
+      expect(await failure(guarded)).to.include('refused the login by Digest');
+      const [changing, proven] = await start({ schemes }, 'bob');
+      await reach(proven);
+      changing.password = 'new';
+      expect(await failure(proven)).to.include('refused the login by Digest');
+      expect(schemesOf(office) + schemesOf(changing)).to.not.include('Basic');
+
+      const [strict, wrong] = await start({ schemes }, 'eve', 'wrong');
+      await burst(() => failure(wrong));
+      expect(strict.wrong).to.equal(2);
+    });
 
     it('is not sent to an NTLM proxy that admits or denies the first target with no login', async () => {
       for (const status of [200, 403]) {

@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
 import type { CaptureMode } from '../../capture/host-network.ts';
 import { FILE_LEVELS, SCREEN_LEVELS, type FileLevel } from '../../monitor/levels.ts';
-import type { DnsMode, UdpMode } from '../../profile/model.ts';
+import { AUTH_SCHEMES, type AuthScheme, type DnsMode, type UdpMode } from '../../profile/model.ts';
 import type { NoticeLevel } from '../../tunnel/events.ts';
 
 /** The options of every command that starts a tunnel, as typed. */
@@ -9,6 +9,7 @@ export interface TunnelFlags {
   readonly profile?: string;
   readonly proxy?: readonly string[];
   readonly proxyCa?: string;
+  readonly proxyAuth?: AuthScheme;
   readonly dns?: DnsMode;
   readonly dnsResolver?: string;
   readonly udp?: UdpMode;
@@ -43,6 +44,7 @@ export function addTunnelOptions(command: Command): Command {
     .addOption(profileOption())
     .addOption(proxy)
     .option('--proxy-ca <file>', "for an https:// --proxy: trust this certificate authority in place of the system's")
+    .addOption(new Option('--proxy-auth <scheme>', 'for an HTTP --proxy: the only way to log in').choices(AUTH_SCHEMES))
     .addOption(new Option('--dns <mode>', 'who resolves names; overrides the profile').choices(DNS_MODES))
     .option('--dns-resolver <host[:port]>', 'the server asked through the proxy for MX, SRV, TXT and the like')
     .addOption(new Option('--udp <mode>', 'what happens to UDP; overrides the profile').choices(UDP_MODES))

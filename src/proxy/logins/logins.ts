@@ -34,6 +34,9 @@ export interface Habits {
   nonces: DigestNonce[];
   /** Until when a way comes after the others, having failed for another reason than the password. */
   readonly demotedUntil: Map<Way, number>;
+  hasTakenPassword?: boolean;
+  /** A better scheme has refused the password, so it goes by Basic while that is offered. */
+  isBasicUser?: boolean;
 }
 
 /** A password, at one proxy and for one target. */
@@ -81,7 +84,7 @@ export class Logins {
 
   habitsOf(proxy: Proxy): Habits {
     const identity = identityOf(proxy);
-    const habits = this.habits.get(identity) ?? { offers: null, nonces: [], demotedUntil: new Map() };
+    const habits: Habits = this.habits.get(identity) ?? { offers: null, nonces: [], demotedUntil: new Map() };
     return keepRecent(this.habits, identity, habits, MAX_REMEMBERED);
   }
 

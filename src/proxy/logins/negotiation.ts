@@ -9,7 +9,7 @@ import type { Habits, Logins, Way } from './logins.ts';
 import { authenticateMessage, NEGOTIATE_MESSAGE, parseChallenge, responseKey } from './ntlm.ts';
 import type { Reply } from './reply.ts';
 import { offerKerberos } from './spnego.ts';
-import { namesDomain, secretOf, type Secret } from './user.ts';
+import { secretOf, splitDomain, type Secret } from './user.ts';
 
 /** Best first. */
 const WAYS: Record<Way, { readonly scheme: AuthScheme; readonly title: string }> = {
@@ -112,10 +112,20 @@ export class Negotiation {
     return secretOf(this.proxy.login!);
   }
 
+  /** `user@domain` does not count: vendors, whose proxies may never ask, use mail addresses as user names. */
+  private get hasDomain(): boolean {
+    return splitDomain(this.proxy.login!.username).domain !== '';
+  }
+
+  /** A proxy may keep its Basic users apart from the others, and `auto` once meant Basic alone. */
+  private get mayBeBasicUser(): boolean {
+    return !this.proxy.auth && this.mayVolunteer && !this.habits.hasTakenPassword && this.isPossible('basic');
+  }
+
   /** Whether Basic may go to a proxy that names no scheme. */
   private get mayVolunteer(): boolean {
     const { login, auth, isNamedByScript } = this.proxy;
-    return !!login && !isNamedByScript && (auth ? auth === 'basic' : !namesDomain(login.username));
+    return !!login && !isNamedByScript && (auth ? auth === 'basic' : !this.hasDomain);
   }
 
   private chooseWay(): Way | null {
@@ -131,9 +141,11 @@ export class Negotiation {
     if (auth && auth !== scheme) return false;
     // A user name alone goes with a ticket. Trying it with an empty password would count against the account.
     if (way !== 'kerberos' && (!login || (way.startsWith('ntlm') && !login.password))) return false;
+    const offersBasic = offers?.some((offer) => offer.scheme === 'basic');
+    if (this.habits.isBasicUser && offersBasic && way !== 'kerberos') return way === 'basic';
     if (offers?.length) return offers.some((offer) => offer.scheme === scheme);
     if (way !== 'basic') return auth !== undefined;
-    return this.mayVolunteer && (offers !== null || (auth === 'basic' && !namesDomain(login!.username)));
+    return this.mayVolunteer && (offers !== null || (auth === 'basic' && !this.hasDomain));
   }
 
   private *goWithout(): Steps<boolean> {
@@ -161,10 +173,9 @@ export class Negotiation {
   private *goByBasic(): Steps<boolean> {
     const { username, password } = this.secret;
     const sign = always('Basic', Buffer.from(`${username}:${password}`));
-    const isOutdated = (): boolean => !this.isPossible('basic');
     const hasMovedOn = ({ challenges }: Reply): boolean =>
       challenges.length > 0 && !challenges.some(({ scheme }) => scheme === 'basic');
-    return this.settles(yield* this.submit('basic', { role: 'request', sign }, { isExcused: hasMovedOn, isOutdated }));
+    return this.settles(yield* this.submit('basic', { role: 'request', sign }, { isExcused: hasMovedOn }));
   }
 
   private *goByDigest(): Steps<boolean> {
@@ -240,13 +251,17 @@ export class Negotiation {
     const attempt = this.logins.useOf(this.proxy, way, this.request.target).attempt();
     try {
       yield { wait: attempt.awaitTurn };
-      if (isOutdated?.()) return null;
+      if (isOutdated?.() || !this.isPossible(way)) return null;
       const reply = yield ask;
       if (reply?.wantsLogin && !isExcused?.(reply)) {
+        if (way !== 'basic' && this.mayBeBasicUser) return ((this.habits.isBasicUser = true), null);
         const pause = attempt.refused();
         throw refusal(`refused the login by ${WAYS[way].title}. Check the user name and password. ${pause}`.trim());
       }
-      if (reply?.provesLogin) attempt.accepted();
+      if (reply?.provesLogin) {
+        attempt.accepted();
+        this.habits.hasTakenPassword = true;
+      }
       if (reply && !reply.wantsLogin) this.pass(way);
       return reply;
     } finally {

@@ -33,6 +33,12 @@ function localAddresses(host: string, own: readonly string[]): readonly string[]
     : [];
 }
 
+interface Locals {
+  /** Those before any remote hop, beyond which loopback is that host's. */
+  readonly first: readonly LocalProxy[];
+  readonly mayHaveAny: boolean;
+}
+
 /** Knows which of the profile's proxies are programs on this computer. */
 export class LocalProxies {
   private readonly owners: SocketOwners;
@@ -42,6 +48,9 @@ export class LocalProxies {
   /** By host and port, so that what is known of one outlasts a change of profile. */
   private byPlace = new Map<string, LocalProxy>();
   private byProxy = new Map<Proxy, readonly LocalProxy[]>();
+  private byRoute = new WeakMap<Route, Locals>();
+  /** This computer's addresses at the last survey. */
+  private surveyed = '';
   /** For each PAC file, the places that it has named lately. */
   private readonly namedByScript = new Map<string, Map<string, Target>>();
 
@@ -74,15 +83,7 @@ export class LocalProxies {
 
   /** Whether the route would hand this program's connection to the program itself. */
   leadsBackTo(owner: SocketOwner, route: Route): boolean {
-    if (this.isEmpty) return false;
-    const inTurn = route.kind === 'chain' && route.chain.kind === 'simple';
-    for (const hop of route.hops) {
-      const local = this.byProxy.get(hop);
-      if (local?.some((each) => each.isRunBy(owner))) return true;
-      // Beyond a remote hop, loopback is that host's.
-      if (!local && inTurn) break;
-    }
-    return false;
+    return !this.isEmpty && this.localsOn(route).first.some((each) => each.isRunBy(owner));
   }
 
   includes(owner: SocketOwner): boolean {
@@ -91,12 +92,29 @@ export class LocalProxies {
 
   /** Looks at this computer's addresses anew. A name could stand for any of them. */
   mayBeLocal(route: Route): boolean {
-    this.survey();
-    return route.hops.some((hop) => this.byProxy.has(hop) || !ipaddr.isValid(hop.host));
+    if (String(ownAddresses()) !== this.surveyed) this.survey();
+    return this.localsOn(route).mayHaveAny;
+  }
+
+  /** Remembered, since a pool has thousands of hops. */
+  private localsOn(route: Route): Locals {
+    let locals = this.byRoute.get(route);
+    if (locals) return locals;
+    const { hops } = route;
+    const inTurn = route.kind === 'chain' && route.chain.kind === 'simple';
+    const firstRemote = inTurn ? hops.findIndex((hop) => !this.byProxy.has(hop)) : -1;
+    locals = {
+      first: hops.slice(0, firstRemote < 0 ? undefined : firstRemote).flatMap((hop) => this.byProxy.get(hop) ?? []),
+      mayHaveAny: hops.some((hop) => this.byProxy.has(hop) || !ipaddr.isValid(hop.host)),
+    };
+    this.byRoute.set(route, locals);
+    return locals;
   }
 
   private survey(): void {
     const own = this.proxies.length > 0 ? ownAddresses() : [];
+    this.surveyed = String(own);
+    this.byRoute = new WeakMap();
     const before = this.byPlace;
     this.byPlace = new Map();
     this.byProxy = new Map();

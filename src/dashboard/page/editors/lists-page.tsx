@@ -44,7 +44,7 @@ export function ListsEditor({ profile }: EditorProps): JSX.Element {
           {source}
         </td>
         <td>
-          {format && `${format}, ${counted(taken, 'line')} `}
+          {format && `${format}, ${counted(taken, 'line')}${passedOver > 0 ? ', ' : ''}`}
           {passedOver > 0 && (
             <button type="button" class="ed-link" onClick={showPassedOver}>
               {passedOver.toLocaleString()} passed over
