@@ -120,7 +120,8 @@ export class SourceKeeper {
     return this.using<PacScript, PacAnswer>(wantedScript(proxy), async ({ subscription, schedule, wanted }) => {
       this.lookAround();
       if (this.arrival) await this.arrival;
-      if (!subscription.content) await schedule.hurry();
+      // Only those in force are kept up to date.
+      if (!subscription.content || !this.wanted.has(keyOf(wanted))) await schedule.hurry();
       return askScript(subscription, wanted.subject, target);
     });
   }
@@ -170,7 +171,10 @@ export class SourceKeeper {
       shelf: {
         readOriginal: (...args) => door.ask('readOriginal', ...args),
         readCopy: (...args) => door.ask('readCopy', ...args),
-        keepCopy: (...args) => door.ask('keepCopy', ...args),
+        // A home that hangs must hold up neither a connection that waits for the fetch, nor the next update.
+        keepCopy: async (...args) =>
+          (await door.patiently(door.ask('keepCopy', ...args))) ??
+          Promise.reject(new CulvertError('STORAGE_FAILED', "Culvert's folder does not answer.")),
       },
       fetch: async (...args) => this.lent().fetch(...args),
       changed: () => this.changed(held),

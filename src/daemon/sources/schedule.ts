@@ -57,6 +57,7 @@ export class Schedule {
   /** On another network, what failed may work, and what is under way may never end. */
   startAfresh(isOutdated: boolean): void {
     const { subscription } = this;
+    this.isRunning = true;
     this.failures = 0;
     if (!isOutdated && subscription.problem === null) return this.run();
     subscription.giveUpFetch();

@@ -138,6 +138,17 @@ describeInFreshLabs('a named list', (lab) => {
     expect(await isBlocked('new.test')).to.equal(true);
   });
 
+  it('is fetched by name until that works, when its copy is damaged', async () => {
+    const files = await startFiles(lab);
+    await configure(lab, `list add ads ${publish(lab, 'ads', ADS, 'proxy.test')}`, 'set dns local');
+    await configure(lab, 'rule add Ads --hosts list:ads --action block');
+    await files.stop();
+    writeFileSync(join(copies(), readdirSync(copies())[0]!), '');
+    await (await startTunnel(lab.pc)).waitForLine('cannot be fetched');
+    await startFiles(lab);
+    await waitForWarnings(lab);
+  });
+
   it('follows a file as it changes, and keeps the last copy when that is emptied or gone', async () => {
     const path = lab.pc.writeFile('my list #1.txt', 'one.test\n203.0.113.64/26\n');
     await lab.pc.output([...CULVERT, 'list', 'add', 'mine', 'my list #1.txt'], {

@@ -116,6 +116,25 @@ describeInFreshLabs('a PAC file', (lab) => {
     expect(await isProxied('a.test')).to.equal(true);
   });
 
+  it('is tried again, unasked, after a fetch has failed', async () => {
+    const url = `pac+${publish(lab, 'proxy.pac', script("return 'DIRECT';"))}`;
+    await startTunnel(lab.pc, ['--proxy', url]);
+    await waitForWarnings(lab, 'pac-missing');
+    await startFiles(lab);
+    await waitForWarnings(lab);
+  });
+
+  it('is fetched for "explain" by a tunnel that does not use it', async () => {
+    await startFiles(lab);
+    const url = `pac+${publish(lab, 'proxy.pac', script("return 'DIRECT';"))}`;
+    await configure(lab, 'profile new Office --use', `proxy add ${url} --default`);
+    await startTunnel(lab.pc, ['--proxy', `socks5://${FAR.v4}:1080`]);
+    for (const answer of [HTTP, SOCKS]) {
+      publish(lab, 'proxy.pac', script(`return '${answer}';`));
+      expect((await culvert(lab, 'explain --profile Office a.test:80')).stdout).to.include(`says: ${answer}`);
+    }
+  });
+
   it('fails its connections while there is no copy, and serves once the file is mended', async () => {
     await startMicrosocks(lab.far);
     const url = file('function FindProxyForURL(url, host) {\n return "DIRECT"\n');
