@@ -10,6 +10,15 @@ export function blocksOf(message: unknown): ArrayBuffer[] {
   return [...new Set(Object.values(message).flatMap(blocksOf))];
 }
 
+/** The start of a block, fit for a message. A view too small to be handed over would have the whole block copied. */
+export function startOf(block: Buffer, length: number): Buffer {
+  const start = block.subarray(0, length);
+  if (length >= MIN_BYTES) return start;
+  const copy = Buffer.from(start);
+  releaseBlocks(block);
+  return copy;
+}
+
 /** Frees those blocks now. A quiet thread may not collect its garbage for hours. */
 export function releaseBlocks(value: unknown): void {
   const { port1 } = new MessageChannel();

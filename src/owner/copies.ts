@@ -76,8 +76,9 @@ export function readCopy(folders: Folders, source: string, maxBytes: number, kno
   const whole = readWhole(path, MAX_HEAD_BYTES + maxBytes);
   const start = whole.subarray(0, MAX_HEAD_BYTES).indexOf('\n') + 1;
   const head = Object(unlessFails(() => JSON.parse(whole.toString('utf8', 0, start)))) as Head;
-  if (head.version > VERSION) refuse('has a copy from a later release of Culvert');
-  const isWhole = head.version === VERSION && head.length === whole.length - start && Number.isFinite(head.fetchedAt);
+  if (Number.isInteger(head.version) && head.version > VERSION) refuse('has a copy from a later release of Culvert');
+  const isDated = typeof head.fetchedAt === 'number' && !Number.isNaN(new Date(head.fetchedAt).getTime());
+  const isWhole = head.version === VERSION && head.length === whole.length - start && isDated;
   return isWhole ? { bytes: whole.subarray(start), fetchedAt: head.fetchedAt, stamp } : refuse('has a damaged copy');
 }
 

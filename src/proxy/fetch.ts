@@ -8,6 +8,7 @@ import { connect } from 'node:tls';
 import { createGunzip } from 'node:zlib';
 import type { Target } from '../address.ts';
 import { CulvertError, messageOf, unlessFails } from '../errors.ts';
+import { startOf } from '../memory-blocks.ts';
 import type { Channel } from '../os/io.ts';
 import { ScratchVector } from '../os/scratch-vector.ts';
 import { abandon, type ByteChannel, type ChosenBundle, type Dial } from './dial.ts';
@@ -71,7 +72,7 @@ async function readBody(response: IncomingMessage, maxBytes: number, onProgress:
     length += chunk.copy(whole, length);
     onProgress();
   }
-  return whole.subarray(0, length);
+  return startOf(whole, length);
 }
 
 /** One request, on a connection of its own. */
