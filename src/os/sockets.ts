@@ -26,6 +26,7 @@ export interface SocketMaker {
   exempt(fd: number, toward: string): void;
   /** Comes after that, and lets it use one interface alone. False if there is no such interface, or it is the tunnel's. */
   confine(fd: number, toward: string, interfaceName: string): boolean;
+  readonly ownAddresses: { has(address: string): boolean };
 }
 
 const sockaddr = Buffer.alloc(MAX_SOCKADDR_BYTES);
@@ -131,7 +132,7 @@ export function createSockets(kernel: Kernel, maker: SocketMaker): Sockets {
   const ceiling = descriptorLimit(kernel) - RESERVED_DESCRIPTORS;
 
   function confine(fd: number, toward: string, name: string): void {
-    if (isLoopbackAddress(toward)) {
+    if (isLoopbackAddress(toward) || maker.ownAddresses.has(toward)) {
       throw new SystemError(
         'bind',
         'ENETUNREACH',

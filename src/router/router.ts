@@ -46,6 +46,7 @@ function addressOppositeTo(address: string): string {
 
 /** Gives the first enabled rule whose program, host and port lists all match. */
 export class Router {
+  readonly namesInterfaces: boolean;
   private readonly rules: readonly GuardedRule[];
   private readonly enabled: readonly GuardedRule[];
   /** This and the matchers count enabled rules only. */
@@ -64,6 +65,7 @@ export class Router {
     const enabled = (this.enabled = this.rules.filter((rule) => rule.enabled));
     const lists = (field: 'apps' | 'hosts' | 'ports'): string[] => enabled.map((rule) => rule[field]);
     const routeOf = routeFinder(profile);
+    this.namesInterfaces = enabled.some((rule) => rule.interface);
     this.decisions = enabled.map((rule) => ({ rule: rule.name, route: routeOf(rule.action, rule.interface) }));
     this.apps = new AppMatcher(
       lists('apps'),
@@ -94,6 +96,17 @@ export class Router {
       if (meant.route.kind !== 'block' && !isUntouched(meant.route)) return meant;
     }
     return this.decisionAt(rule);
+  }
+
+  /** Whether a rule with an interface would take the query but for the blocks above it, or might but for a missing list. */
+  isBoundForInterface(query: Query): boolean {
+    if (!this.namesInterfaces) return false;
+    const matches = this.match(query);
+    for (let rule = RuleSet.firstInAll(...matches); rule >= 0; rule = RuleSet.firstInAll(...matches, rule + 1)) {
+      if (this.enabled[rule]!.interface) return true;
+      if (this.decisionAt(rule).route.kind !== 'block') break;
+    }
+    return false;
   }
 
   get namesPrograms(): boolean {

@@ -70,12 +70,13 @@ export class Decider {
     const isGone = !owner.program && this.isGone(transport, flow);
     const exemption = guards.users.exemption(owner.uid, this.profile.options);
     const ruled = exemption ?? this.router.decide(query);
-    const override = exemption ?? (transport === 'udp' ? this.udpOverride(port, isPlaceholder, ruled) : null);
+    const override = exemption ?? (transport === 'udp' ? this.udpOverride(query, isPlaceholder, ruled) : null);
     // A lookup of the placeholder's name cannot be taken back, and the program's own rule may forbid it.
     const isUnsafe = isGone && isPlaceholder && ruled.route.kind === 'direct' && this.router.programCouldMatter(query);
     const { rule, route } =
       exemption ?? this.loopExemption(owner, ruled) ?? (isUnsafe ? SENDER_GONE : null) ?? override ?? ruled;
-    const mayRead = !override && PORTS_WITH_NAMES[transport].includes(port);
+    const mayNeedInterface = override?.rule === UDP_BYPASSED.rule && this.router.namesInterfaces;
+    const mayRead = (!override || mayNeedInterface) && PORTS_WITH_NAMES[transport].includes(port);
     return {
       rule,
       route,
@@ -113,8 +114,9 @@ export class Decider {
   }
 
   /** For the name in the first bytes. It picks the rule; a real address stays the target. */
-  withName(verdict: Verdict, stated: string): Verdict {
-    if (verdict.candidates) return this.chooseAmong(verdict.candidates.map((each) => this.withName(each, stated)));
+  withName(verdict: Verdict, stated: string, transport: Transport = 'tcp'): Verdict {
+    if (verdict.candidates)
+      return this.chooseAmong(verdict.candidates.map((each) => this.withName(each, stated, transport)));
     const { names } = this.parts;
     const { owner, address, isPlaceholder } = verdict;
     const query = this.queryFor({ ...verdict, name: null });
@@ -125,10 +127,11 @@ export class Decider {
     if (naming.isInDoubt) return verdict;
     const { name, resolvedName } = naming;
     const ruled = this.router.decide({ ...query, name });
+    const override = transport === 'udp' ? this.udpOverride({ ...query, name }, isPlaceholder, ruled) : null;
     const host = (isPlaceholder && name) || address;
     return {
       ...verdict,
-      ...(this.loopExemption(owner, ruled) ?? ruled),
+      ...(this.loopExemption(owner, ruled) ?? override ?? ruled),
       host,
       name,
       resolvedName,
@@ -209,10 +212,11 @@ export class Decider {
   }
 
   /** A placeholder exists so that its name can go to a proxy, so it never bypasses the rules. Nor does a rule's interface go. */
-  private udpOverride(port: number, isPlaceholder: boolean, { route }: Decision): Decision | null {
+  private udpOverride(query: Query, isPlaceholder: boolean, { route }: Decision): Decision | null {
     const mode = this.profile.options.udpMode;
-    if (mode === 'block' || (mode === 'block-443' && port === 443)) return UDP_BLOCKED;
+    if (mode === 'block' || (mode === 'block-443' && query.port === 443)) return UDP_BLOCKED;
     if (mode === 'rules' || isPlaceholder || (route.kind === 'direct' && route.interface)) return null;
+    if (route.kind === 'block' && this.router.isBoundForInterface(query)) return null;
     return route.interface ? { ...UDP_BYPASSED, route: { ...DIRECT, interface: route.interface } } : UDP_BYPASSED;
   }
 }

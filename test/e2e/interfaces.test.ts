@@ -13,7 +13,7 @@ import {
   visit,
 } from '../lab/index.ts';
 import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
-import { askUdp, startUdpEcho } from './capture/helpers.ts';
+import { askUdp, startReady, startUdpEcho } from './capture/helpers.ts';
 import { configure } from './names-helpers.ts';
 import { profileFlags } from './profile-file.ts';
 
@@ -99,6 +99,45 @@ describeCaptureInFreshLabs("a rule's interface", (lab, capture) => {
       expect(await byFirst()).to.equal(0);
     });
   }
+
+  const BLOCKS = {
+    'a rule above it blocks': [
+      { name: 'Ads', hosts: TARGET.v4, action: { kind: 'block' } },
+      { ...BY_SECOND, apps: '*' },
+    ],
+    'its list is missing': [{ ...BY_SECOND, hosts: 'list:gone' }],
+  };
+  for (const [cause, rules] of Object.entries(BLOCKS)) {
+    it(`lets no UDP bypass it when ${cause}`, async () => {
+      await startUdpEcho(lab.far);
+      await startTunnel(lab.pc, profileFlags(lab.pc, { rules, udpMode: 'bypass' }));
+      expect(await askUdp(lab.pc).catch(String)).to.not.equal('echoed');
+    });
+  }
+
+  it('carries the new flows of an old UDP socket once the interface is back', async () => {
+    await startUdpEcho(lab.far);
+    await startTunnel(lab.pc, profileFlags(lab.pc, { rules: [{ ...BY_SECOND, ports: '7000-7999' }] }));
+    const code = `const s = dgram.createSocket('udp4').on('message', (m) => console.log('got ' + m));
+      readline.createInterface({ input: process.stdin }).on('line', (port) => s.send(port, +port, '${TARGET.v4}'));
+      console.log('ready')`;
+    const sender = await startReady(lab.pc, [process.execPath, '-e', code]);
+    sender.child.stdin.write('7000\n');
+    await sender.waitForLine('got 7000');
+    await lab.pc.ip('link del eth1');
+    await Promise.all([plugIn(), startUdpEcho(lab.far, TARGET.v4, 7001)]);
+    sender.child.stdin.write('7001\n');
+    await sender.waitForLine('got 7001');
+  });
+
+  it("refuses a proxy at the interface's own address", async () => {
+    await startMicrosocks(lab.pc);
+    const proxies = [{ id: 1, protocol: 'socks5', host: SECOND.pc, port: 1080 }];
+    const rules = [{ ...BY_SECOND, ports: '80', action: { kind: 'proxy', id: 1 } }];
+    const tunnel = await startTunnel(lab.pc, profileFlags(lab.pc, { proxies, rules }));
+    expect(await fails(`http://${TARGET.v4}/`)).to.equal(true);
+    await tunnel.waitForLine('it is on this computer');
+  });
 
   it('holds for queries to a DNS server that the rule names', async () => {
     await startTunnel(lab.pc, profileFlags(lab.pc, { rules: [{ ...BY_SECOND, ports: '53' }], dnsMode: 'local' }));

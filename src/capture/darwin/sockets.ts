@@ -4,6 +4,7 @@ import type { Sockets } from '../../os/io.ts';
 import type { Kernel } from '../../os/kernel.ts';
 import { createSockets, SOCK_DGRAM } from '../../os/sockets.ts';
 import { SystemError } from '../../os/system-error.ts';
+import { OwnAddresses } from '../device-addresses.ts';
 import { openSocket, SO_SNDBUF } from '../../os/darwin/kernel.ts';
 import type { RouteTable } from './route-table.ts';
 
@@ -40,5 +41,6 @@ export function createDarwinSockets(kernel: Kernel, routes: RouteTable): Sockets
       bind(fd, toward, index);
       return true;
     },
+    ownAddresses: new OwnAddresses(),
   });
 }

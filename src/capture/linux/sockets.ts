@@ -4,6 +4,7 @@ import type { Kernel } from '../../os/kernel.ts';
 import { createSockets } from '../../os/sockets.ts';
 import { O_CLOEXEC, O_NONBLOCK } from '../../os/linux/kernel.ts';
 import { DEVICE_NAME } from '../../os/linux/tun.ts';
+import { OwnAddresses } from '../device-addresses.ts';
 import { OWN_TRAFFIC_MARK } from './gate/tags.ts';
 
 const SO_BINDTODEVICE = 25;
@@ -35,6 +36,7 @@ export function createLinuxSockets(kernel: Kernel): Sockets {
       }
     },
     confine: (fd, _toward, name) => bindToInterface(kernel, fd, name),
+    ownAddresses: new OwnAddresses(),
   });
   return { ...sockets, areUnderTunnel: () => !mayMark && existsSync(`/proc/sys/net/ipv4/conf/${DEVICE_NAME}`) };
 }

@@ -1,3 +1,4 @@
+import { OwnAddresses } from '../../capture/device-addresses.ts';
 import { endpointOf, ResolverFile } from '../../capture/linux/resolvers.ts';
 import { bindToInterface } from '../../capture/linux/sockets.ts';
 import { Descriptor } from '../../os/descriptor.ts';
@@ -37,6 +38,7 @@ export function createSandboxPlatform({ kernel, offer, descriptors, capture }: S
       create: (family, type) => kernel.check('socket', libc.socket(family, type | O_NONBLOCK | O_CLOEXEC, 0)),
       exempt: () => {},
       confine: (fd, _toward, device) => bindToInterface(kernel, fd, device),
+      ownAddresses: new OwnAddresses(),
     }),
     owners: new InsideOwners(new SockDiag(libc, () => diag), new Procfs(libc, '/proc')),
     network: {

@@ -1,5 +1,5 @@
 import type { Endpoint, Target } from '../../address.ts';
-import { CulvertError, messageOf } from '../../errors.ts';
+import { codeOf, CulvertError, messageOf } from '../../errors.ts';
 import { withDestination, type Flow, type FlowKey } from '../../netstack/flow.ts';
 import type { Netstack } from '../../netstack/netstack.ts';
 import { proxyAddress } from '../../profile/describe.ts';
@@ -15,6 +15,8 @@ import type { Outlets } from './outlets.ts';
 /** What may wait while a name is looked up or a proxy is asked. More is dropped. */
 const MAX_WAITING_DATAGRAMS = 64;
 const MAX_WAITING_BYTES = 96 * 1024;
+/** What a socket says once its interface is gone. */
+const STRANDED = ['ENODEV', 'ENXIO', 'ENETUNREACH'];
 
 export interface FlowContext {
   readonly services: Services;
@@ -41,6 +43,7 @@ export class UdpFlow implements OutletMember, Flow {
   private waiting: Buffer[] = [];
   private waitingBytes = 0;
   private over = false;
+  private hasJustMoved = false;
 
   constructor(context: FlowContext, key: FlowKey, ends: Flow, { name, verdict }: Arrival) {
     const { ledger, names } = context.services;
@@ -95,8 +98,11 @@ export class UdpFlow implements OutletMember, Flow {
     if (!this.sendOn) return this.wait(payload);
     try {
       if (this.sendOn(payload)) this.entry.countSent(payload, payload.length);
+      this.hasJustMoved = false;
     } catch (error) {
-      this.fail(error);
+      const isStranded = this.verdict.route.interface && STRANDED.includes(codeOf(error) ?? '');
+      if (isStranded && !this.hasJustMoved) this.moveOutlet(payload);
+      else this.fail(error);
     }
   }
 
@@ -113,7 +119,7 @@ export class UdpFlow implements OutletMember, Flow {
     } catch (error) {
       return this.fail(error);
     }
-    this.entry.open();
+    if (this.entry.record.status === 'connecting') this.entry.open();
     for (const payload of this.waiting.splice(0)) this.send(payload);
   }
 
@@ -135,6 +141,16 @@ export class UdpFlow implements OutletMember, Flow {
     if (this.waiting.length === MAX_WAITING_DATAGRAMS || this.waitingBytes + payload.length > MAX_WAITING_BYTES) return;
     this.waiting.push(Buffer.from(payload));
     this.waitingBytes += payload.length;
+  }
+
+  /** A VPN that connects again makes a new interface under the old name. */
+  private moveOutlet(payload: Buffer): void {
+    this.hasJustMoved = true;
+    this.outlet!.isStranded = true;
+    this.outlet!.leave(this.target);
+    this.outlet = this.sendOn = null;
+    this.wait(payload);
+    this.joinOutlet(this.target.host);
   }
 
   private joinOutlet(host: string): void {

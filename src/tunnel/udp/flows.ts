@@ -103,7 +103,7 @@ export class UdpFlows {
     const reader = new QuicNameReader((name, [first, ...others]) => {
       this.readers.delete(key);
       const { decider } = this.context.services.rules;
-      const verdict = name === null ? arrival.verdict : decider.withName(arrival.verdict, name);
+      const verdict = name === null ? arrival.verdict : decider.withName(arrival.verdict, name, 'udp');
       const flow = this.open(key, ends, { ...arrival, verdict });
       flow.start(first!);
       for (const datagram of others) flow.send(datagram);

@@ -33,6 +33,8 @@ export class Outlet implements PathListener {
   private readonly onClosed: () => void;
   private path: DatagramPath | null = null;
   closed = false;
+  /** Its socket is bound to an interface that has gone, and one of the same name will not serve it. */
+  isStranded = false;
   /** Stops the opening of the path. */
   cancel: () => void = () => {};
 

@@ -87,6 +87,7 @@ export class Outlets {
     const [key, address] = [keyOf(request), ownAddress(source)];
     const group = this.bySocketAndRoute.get(key) ?? new Map<Outlet, Sender>();
     for (const [outlet, sender] of group) {
+      if (outlet.isStranded) continue;
       if ((address && sender.address && address !== sender.address) || !outlet.canTake(target)) continue;
       sender.address ??= address;
       return outlet;

@@ -97,23 +97,39 @@ describeInFreshLabs('browsers with names resolved by the proxy', function (lab) 
     expect(proxy.output).to.include('other.test:80');
   });
 
+  const visitByQuic = (name) =>
+    startChromium(
+      lab.pc,
+      `https://${name}/`,
+      `--origin-to-force-quic-on=${name}:443`,
+      `--host-resolver-rules=MAP ${name} ${TARGET.v4}, MAP * ~NOTFOUND`,
+    );
+
   it("a host rule holds for Chromium's QUIC to an address that it did not look up", async function () {
     needsTools(this, 'chromium');
     const rules = [{ name: 'Adverts', hosts: 'ads.test', action: { kind: 'block' } }];
     const tunnel = await startTunnel(lab.pc, profileFlags(lab.pc, { dnsMode: 'local', rules }));
     const datagrams = await countPackets(lab.far, 'udp dport 443');
-    const visit = (name) =>
-      startChromium(
-        lab.pc,
-        `https://${name}/`,
-        `--origin-to-force-quic-on=${name}:443`,
-        `--host-resolver-rules=MAP ${name} ${TARGET.v4}, MAP * ~NOTFOUND`,
-      );
-    visit('ads.test');
+    visitByQuic('ads.test');
     await tunnel.waitForLine(['ads.test:443 (UDP)', 'Adverts'], PATIENCE_MS);
     expect(await datagrams()).to.equal(0);
-    visit('shop.test');
+    visitByQuic('shop.test');
     await tunnel.waitForLine(['shop.test:443 (UDP)', 'direct'], PATIENCE_MS);
     await waitFor(datagrams);
+  });
+
+  it("a host rule's interface holds for that QUIC even while UDP bypasses the rules", async function () {
+    needsTools(this, 'chromium');
+    const rules = [
+      { name: 'Vpn', hosts: 'vpn.test', action: { kind: 'direct' }, interface: 'tun0' },
+      { name: 'Shop', hosts: 'shop.test', action: { kind: 'block' } },
+    ];
+    const tunnel = await startTunnel(lab.pc, profileFlags(lab.pc, { dnsMode: 'local', udpMode: 'bypass', rules }));
+    const datagrams = await countPackets(lab.far, 'udp dport 443');
+    visitByQuic('vpn.test');
+    await tunnel.waitForLine(['vpn.test:443 (UDP)', 'tun0 is not there'], PATIENCE_MS);
+    expect(await datagrams()).to.equal(0);
+    visitByQuic('shop.test');
+    await tunnel.waitForLine(['shop.test:443 (UDP)', 'bypasses'], PATIENCE_MS);
   });
 });
