@@ -1,4 +1,5 @@
 import { quote } from '../describe.ts';
+import { XmlElement } from './element.ts';
 import { lineAt, PpxError } from './error.ts';
 
 export const MAX_DEPTH = 32;
@@ -7,10 +8,12 @@ const MAX_ATTRIBUTES = 64;
 
 const NAME = String.raw`[\p{L}_][\p{L}\p{N}_:.-]*`;
 const TAG_START = new RegExp(`<(${NAME})`, 'uy');
-const ATTRIBUTE = new RegExp(String.raw`\s+(${NAME})\s*=\s*(?:"[^"<]*"|'[^'<]*')`, 'uy');
+const ATTRIBUTE = new RegExp(String.raw`\s+(${NAME})\s*=\s*(?:"([^"<]*)"|'([^'<]*)')`, 'uy');
 const TAG_END = /\s*(\/?)>/y;
 const CLOSING_TAG = new RegExp(String.raw`</(${NAME})\s*>`, 'uy');
 const BAD_AMPERSAND = /&(?!(?:amp|lt|gt|quot|apos|#\d{1,6}|#x[\da-fA-F]{1,5});)/;
+const REFERENCE = /&(?:#x(\w+)|#(\d+)|(\w+));/g;
+const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 const SECTIONS = [
   ['<!--', '-->'],
   ['<![CDATA[', ']]>'],
@@ -20,14 +23,19 @@ const SECTIONS = [
 /** The characters that XML 1.0 has no way to hold. */
 export const NOT_XML = /[^\t\n\r\x20-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/u;
 
-/**
- * xmlbuilder2 accepts a file that is cut short or wrongly nested, has no limits and gives no positions. Half a rule
- * list must never route traffic, so the markup is checked here first.
- */
+function resolveReferences(text: string): string {
+  if (!text.includes('&')) return text;
+  return text.replace(REFERENCE, (_, hex?: string, decimal?: string, name?: string) =>
+    name ? ENTITIES[name]! : String.fromCodePoint(hex ? parseInt(hex, 16) : Number(decimal)),
+  );
+}
+
+/** Strict, since half a rule list must never route traffic. */
 class Scanner {
-  readonly elementLines: number[] = [];
+  private readonly document = new XmlElement('');
   private readonly text: string;
-  private readonly open: string[] = [];
+  private readonly open: XmlElement[] = [];
+  private hasRoot = false;
   private at = 0;
   private line = 1;
   private nodes = 0;
@@ -36,7 +44,7 @@ class Scanner {
     this.text = text;
   }
 
-  scan(): void {
+  scan(): XmlElement {
     const forbidden = this.text.search(NOT_XML);
     if (forbidden >= 0) this.fail('the file holds a control character; remove it', forbidden);
     while (this.at < this.text.length) {
@@ -46,6 +54,11 @@ class Scanner {
       for (let at = start; at < this.at; at++) if (this.text.charCodeAt(at) === 0x0a) this.line++;
     }
     if (this.open.length > 0) this.cutShort();
+    return this.document;
+  }
+
+  private get parent(): XmlElement {
+    return this.open.at(-1) ?? this.document;
   }
 
   private markup(): void {
@@ -55,6 +68,9 @@ class Scanner {
     if (section) {
       const end = this.text.indexOf(section[1], this.at + section[0].length);
       if (end < 0) this.cutShort();
+      const content = this.text.slice(this.at + section[0].length, end);
+      if (section[0] === '<!--') this.parent.nodes.push({ comment: content });
+      if (section[0] === '<![CDATA[') this.addText(content, this.at);
       this.at = end + section[1].length;
     } else if (!this.take(/<!DOCTYPE\s[^[<>]*>/y)) {
       if (this.take(/<!(DOCTYPE|ENTITY)/iy)) this.fail('a DOCTYPE with entities is not allowed; remove it');
@@ -65,32 +81,40 @@ class Scanner {
   private characters(): void {
     const start = this.at;
     const content = this.take(/[^<]+/y)?.[0] ?? '';
-    if (this.open.length === 0 && content.trim() !== '') {
-      this.fail('there is text outside the profile; remove it', start + content.search(/\S/));
-    }
+    if (this.open.length === 0) return this.addText(content, start);
     this.checkReferences(start);
+    this.addText(resolveReferences(content), start);
+  }
+
+  private addText(text: string, start: number): void {
+    if (this.open.length > 0) this.parent.nodes.push(text);
+    else if (text.trim() !== '') this.fail('there is text outside the profile; remove it', start + text.search(/\S/));
   }
 
   private openingTag(): void {
     const start = this.at;
     const name = this.take(TAG_START)?.[1] ?? this.badTag();
-    if (this.open.length === 0 && this.elementLines.length > 0) this.fail('a second root element follows; remove it');
+    if (this.open.length === 0 && this.hasRoot) this.fail('a second root element follows; remove it');
     if (this.open.length === MAX_DEPTH) this.fail(`elements are nested more than ${MAX_DEPTH} deep`);
-    const attributes = new Set<string | undefined>();
+    const element = new XmlElement(name, this.line);
+    const { attributes } = element;
     for (let attribute = this.take(ATTRIBUTE); attribute; attribute = this.take(ATTRIBUTE)) {
-      if (attributes.has(attribute[1])) this.fail(`${quote(name)} has an attribute twice; remove one`);
-      if (attributes.add(attribute[1]).size > MAX_ATTRIBUTES) this.fail(`more than ${MAX_ATTRIBUTES} attributes`);
+      if (attributes.has(attribute[1]!)) this.fail(`${quote(name)} has an attribute twice; remove one`);
+      attributes.set(attribute[1]!, attribute[2] ?? attribute[3]!);
+      if (attributes.size > MAX_ATTRIBUTES) this.fail(`more than ${MAX_ATTRIBUTES} attributes`);
       this.countNode();
     }
     const selfClosing = (this.take(TAG_END) ?? this.badTag())[1];
     this.checkReferences(start);
-    this.elementLines.push(this.line);
-    if (!selfClosing) this.open.push(name);
+    for (const [key, value] of attributes) attributes.set(key, resolveReferences(value.replace(/[\t\n\r]/g, ' ')));
+    this.hasRoot = true;
+    this.parent.nodes.push(element);
+    if (!selfClosing) this.open.push(element);
   }
 
   private closingTag(): void {
     const name = this.take(CLOSING_TAG)?.[1] ?? this.badTag();
-    const expected = this.open.pop();
+    const expected = this.open.pop()?.name;
     if (name === expected) return;
     this.fail(`found ${quote(`</${name}>`)} where ${expected ? quote(`</${expected}>`) : 'nothing'} belongs`);
   }
@@ -117,7 +141,7 @@ class Scanner {
   }
 
   private cutShort(): never {
-    const inside = this.open.at(-1);
+    const inside = this.open.at(-1)?.name;
     const where = inside ? ` inside ${quote(inside)}` : '';
     return this.fail(`the XML is cut short${where}; restore the whole file`, this.text.trimEnd().length);
   }
@@ -127,9 +151,7 @@ class Scanner {
   }
 }
 
-/** Throws unless `text` is whole XML within the limits. Gives the line of each element, in document order. */
-export function checkWellFormed(text: string): number[] {
-  const scanner = new Scanner(text);
-  scanner.scan();
-  return scanner.elementLines;
+/** Throws unless `text` is whole XML within the limits. Gives its nodes as they are written, in a nameless element. */
+export function checkWellFormed(text: string): XmlElement {
+  return new Scanner(text).scan();
 }

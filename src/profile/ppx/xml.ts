@@ -1,75 +1,42 @@
-import { create } from 'xmlbuilder2';
-import type { XMLBuilder } from 'xmlbuilder2/lib/interfaces.js';
-import { messageOf } from '../../errors.ts';
-import { quote } from '../describe.ts';
 import { XmlElement, type XmlNode } from './element.ts';
 import { PpxError } from './error.ts';
 import { checkWellFormed, NOT_XML } from './well-formed.ts';
 
-/** xmlbuilder2's nodes follow the DOM, whose constants Node lacks. */
-const NODE_TYPE = { element: 1, text: 3, cdata: 4, comment: 8 } as const;
+/** A reader would change the white space among these. */
+const SPECIAL = { inText: /[&<>\r]/g, inAttribute: /[&<>"\t\n\r]/g };
+const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
 
-function convertChildren(parent: Node, lines: Iterator<number, undefined>): XmlNode[] {
-  const nodes: XmlNode[] = [];
-  for (let node = parent.firstChild; node; node = node.nextSibling) {
-    if (node.nodeType === NODE_TYPE.element) {
-      const element = new XmlElement(node.nodeName, lines.next().value);
-      for (const { name, value } of (node as Element).attributes) element.attributes.set(name, value);
-      element.nodes = convertChildren(node, lines);
-      nodes.push(element);
-    } else if (node.nodeType === NODE_TYPE.comment) {
-      nodes.push({ comment: node.nodeValue ?? '' });
-    } else if (node.nodeType === NODE_TYPE.text || node.nodeType === NODE_TYPE.cdata) {
-      nodes.push(node.nodeValue ?? '');
-    }
-  }
-  const holdsElements = nodes.some((node) => node instanceof XmlElement);
-  return holdsElements ? nodes.filter((node) => typeof node !== 'string' || node.trim() !== '') : nodes;
+function dropIndentation(element: XmlElement): XmlElement {
+  if (!element.nodes.some((node) => node instanceof XmlElement)) return element;
+  element.nodes = element.nodes.filter((node) => typeof node !== 'string' || node.trim() !== '');
+  for (const node of element.nodes) if (node instanceof XmlElement) dropIndentation(node);
+  return element;
 }
 
 /** Gives a nameless element that holds the root and the comments around it. Indentation is dropped. */
 export function parseXml(text: string): XmlElement {
-  const lines = checkWellFormed(text);
-  const body = text.trim().replace(/^<\?xml\s[^>]*>\s*/i, '');
-  const document = new XmlElement('');
-  try {
-    const parsed = create({ skipWhitespaceOnlyText: false }, body).node as unknown as Node;
-    document.nodes = convertChildren(parsed, lines.values());
-  } catch (error) {
-    throw new PpxError(`the XML cannot be read: ${quote(messageOf(error))}`);
-  }
-  return document;
+  return dropIndentation(checkWellFormed(text));
 }
 
-/** xmlbuilder2 leaves an ampersand alone where it looks like a reference, which would change a password. */
-function protect(text: string): string {
+function escape(text: string, special: RegExp): string {
   if (NOT_XML.test(text)) throw new PpxError('a value holds a control character that XML cannot store; remove it');
-  return text.replaceAll('&', '&amp;');
+  return text.replace(special, (character) => ENTITIES[character] ?? `&#${character.charCodeAt(0)};`);
 }
 
-/** Indents by hand, because the library's pretty printer drops text that is all spaces and reflows lists. */
-function build(parent: XMLBuilder, node: XmlNode, lineStart: string, indent: string): void {
-  if (typeof node === 'string') {
-    parent.txt(protect(node));
-  } else if (node instanceof XmlElement) {
-    const element = parent.ele(node.name);
-    for (const [name, value] of node.attributes) element.att(name, protect(value));
-    const isBlock = node.nodes.length > 0 && node.nodes.every((child) => typeof child !== 'string');
-    for (const child of node.nodes) {
-      if (isBlock) element.txt(lineStart + indent);
-      build(element, child, lineStart + indent, indent);
-    }
-    if (isBlock) element.txt(lineStart);
-  } else {
-    parent.com(node.comment);
-  }
+/** An element that holds text is not indented inside, which would change the text. */
+function write(node: XmlNode, lineStart: string, indent: string): string {
+  if (typeof node === 'string') return escape(node, SPECIAL.inText);
+  if (!(node instanceof XmlElement)) return `<!--${node.comment}-->`;
+  let tag = `<${node.name}`;
+  for (const [name, value] of node.attributes) tag += ` ${name}="${escape(value, SPECIAL.inAttribute)}"`;
+  if (node.nodes.length === 0) return `${tag}/>`;
+  const inner = lineStart + indent;
+  const parts = node.nodes.map((child) => write(child, inner, indent));
+  const isBlock = node.nodes.every((child) => typeof child !== 'string');
+  return `${tag}>${isBlock ? inner + parts.join(inner) + lineStart : parts.join('')}</${node.name}>`;
 }
 
 export function serializeXml(document: XmlElement, indent: string): string {
-  const parts = document.nodes.map((node) => {
-    const builder = create();
-    build(builder, node, '\n', indent);
-    return builder.end({ headless: true });
-  });
+  const parts = document.nodes.map((node) => write(node, '\n', indent));
   return ['<?xml version="1.0" encoding="UTF-8" standalone="yes"?>', ...parts, ''].join('\n');
 }
