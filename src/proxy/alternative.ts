@@ -2,6 +2,7 @@ import type { Target } from '../address.ts';
 import { codeOf, type CulvertError, type ErrorCode } from '../errors.ts';
 import type { Proxy } from '../profile/model.ts';
 import type { DialerOptions, DialOptions, Upstream } from './dial.ts';
+import { LoginWithheld } from './logins/account.ts';
 import { askForSignOfLife, type Probe } from './probes.ts';
 import { ProxyDial } from './proxy-dial.ts';
 
@@ -54,11 +55,13 @@ export class Alternative {
     this.probe?.cancel();
   }
 
-  judge({ code }: CulvertError): Verdict {
+  judge(error: CulvertError): Verdict {
+    const { code } = error;
     const { answered, expired } = this.dial;
     if (code === 'CANCELED' || code === 'LIMIT_REACHED') return 'local';
     if (ABOUT_THE_TARGET.includes(code) && !expired) return 'answer';
-    // A locked password was never sent, so it says nothing against the proxy.
+    // A password that was never sent says nothing against the proxy.
+    if (error instanceof LoginWithheld) return 'unfit';
     if (code === 'PROXY_LOGIN_REFUSED') return this.proxy.login?.password === null ? 'unfit' : 'dead';
     if (code === 'PROXY_CANNOT_CARRY' || code === 'NAME_NOT_RESOLVED') return 'unfit';
     if (code === 'PROXY_TLS_FAILED') return 'dead';

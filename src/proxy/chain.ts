@@ -3,6 +3,7 @@ import { CulvertError, messageOf } from '../errors.ts';
 import type { Proxy, ProxyProtocol } from '../profile/model.ts';
 import type { Handshake } from './handshake.ts';
 import { httpConnect } from './http-connect.ts';
+import { LoginWithheld } from './logins/account.ts';
 import type { HttpLogin } from './logins/http-login.ts';
 import type { Logins } from './logins/logins.ts';
 import { socks4 } from './socks4.ts';
@@ -63,6 +64,7 @@ export class ChainProgress {
     if (!(error instanceof CulvertError)) {
       return new CulvertError('PROXY_UNREACHABLE', `${name} dropped the connection: ${messageOf(error)}.`);
     }
+    if (error instanceof LoginWithheld) return new LoginWithheld(`${name} ${error.message}`);
     const targetIsProxy = this.index < this.hops.length - 1;
     const missedTarget = error.code === 'TARGET_REFUSED' || error.code === 'TARGET_UNREACHABLE';
     return new CulvertError(

@@ -9,6 +9,7 @@ import { askForPage, playWhile, sayNothing } from './diagnose-handshakes.ts';
 import { Report, type StepName, type StepResult } from './diagnose-report.ts';
 import { diagnoseScript, type ScriptNetwork } from './diagnose-script.ts';
 import { Dialer, type Dial, type DialOptions } from './dialer.ts';
+import { LoginWithheld } from './logins/account.ts';
 import { openAssociation } from './socks5-udp.ts';
 import { socks5 } from './socks5.ts';
 
@@ -41,6 +42,8 @@ export interface Diagnosis {
   readonly target: string | null;
   /** How an HTTP proxy was logged in to. Null if it was not. */
   readonly scheme: string | null;
+  /** The login failed without being sent, since it was refused elsewhere. */
+  readonly loginWithheld: boolean;
   /** Always every step, in order. */
   readonly steps: readonly StepResult[];
 }
@@ -62,12 +65,14 @@ export async function diagnoseProxy(
     protocol: proxy.protocol,
     target: target && formatHostPort(target.host, target.port),
     scheme: last?.scheme ?? null,
+    loginWithheld: last?.loginWithheld ?? false,
     steps,
   };
 }
 
 class ProxyTest {
   scheme: string | null = null;
+  loginWithheld = false;
   private readonly report = new Report();
   private readonly network: DiagnosisNetwork;
   private readonly sockets: Sockets;
@@ -179,6 +184,7 @@ class ProxyTest {
   private blame(error: unknown): void {
     const { report } = this;
     const code = codeOf(error) ?? '';
+    this.loginWithheld = error instanceof LoginWithheld;
     // The dialer sends nothing if it can tell that the proxy cannot be asked for the target.
     const step = code === 'PROXY_LOGIN_REFUSED' ? 'login' : this.hasDialled ? report.current : 'connect';
     const remedy = REMEDIES[code];

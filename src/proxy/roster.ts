@@ -2,6 +2,7 @@ import { CHAIN_SETTINGS } from '../profile/edits/chains.ts';
 import { MAX_PROXIES } from '../profile/edits/proxies.ts';
 import type { Chain, Proxy, Route } from '../profile/model.ts';
 import { identityOf, Lineup } from './lineup.ts';
+import { keepRecent } from './logins/recent.ts';
 
 export type ChainRoute = Extract<Route, { kind: 'chain' }>;
 
@@ -15,13 +16,6 @@ export function hasAlternatives(
 /** For each of chains and processes. */
 export const MAX_REMEMBERED = 4096;
 const MAX_CANDIDATES = 8;
-
-/** Sets an entry, and drops the one set longest ago when there are too many. */
-function remember<Key, Value>(map: Map<Key, Value>, key: Key, value: Value, limit = MAX_REMEMBERED): void {
-  map.delete(key);
-  map.set(key, value);
-  if (map.size > limit) map.delete(map.keys().next().value!);
-}
 
 function recheckMs(chain: Chain): number {
   const defaults = CHAIN_SETTINGS.redundancy;
@@ -63,7 +57,7 @@ export class Roster {
   }
 
   noteDead(route: ChainRoute, proxy: Proxy): void {
-    remember(this.failedAt, identityOf(proxy), this.now(), MAX_PROXIES);
+    keepRecent(this.failedAt, identityOf(proxy), this.now(), MAX_PROXIES);
     this.lineupOf(route).noteDead(proxy);
   }
 
@@ -73,7 +67,9 @@ export class Roster {
 
   /** Gives `proxy` to the process, if the chain keeps each process on one. */
   assign(chain: Chain, pid: number | null | undefined, proxy: Proxy): void {
-    if (chain.sameProxyForPid && typeof pid === 'number') remember(this.given, `${chain.id} ${pid}`, identityOf(proxy));
+    if (chain.sameProxyForPid && typeof pid === 'number') {
+      keepRecent(this.given, `${chain.id} ${pid}`, identityOf(proxy), MAX_REMEMBERED);
+    }
   }
 
   private lineupOf({ chain, hops }: ChainRoute): Lineup {
@@ -91,7 +87,7 @@ export class Roster {
     const own = chain.sameProxyForPid ? this.given.get(`${chain.id} ${pid}`) : undefined;
     const first = lineup.placeOf(own) ?? lineup.takeTurn(failedAfter);
     if (first === undefined) return 0;
-    remember(this.turns, chain.id, lineup.turn);
+    keepRecent(this.turns, chain.id, lineup.turn, MAX_REMEMBERED);
     this.assign(chain, pid, hops[first]!);
     return first;
   }

@@ -9,8 +9,8 @@ import { askForSignOfLife } from './probes.ts';
 import { type Progress, sideBySide, Turnstile } from './side-by-side.ts';
 
 const STEP_TIMEOUT_MS = 10_000;
-/** A vendor limits the connections of one account, and may lock it after many wrong passwords. */
-export const ONE_LOGIN = { atFirst: 3, onceAccepted: 32, maxRefusals: 10 };
+/** For a vendor's login, which `Logins` guards at each proxy alone. Its connections are limited, and it too may lock. */
+const ONE_LOGIN = { atFirst: 3, onceAccepted: 32, maxRefusals: 10 };
 
 export interface TestResult {
   readonly id: number;
@@ -60,7 +60,8 @@ class PoolTest {
     // The dead are found first, without the login, so that they do not wait in its line.
     const dead = proxy.protocol === 'pac' ? null : await this.findDead(proxy);
     if (dead) return dead;
-    if (!login?.password) return this.diagnose(proxy);
+    // Only SOCKS5 logs in before it names a target.
+    if (!login?.password || (!this.target && proxy.protocol !== 'socks5')) return this.diagnose(proxy);
     const key = JSON.stringify([login.username, login.password]);
     const account = this.accounts.get(key) ?? {
       turnstile: new Turnstile(ONE_LOGIN.atFirst),
@@ -89,7 +90,8 @@ class PoolTest {
         `Its login was refused by ${ONE_LOGIN.maxRefusals} others and accepted by none, so it was not sent.`,
       );
     }
-    const { steps } = await diagnoseProxy(this.network, proxy, this.target);
+    const { steps, loginWithheld } = await diagnoseProxy(this.network, proxy, this.target);
+    if (loginWithheld) return untested('Its login was refused by another proxy, so it was not sent.');
     const failed = steps.find(({ status }) => status === 'failed');
     if (account && failed?.code === 'PROXY_LOGIN_REFUSED') account.refusals++;
     if (account?.isAccepted === false && steps.some(({ step, status }) => step === 'login' && status === 'ok')) {

@@ -20,6 +20,8 @@ export async function startFickleProxy(settings = {}) {
     closing: () => 'keep',
     page: 'x'.repeat(50_000),
     refuses: () => false,
+    /** Whether a target needs no login, and so passes with a wrong one. */
+    isOpen: () => false,
     stalls: () => false,
     /** Each request as `METHOD TARGET SCHEME`. */
     heard: [],
@@ -36,6 +38,7 @@ export async function startFickleProxy(settings = {}) {
   function judge({ method, url, headers, socket }) {
     const [, scheme = '-', rest] = /^(\w+) (.*)/.exec(headers['proxy-authorization'] ?? '') ?? [];
     proxy.heard.push(`${method} ${url} ${scheme}`);
+    if (proxy.isOpen(url)) return { status: 200 };
     if (scheme === '-') return proxy.toStrangers(url) === 407 ? challenge() : { status: proxy.toStrangers(url) };
     let isRight = atob(scheme === 'Basic' ? rest : '').endsWith(`:${proxy.password}`);
     if (scheme === 'NTLM') {

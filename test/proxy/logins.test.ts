@@ -4,6 +4,7 @@ import { READABLE, WOULD_BLOCK, WRITABLE } from '../../src/os/io.ts';
 import { loadLibc } from '../../src/os/libc.ts';
 import { Dialer } from '../../src/proxy/dialer.ts';
 import { Logins } from '../../src/proxy/logins/logins.ts';
+import { testAll } from '../../src/proxy/test-all.ts';
 import { Warnings } from '../../src/warnings.ts';
 import { waitFor } from '../lab/wait.ts';
 import { startFickleProxy } from './fickle-proxy.ts';
@@ -192,6 +193,46 @@ describe('logins to a fickle proxy', () => {
         await burst((index) => failure(pool[index % 3][1]));
         expect(pool.reduce((sum, [server]) => sum + server.wrong, 0)).to.equal(attempts);
       }
+    });
+
+    it('is not forgotten when a target passes that needs no login', async () => {
+      const [server, proxy] = await start({ isOpen: (target) => target.startsWith('open') }, 'LAB\\ann');
+      await reach(proxy);
+      await reach(proxy, 'open.test');
+      server.password = 'new';
+      for (let turn = 0; turn < 10; turn++) {
+        await failure(proxy, `${turn}.test`);
+        await reach(proxy, 'open.test');
+      }
+      expect(server.wrong).to.equal(2);
+    });
+
+    it('by one proxy of a chain neither sends connections direct nor keeps the next proxy out', async () => {
+      const pool = await Promise.all([{ password: 'other' }, {}].map((each) => start(each, 'ann@mail.test')));
+      const chain = { id: 1, name: 'Pool', kind: 'redundancy', tryDirect: true };
+      const route = { kind: 'chain', chain, hops: pool.map(([, proxy]) => proxy) };
+      const target = { host: LOOPBACK, port: pool[0][0].port };
+      expect((await failureOf(dialer.dial(route, target).upstream)).message).to.include('is not asked');
+      time = 0.6 * MINUTE;
+      expect(await readAll(await dialer.dial(route, target).upstream)).to.equal('hello');
+    });
+
+    it('by one proxy leaves the others untested, and not failed', async () => {
+      const pool = await Promise.all([1, 2, 3].map(() => start({}, 'ann@mail.test', 'wrong')));
+      const proxies = pool.map(([, proxy]) => proxy);
+      const results = await testAll({ sockets, logins: dialer.logins }, proxies, { host: 'a.test', port: 80 });
+      expect(results.map(({ status }) => status).sort()).to.eql(['failed', 'untested', 'untested']);
+    });
+
+    it('by each of a large pool is remembered, and gives a short warning', () => {
+      const login = { username: 'ann', password: 'wrong' };
+      const proxies = Array.from({ length: 5000 }, (_, index) => proxyAt('socks5', { port: index + 1 }, { login }));
+      dialer.logins.setProfile({ proxies });
+      for (const proxy of proxies) dialer.logins.useOf(proxy, 'socks5').attempt().refused();
+      expect(dialer.logins.useOf(proxies[0], 'socks5').check).to.throw('is not asked');
+      expect(warnings.list()[0].text).to.include(`${LOOPBACK}:3 and others was refused`);
+      dialer.logins.setProfile({ proxies: [] });
+      expect(warnings.list()).to.eql([]);
     });
 
     it('of some targets does not stop the others', async () => {

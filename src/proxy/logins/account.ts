@@ -36,6 +36,13 @@ export const LENIENT: Care = {
 const UNPROVEN_PATIENCE_MS = 3 * SECOND;
 const MAX_PLACES = 1024;
 
+/** The password was not sent, for a refusal that may have been another proxy's or another target's. */
+export class LoginWithheld extends CulvertError {
+  constructor(message: string) {
+    super('PROXY_LOGIN_REFUSED', message);
+  }
+}
+
 /** One sending of the password. */
 export interface Attempt {
   /** Null if it may be sent at once. Throws or rejects during a pause. */
@@ -89,7 +96,7 @@ export class Account {
   }
 
   /** It has worked, and has not been refused since. */
-  private get isProven(): boolean {
+  get isProven(): boolean {
     return this.provenAt.size > 0 && this.doubters.size === 0;
   }
 
@@ -98,15 +105,12 @@ export class Account {
     const maySettleDoubt = !this.pause.isSure && this.provenAt.has(place);
     if (this.pauseLeftMs > 0 && !maySettleDoubt) {
       const pause = `So that the account is not locked, it is not tried for another ${describeDuration(this.pauseLeftMs)}`;
-      throw new CulvertError(
-        'PROXY_LOGIN_REFUSED',
-        `is not asked, since the login was refused. ${pause}, or until the password is changed.`,
-      );
+      throw new LoginWithheld(`is not asked, since the login was refused. ${pause}, or until the password is changed.`);
     }
     const barredMs = (this.refusedAt.get(place)?.until ?? -Infinity) - this.now();
     if (barredMs <= 0) return;
     const bar = `It is not tried there for another ${describeDuration(barredMs)}.`;
-    throw new CulvertError('PROXY_LOGIN_REFUSED', `refused the login for this target. ${bar}`);
+    throw new LoginWithheld(`refused the login for this target. ${bar}`);
   }
 
   attempt(place: string, care: Care): Attempt {

@@ -1,5 +1,6 @@
 import { proxyAddress } from '../../profile/describe.ts';
-import type { Login, Profile, Proxy } from '../../profile/model.ts';
+import { MAX_PROXIES } from '../../profile/edits/proxies.ts';
+import type { Profile, Proxy } from '../../profile/model.ts';
 import type { Warnings } from '../../warnings.ts';
 import { printable } from '../handshake.ts';
 import { Account, describeDuration, LENIENT, STRICT, type Attempt } from './account.ts';
@@ -8,8 +9,9 @@ import type { DigestNonce } from './digest.ts';
 import { keepRecent } from './recent.ts';
 import { namesDomain } from './user.ts';
 
-/** For each of proxies and accounts. */
-const MAX_REMEMBERED = 4096;
+/** For each of proxies and accounts. With less, a pool that takes turns would forget each before it came round. */
+const MAX_REMEMBERED = 2 * MAX_PROXIES;
+const MAX_NAMED = 3;
 
 export type Way = 'kerberos' | 'ntlm' | 'digest' | 'ntlm-in-negotiate' | 'basic';
 
@@ -43,6 +45,8 @@ export interface Habits {
 export interface Use {
   /** Throws during a pause. */
   check(): void;
+  /** It has worked, and has not been refused since. */
+  isProven(): boolean;
   attempt(): Attempt;
 }
 
@@ -51,8 +55,15 @@ function identityOf({ protocol, host, port, login, auth, isNamedByScript }: Prox
   return JSON.stringify([protocol, host, port, login?.username, login?.password, auth, isNamedByScript]);
 }
 
-const isSameLogin = (a: Login | undefined, b: Login | undefined): boolean =>
-  a?.username === b?.username && a?.password === b?.password;
+/** The same for a PAC file and the proxies that it names. */
+function sourceOf({ protocol, host, port, login, isNamedByScript }: Proxy): string {
+  const place = protocol === 'pac' || isNamedByScript ? null : [host, port];
+  return JSON.stringify([place, login?.username, login?.password]);
+}
+
+function nameSome(names: readonly string[]): string {
+  return names.slice(0, MAX_NAMED).join(', ') + (names.length > MAX_NAMED ? ' and others' : '');
+}
 
 /** What is known of proxies' logins. It lasts across changes of profile. */
 export class Logins {
@@ -62,7 +73,8 @@ export class Logins {
   private readonly accounts = new Map<string, Account>();
   private readonly paused = new Map<Account, Proxy>();
   private readonly ticketless = new Map<string, { readonly proxy: Proxy; readonly problem: string }>();
-  private inProfile: readonly Proxy[] | null = null;
+  private proxies: readonly Proxy[] | null = null;
+  private sources: Set<string> | null = null;
   private pauseEnd: NodeJS.Timeout | undefined;
 
   constructor(options: LoginsOptions = {}) {
@@ -72,7 +84,8 @@ export class Logins {
 
   /** Ends the warnings about what the profile no longer has. */
   setProfile({ proxies }: Pick<Profile, 'proxies'>): void {
-    this.inProfile = proxies;
+    this.proxies = proxies;
+    this.sources = null;
     this.warnOfPauses();
     this.warnOfTickets();
   }
@@ -119,6 +132,7 @@ export class Logins {
     const place = `${address} ${target}`;
     return {
       check: () => account.check(place),
+      isProven: () => account.isProven,
       attempt: () => {
         const attempt = account.attempt(place, care);
         return { ...attempt, refused: () => (this.paused.set(account, proxy), attempt.refused()) };
@@ -127,26 +141,33 @@ export class Logins {
   }
 
   private isInProfile(proxy: Proxy): boolean {
-    const isItsSource = (each: Proxy): boolean =>
-      proxy.isNamedByScript ? each.protocol === 'pac' : each.host === proxy.host && each.port === proxy.port;
-    return this.inProfile?.some((each) => isItsSource(each) && isSameLogin(each.login, proxy.login)) ?? true;
+    return !this.proxies || (this.sources ??= new Set(this.proxies.map(sourceOf))).has(sourceOf(proxy));
+  }
+
+  /** One more than a warning names, however large the pool. Those that it passes over are dropped. */
+  private firstOf<Key, Value>(map: Map<Key, Value>, holds: (value: Value, key: Key) => boolean): [Key, Value][] {
+    const first: [Key, Value][] = [];
+    for (const [key, value] of map) {
+      if (!holds(value, key)) map.delete(key);
+      else if (first.push([key, value]) > MAX_NAMED) break;
+    }
+    return first;
   }
 
   private warnOfPauses(): void {
     clearTimeout(this.pauseEnd);
-    for (const account of this.paused.keys()) if (account.pauseLeftMs === 0) this.paused.delete(account);
-    const shown = [...this.paused].filter(([, proxy]) => this.isInProfile(proxy));
+    const shown = this.firstOf(this.paused, (proxy, account) => account.pauseLeftMs > 0 && this.isInProfile(proxy));
     if (shown.length === 0) return this.options.warnings?.clear('login-paused');
     const leftMs = Math.min(...shown.map(([account]) => account.pauseLeftMs));
     const who = shown.map(([, proxy]) => `${printable(proxy.login!.username)} at ${proxyAddress(proxy)}`);
-    this.options.warnings?.raise('login-paused', who.join(', '), describeDuration(leftMs));
+    this.options.warnings?.raise('login-paused', nameSome(who), describeDuration(leftMs));
     this.pauseEnd = setTimeout(() => this.warnOfPauses(), leftMs + 1).unref();
   }
 
   private warnOfTickets(): void {
-    const shown = [...this.ticketless.values()].filter(({ proxy }) => this.isInProfile(proxy));
+    const shown = this.firstOf(this.ticketless, ({ proxy }) => this.isInProfile(proxy)).map(([, entry]) => entry);
     if (shown.length === 0) return this.options.warnings?.clear('ticket-missing');
-    const proxies = shown.map(({ proxy }) => proxyAddress(proxy)).join(', ');
+    const proxies = nameSome(shown.map(({ proxy }) => proxyAddress(proxy)));
     this.options.warnings?.raise('ticket-missing', proxies, shown.at(-1)!.problem);
   }
 }

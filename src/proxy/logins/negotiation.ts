@@ -48,7 +48,7 @@ export interface Ask {
 interface Caveats {
   /** Whether the refusal is for something other than the password. */
   readonly isExcused?: (reply: Reply) => boolean;
-  /** Whether another connection has met such a refusal while this one waited. */
+  /** Whether another connection's refusal, while this one waited, has made it unfit to be sent. */
   readonly isOutdated?: () => boolean;
 }
 
@@ -172,10 +172,15 @@ export class Negotiation {
 
   private *goByBasic(): Steps<boolean> {
     const { username, password } = this.secret;
+    const use = this.logins.useOf(this.proxy, 'basic', this.request.target);
+    // A proxy may let some targets pass with any password or none. That must not clear a wrong one of suspicion.
+    const needsChallenge = (): boolean => !this.challenges && !!this.habits.offers?.length && !use.isProven();
+    if (needsChallenge()) return this.settles(yield* this.sound());
     const sign = always('Basic', Buffer.from(`${username}:${password}`));
     const hasMovedOn = ({ challenges }: Reply): boolean =>
       challenges.length > 0 && !challenges.some(({ scheme }) => scheme === 'basic');
-    return this.settles(yield* this.submit('basic', { role: 'request', sign }, { isExcused: hasMovedOn }));
+    const caveats = { isExcused: hasMovedOn, isOutdated: needsChallenge };
+    return this.settles(yield* this.submit('basic', { role: 'request', sign }, caveats));
   }
 
   private *goByDigest(): Steps<boolean> {
