@@ -31,9 +31,11 @@ const FORMS = [
 ].map(({ source, ...traits }) => ({ pattern: new RegExp(`^${source}$`, 's'), ...traits }));
 
 const BARE_IPV6 = /::|([\da-f]{1,4}:){7}/i;
+const HOLDS_PLACE = /[.\]][\w-]{0,63}:\d{1,5}(?:$|[:@/#])/;
 const LIKELIHOOD = { word: 0, name: 1, address: 2 };
 const NOTES = {
   open: 'all that follows the user name is taken as the password; put a space before a #Label',
+  leading: 'all that comes before the password is taken as the user name; give further columns a header',
   percent: 'a % in the login is taken as it stands, as it would not be in a URL',
 };
 
@@ -103,8 +105,10 @@ function readUrl(scheme: string, rest: string): Reading {
   const port = parts.port === undefined ? (scheme === 'https' ? 443 : 1080) : checkedPort(parts.port);
   const entry = { host, port, ...(at > 0 && parseLogin(rest.slice(0, at), scheme)), ...decodeLabel(label) };
   // What is a valid URL is read as one, unless another form has a better host.
-  const least = parts.port === undefined ? LIKELIHOOD.word : LIKELIHOOD.name;
-  return { entry, likelihood: Math.max(likelihoodAsHost(parts.host), least) + 0.5 };
+  const likelihood = likelihoodAsHost(parts.host);
+  if (parts.port !== undefined) return { entry, likelihood: Math.max(likelihood, LIKELIHOOD.name) + 0.5 };
+  // A name with no port may as well be the end of a password that holds an @.
+  return { entry, likelihood: likelihood === LIKELIHOOD.name ? likelihood : likelihood + 0.5 };
 }
 
 function readingOf(parts: Parts, { isOpen = false, isRare = false, isUrl = false } = {}): Reading[] {
@@ -115,8 +119,11 @@ function readingOf(parts: Parts, { isOpen = false, isRare = false, isUrl = false
   const likelihood = likelihoodAsHost(parts.host!);
   const rival = likelihoodAsHost(username ?? '');
   if (rival > likelihood && (isRare || rival === LIKELIHOOD.address)) return [];
-  const isUnsure = isOpen && /[#:\s]|[,;|]$/.test(password);
-  const note = isUnsure ? NOTES.open : isUrl && /%[\da-f]{2}/i.test(`${username}:${password}`) && NOTES.percent;
+  const isUnsure = isOpen && /[#:\s]|[,;|](?:[A-Z]{2})?$/.test(password);
+  const note =
+    (isUnsure && NOTES.open) ||
+    (/[,;|\s]/.test(username ?? '') && NOTES.leading) ||
+    (isUrl && /%[\da-f]{2}/i.test(`${username}:${password}`) && NOTES.percent);
   const login = username || password ? { login: { username: username!, password } } : {};
   return [{ entry: { ...typed, host, port, ...login, ...decodeLabel(label), ...(note && { note }) }, likelihood }];
 }
@@ -178,6 +185,10 @@ function explainNoReading(text: string): never {
 }
 
 function readBare(text: string): ProxyEntry {
+  // One proxy's login would be taken for a part of the other's, and sent there.
+  if (text.split(/[,;|\s]/).filter((piece) => HOLDS_PLACE.test(piece)).length > 1) {
+    badProxy('it holds more than one proxy; give one a line');
+  }
   const [, scheme, rest] = SCHEME.exec(text) ?? [];
   if (scheme !== undefined) return readWithScheme(scheme.toLowerCase(), rest!);
   const splits = /[\t,;| ]/.test(text) ? waysToSplit(text) : [];
@@ -200,7 +211,7 @@ function readEntry(line: string): ProxyEntry {
   const text = withoutCell(line.trim());
   const labelAt = text.search(/\s#/);
   // The space may be a password's, if the host is still to come.
-  const isLabelled = labelAt > 0 && !/[@:][^@:\s]+:\d+$/.test(text.slice(labelAt));
+  const isLabelled = labelAt > 0 && !/[@:][^@:\s]+:\d+\/?$/.test(text.slice(labelAt));
   if (!isLabelled) return readBare(text);
   return { ...readBare(text.slice(0, labelAt).trimEnd()), ...decodeLabel(text.slice(labelAt + 2)) };
 }

@@ -23,6 +23,9 @@ describe('a list of proxies', () => {
     ['192.0.2.2:1080:ann:pw #New York', '? 192.0.2.2 1080 ann pw #New York'],
     ['ann:p#:@w@192.0.2.2:1080#New%20York', '? 192.0.2.2 1080 ann p#:@w #New York'],
     ['ann:p%41@gate:1080', '? gate 1080 ann p%41', true],
+    ['1,ann:pw@gate:1080', '? gate 1080 1,ann pw', true],
+    ['gate:1080:ann:pw|US', '? gate 1080 ann pw|US', true],
+    ['http://ann:p #1@gate:80/', 'http gate 80 ann p #1'],
     ['192.0.2.2:1080:SOCKS4', 'socks4 192.0.2.2 1080'],
     ['socks://gate.test:1080#Home', 'socks5 gate.test 1080 #Home'],
     ['socks://YW5uOnB3@gate.test:1080', 'socks5 gate.test 1080 ann pw'],
@@ -45,6 +48,9 @@ describe('a list of proxies', () => {
 
   for (const [text, problem] of [
     ['jo.doe:1234:hunter2.test:1080', /either end/],
+    ['socks5://gate.test:1080:ann:p@hunter2.x', /either end/],
+    ['socks5://ann:hunter2@192.0.2.2:1080, socks5://bob:pw@192.0.2.3:1080', /more than one/],
+    ['a.test:1080:ann:hunter2;b.test:1080:bob:pw', /more than one/],
     ['192.0.2.2:99999:hunter2:1234', /port/],
     ['192.0.2.2:1080:hunter2', /expected HOST:PORT/],
     ['2001:db8::a:1080', /brackets/],
