@@ -10,6 +10,7 @@ const STATUS_LINE = /^HTTP\/(\d\.\d) +(\d{3})(?!\d) *(.*)/;
 export const SWITCHING_PROTOCOLS = 101;
 const UNAUTHORIZED = 401;
 const PROXY_LOGIN_REQUIRED = 407;
+const LOGIN_STATUSES = [UNAUTHORIZED, PROXY_LOGIN_REQUIRED];
 const MAX_INTERIM_REPLIES = 8;
 /** Of a page that comes with a challenge. */
 export const MAX_SKIPPED_BYTES = 1024 * 1024;
@@ -46,7 +47,7 @@ export function* exchange(login: HttpLogin, { method, target, stepName, write }:
       throw error instanceof HangUp && login.survivesHangUp() ? new Redial() : error;
     }
     // Nobody but the proxy can answer CONNECT.
-    const wantsLogin = refusesLogin(answer) || (method === 'CONNECT' && answer.status === UNAUTHORIZED);
+    const wantsLogin = method === 'CONNECT' ? LOGIN_STATUSES.includes(answer.status) : refusesLogin(answer);
     const reply = readReply({ ...answer, wantsLogin, hasBody });
     if (login.hear(reply)) return answer;
     if (!wantsLogin || !reply.keepsConnection) throw new Redial();
@@ -58,10 +59,15 @@ export function* exchange(login: HttpLogin, { method, target, stepName, write }:
   }
 }
 
-/** tinyproxy answers a wrong password with a 401 in its own name. Any other 401 is the target's. */
+/**
+ * For a request that the target may answer. A proxy that passes a site's 407 on adds Via, and drops the challenge.
+ * tinyproxy answers a wrong password with a 401 in its own name. Any other 401 is the target's.
+ */
 export function refusesLogin({ status, valuesOf }: Pick<Answer, 'status' | 'valuesOf'>): boolean {
-  if (status !== UNAUTHORIZED) return status === PROXY_LOGIN_REQUIRED;
-  return valuesOf('www-authenticate').includes('Basic realm="Tinyproxy"') && valuesOf('via').length === 0;
+  if (!LOGIN_STATUSES.includes(status)) return false;
+  const isOwn = valuesOf('via').length === 0;
+  if (status === PROXY_LOGIN_REQUIRED) return isOwn || valuesOf('proxy-authenticate').length > 0;
+  return isOwn && valuesOf('www-authenticate').includes('Basic realm="Tinyproxy"');
 }
 
 function* readAnswer(name: string, request: Uint8Array): Steps<Answer> {

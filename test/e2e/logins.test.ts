@@ -27,11 +27,13 @@ const SCHEMES = [
 
 describeInLab('logins to a real squid', (lab) => {
   const squids = {};
-  let dns, domain, realm, authority, leaked, tunnel;
+  let dns, echo, domain, realm, authority, leaked, tunnel;
 
   const url = (protocol, login, port) => `${protocol}://${login}proxy.test:${port}`;
   const up = async (args, env = realm.env) => (tunnel = await startTunnel(lab.pc, args, { env }));
-  const warnings = async () => JSON.parse((await runCulvert(lab.pc, ['status', '--json'])).stdout).warnings;
+  const status = async () => JSON.parse((await runCulvert(lab.pc, ['status', '--json'])).stdout);
+  // Without root, some kernels allow only the capture by routes.
+  const warnings = async () => (await status()).warnings.filter(({ code }) => code !== 'capture-by-routes');
   const logOf = (port) => squids[port].stdout.split('\n').filter(Boolean);
   const destroyTickets = () => rmSync(realm.env.KRB5CCNAME.replace('FILE:', ''), { force: true });
 
@@ -59,8 +61,12 @@ describeInLab('logins to a real squid', (lab) => {
       const tls = `https_port ${port + TLS} tls-cert=${cert} tls-key=${key}`;
       squids[port] = await startSquid(lab.far, { port, settings: [tls, ...schemes[name], ...LOGIN_REQUIRED] });
     });
-    const echo = lab.far.serve(81, program('echo-site', 81));
-    await Promise.all([...starts, echo, startSite(lab.far), startMicrosocks(lab.far)]);
+    [echo] = await Promise.all([
+      lab.far.serve(81, program('echo-site', 81)),
+      ...starts,
+      startSite(lab.far),
+      startMicrosocks(lab.far),
+    ]);
     leaked = await countPackets(lab.far, 'tcp dport { 80, 81 }');
   });
   beforeEach(() => realm.kinit());
@@ -108,6 +114,14 @@ describeInLab('logins to a real squid', (lab) => {
         expect(await burst(), tunnel.output).to.equal(30);
       });
 
+      it("takes a site's own 407 for no refusal, and sends the body once", async () => {
+        await up(['--proxy', url('http-plain', login, port)]);
+        const post = ['curl', '-q', '-sS', '--max-time', 20, '-d', 'body', '-w', ' %{http_code} '];
+        const denied = `${ECHO}/${port}?status=407`;
+        expect(await lab.pc.output([...post, ECHO, denied, ECHO])).to.equal('body 200 body 407 body 200');
+        expect([echo.stdout.split(`POST /echo/${port}`).length - 1, await warnings()]).to.eql([1, []]);
+      });
+
       it('serves `culvert run`, and is named by `proxy test` and `doctor`', async () => {
         const [proxy, options] = [url('http', login, port), { env: realm.env }];
         const run = await runCulvert(lab.pc, ['run', '--proxy', proxy, '--', ...CURL.map(String), SITE], options);
@@ -124,8 +138,8 @@ describeInLab('logins to a real squid', (lab) => {
 
   async function useInProfile(proxy) {
     rmSync(culvertHome(lab.pc), { recursive: true, force: true });
-    const { status, stderr } = await runCulvert(lab.pc, ['proxy', 'add', proxy, '--label', 'Office', '--default']);
-    expect(status, stderr).to.equal(0);
+    const added = await runCulvert(lab.pc, ['proxy', 'add', proxy, '--label', 'Office', '--default']);
+    expect(added.status, added.stderr).to.equal(0);
   }
 
   it('never sends Basic to a proxy that offers only NTLM, with a domain in the name or without', async () => {
