@@ -31,7 +31,7 @@ const FORMS = [
 ].map(({ source, ...traits }) => ({ pattern: new RegExp(`^${source}$`, 's'), ...traits }));
 
 const BARE_IPV6 = /::|([\da-f]{1,4}:){7}/i;
-const HOLDS_PLACE = /[.\]][\w-]{0,63}:\d{1,5}(?:$|[:@/#])/;
+const HOLDS_PLACE = /(?:\w\.[a-z]{2,63}|\d(?:\.\d{1,3}){3}|[\da-f]\]):\d{2,5}(?:$|[:@/#])/i;
 const LIKELIHOOD = { word: 0, name: 1, address: 2 };
 const NOTES = {
   open: 'all that follows the user name is taken as the password; put a space before a #Label',
