@@ -5,7 +5,7 @@ import { expect } from 'chai';
 import { countPackets, CULVERT, culvertHome, FAR, issueCertificate, makeAuthority, program } from '../lab/index.ts';
 import { runCulvert, startDnsmasq, startMicrosocks, startSite, startSquid, startTunnel } from '../lab/index.ts';
 import { visit, waitFor } from '../lab/index.ts';
-import { describeInLab, needsTools } from '../lab/mocha.ts';
+import { describeInLab, needsCapture, needsTools } from '../lab/mocha.ts';
 import { digestSettings, KERBEROS_TOOLS, LOGIN_REQUIRED, NTLM_TOOLS, OFFICE_PASSWORD } from '../lab/office.ts';
 import { startDomain, startRealm } from '../lab/office.ts';
 import { expectOnlyOwnersRights, makeOwnersFolder, Owner } from './owner-helpers.ts';
@@ -211,7 +211,8 @@ describeInLab('logins to a real squid', (lab) => {
   });
 
   for (const capture of ['connections', 'routes']) {
-    it(`lets only its own request for a ticket past the proxy, under the kill switch and ${capture}`, async () => {
+    it(`lets only its own request for a ticket past the proxy, under the kill switch and ${capture}`, async function () {
+      await needsCapture(this, lab.pc, capture);
       await up(['--proxy', url('http', '', PORT.negotiate), '--kill-switch', '--capture', capture]);
       const before = realm.issued();
       await visit(lab.pc, SITE);

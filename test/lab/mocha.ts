@@ -1,4 +1,4 @@
-import type { Capture } from './host.ts';
+import type { Capture, Host } from './host.ts';
 import { createLab, type Lab, whyNoLab } from './lab.ts';
 import { OTHER_TOOLS, whyToolsAreMissing } from './packages.js';
 
@@ -41,9 +41,22 @@ export function describeInFreshLabs(title: string, define: Define) {
   describeInLab(title, define, { fresh: true });
 }
 
+/** Skips as `needsTools` does. Some kernels let no rule change a packet in a user namespace, as capture by connection must. */
+export async function needsCapture(context: Mocha.Context, host: Host, capture: Capture) {
+  if (capture === 'routes' || process.getuid?.() === 0) return;
+  const rule = 'add table ip trial; add chain ip trial trial; add rule ip trial trial ip dscp set 7';
+  const { status } = await host.run(['nft', '--check', rule]);
+  skipFor(status === 0 ? undefined : 'this kernel allows capture by connection only to root', context);
+}
+
 /** From here on in the suite, `startTunnel` asks for this capture. */
 function useCapture(lab: Lab, capture: Capture) {
-  for (const hook of [before, beforeEach]) hook(() => void (lab.pc && (lab.pc.capture = capture)));
+  async function use(this: Mocha.Context) {
+    if (!lab.pc) return;
+    lab.pc.capture = capture;
+    await needsCapture(this, lab.pc, capture);
+  }
+  for (const hook of [before, beforeEach]) hook(use);
 }
 
 /** For the tests of the stack itself: under capture by routes, it carries direct connections too. */
