@@ -21,6 +21,8 @@ const REDIRECTS = [301, 302, 303, 307, 308];
 const SILENCE_MS = 30_000;
 const TOTAL_MS = 10 * 60_000;
 const SCRATCH_BYTES = 64 * 1024;
+/** Asked to close, a server may mark the body's end by that alone, and a cut would then look like the end. */
+const HEADERS = { 'User-Agent': 'Culvert', Accept: '*/*', 'Accept-Encoding': 'gzip', Connection: 'keep-alive' };
 
 export interface FetchOptions {
   dial(target: Target): Dial;
@@ -97,7 +99,7 @@ class Visit {
   async make(stop: AbortController, onProgress: () => void): Promise<Buffer | URL> {
     const { url } = this;
     const stream = await this.open(stop);
-    const headers = { Host: url.host, 'User-Agent': 'Culvert', Accept: '*/*', 'Accept-Encoding': 'gzip' };
+    const headers = { Host: url.host, ...HEADERS };
     const asking = request({ createConnection: () => stream, path: url.pathname + url.search, headers });
     asking.on('error', (error) => stop.abort(error));
     const [response] = (await once(asking.end(), 'response')) as [IncomingMessage];

@@ -124,10 +124,13 @@ describeInFreshLabs('a PAC file', (lab) => {
     await waitForWarnings(lab);
   });
 
-  it('is fetched for "explain" by a tunnel that does not use it', async () => {
+  it('is shown without its token, and is fetched for "explain" by a tunnel that does not use it', async () => {
     await startFiles(lab);
-    const url = `pac+${publish(lab, 'proxy.pac', script("return 'DIRECT';"))}`;
+    const url = `pac+${publish(lab, 'proxy.pac', script("return 'DIRECT';"))}?token=hush`;
     await configure(lab, 'profile new Office --use', `proxy add ${url} --default`);
+    expect((await culvert(lab, 'profile show --json')).stdout)
+      .to.include('proxy.pac')
+      .and.not.include('hush');
     await startTunnel(lab.pc, ['--proxy', `socks5://${FAR.v4}:1080`]);
     for (const answer of [HTTP, SOCKS]) {
       publish(lab, 'proxy.pac', script(`return '${answer}';`));

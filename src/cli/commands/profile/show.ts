@@ -40,7 +40,9 @@ async function show(ref: string | undefined, flags: { profile?: string; json?: b
   const location = store.locate(ref ?? flags.profile);
   const profile = await store.read(location);
   const { options, chains, rules } = profile;
-  const proxies = profile.proxies.map(withoutPassword);
+  const proxies = profile.proxies
+    .map(withoutPassword)
+    .map((proxy) => ({ ...proxy, script: proxy.script && describeSource(proxy.script) }));
   const lists = (profile.lists ?? []).map((list) => ({ ...list, source: describeSource(list.source) }));
   const encryption = shownEncryption(profile);
   if (flags.json)
