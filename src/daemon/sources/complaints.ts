@@ -1,5 +1,5 @@
 import { quote } from '../../profile/describe.ts';
-import { listKeysIn, listNamed } from '../../profile/lists/named.ts';
+import { listKeysInUse, listNamed } from '../../profile/lists/named.ts';
 import type { Profile } from '../../profile/model.ts';
 import type { Warnings } from '../../warnings.ts';
 import type { Subscription } from './subscription.ts';
@@ -12,8 +12,7 @@ const CODES = {
 
 /** A sentence for each list that the profile names and does not have. */
 export function undefinedLists(profile: Profile): string[] {
-  const hosts = [profile.options.dnsExclusions, ...profile.rules.flatMap((rule) => (rule.enabled ? rule.hosts : []))];
-  const keys = [...new Set(hosts.flatMap(listKeysIn))].filter((key) => !listNamed(profile, key));
+  const keys = [...listKeysInUse(profile)].filter((key) => !listNamed(profile, key));
   return keys.map((key) => `The profile names a list ${quote(key)}, and has none such.`);
 }
 

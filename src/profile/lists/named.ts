@@ -28,10 +28,15 @@ export function listNamed({ lists }: Profile, name: string): NamedList | undefin
 }
 
 /** Those that an enabled rule or the DNS exclusions name. */
-export function listsInUse({ lists = [], rules, options }: Profile): NamedList[] {
+export function listKeysInUse({ rules, options }: Profile): Set<string> {
   const hosts = [options.dnsExclusions, ...rules.flatMap((rule) => (rule.enabled ? rule.hosts : []))];
-  const keys = new Set(lists.length > 0 ? hosts.flatMap(listKeysIn) : []);
-  return lists.filter(({ name }) => keys.has(listKey(name)));
+  return new Set(hosts.flatMap(listKeysIn));
+}
+
+export function listsInUse(profile: Profile): NamedList[] {
+  if (!profile.lists) return [];
+  const keys = listKeysInUse(profile);
+  return profile.lists.filter(({ name }) => keys.has(listKey(name)));
 }
 
 export function listProblem({ name, source, refreshHours }: NamedList): string | null {
