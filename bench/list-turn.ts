@@ -1,9 +1,11 @@
 // Measures one big host list, in a process of its own so that the code is cold and the heap is clean.
 import { readFileSync } from 'node:fs';
-import { foldName, parseAddress } from '../src/profile/host.ts';
 import { blocksOf } from '../src/memory-blocks.ts';
+import { builtinProfile } from '../src/profile/builtin.ts';
+import type { Rule } from '../src/profile/model.ts';
 import { HostSet } from '../src/router/host-lists/host-set.ts';
 import { readList } from '../src/router/host-lists/read.ts';
+import { Router } from '../src/router/router.ts';
 import { LIST_ITEMS, LIST_SHAPES } from './list-shapes.ts';
 import type { ListFigures } from './lists.ts';
 import { word } from './profile-shapes.ts';
@@ -39,9 +41,13 @@ const { set, ...loading } = load(process.argv[3]!);
 const peakMiB = (process.resourceUsage().maxRSS * 1024 - before.resident) / 2 ** 20;
 const heldMiB = (heldBytes() - before.held) / 2 ** 20;
 
+const usual = builtinProfile();
+const rule: Rule = { name: 'Big', enabled: true, apps: '', hosts: 'list:big', ports: '', action: { kind: 'block' } };
+const router = new Router({ ...usual, rules: [rule, ...usual.rules] }, 'bench', new Map([['big', set]]));
+
 function holds(host: string): boolean {
-  const address = parseAddress(host);
-  return address ? set.hasAddress(address) : set.hasName(foldName(host));
+  const [name, address] = /^\d/.test(host) ? [null, host] : [host, null];
+  return router.decide({ program: null, name, address, port: 443 }).rule === rule.name;
 }
 
 // Each pass asks for other hosts, so that the processor's cache does not hold their part of the table.

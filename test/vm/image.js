@@ -13,6 +13,7 @@ const PACKAGES = [
   'linux-image-cloud-amd64', 'systemd', 'systemd-sysv', 'udev', 'dbus', 'libpam-systemd', 'sudo', 'procps', 'netbase',
   'systemd-resolved', 'libnss-resolve', 'network-manager', 'nftables', 'iproute2', 'libstdc++6',
   'curl', 'git', 'openssh-client', 'openssh-server', 'python3', 'microsocks', 'dante-server', 'dnsmasq-base',
+  'squid', 'krb5-kdc', 'krb5-admin-server', 'krb5-user', 'sssd-kcm',
 ];
 
 const run = (file, args, options) => execFileSync(file, args, { stdio: ['ignore', 'pipe', 'pipe'], ...options });
@@ -76,7 +77,7 @@ ln -s /usr/local/release/bin/culvert /usr/local/bin/released-culvert
 ln -sf /run/systemd/resolve/stub-resolv.conf /etc/resolv.conf
 rm -rf /etc/apt/sources.list /etc/apt/sources.list.d/*
 systemctl --quiet enable world agent nftables
-systemctl --quiet mask danted apt-daily.timer apt-daily-upgrade.timer e2scrub_reap getty@tty1 serial-getty@ttyS0
+systemctl --quiet mask danted squid krb5-kdc krb5-admin-server sssd apt-daily.timer apt-daily-upgrade.timer e2scrub_reap getty@tty1 serial-getty@ttyS0
 `;
 
 /** Leaves disk.img, vmlinuz and initrd in `folder`. */
