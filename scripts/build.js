@@ -45,15 +45,12 @@ async function buildPrograms() {
     lineLimit: 200,
     logLevel: 'warning',
   };
-  // The XML library is a hundred files, and every start with a profile waits for them.
-  const parser = { 'parse-worker': 'src/profile/parse-worker.ts' };
-  const { metafile } = await build({ ...common, entryPoints: parser, metafile: true });
-  writeFileSync(at('dist/licences.txt'), licenceNotices(Object.keys(metafile.inputs)).join('\n\n'));
   writeFileSync(at('dist/package.json'), '{ "type": "commonjs" }\n');
   const entryPoints = {
     culvert: 'src/cli/main.ts',
     'traffic-log-writer': 'src/daemon/door/traffic-log-writer.ts',
     steward: 'src/daemon/door/steward-main.ts',
+    'parse-worker': 'src/profile/parse-worker.ts',
     'list-worker': 'src/router/list-worker.ts',
     'pac-worker': 'src/proxy/pac/worker-main.ts',
     'ticket-clerk': 'src/daemon/kerberos/clerk-main.ts',

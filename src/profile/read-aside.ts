@@ -14,7 +14,7 @@ export type ParseResult = { readonly profile: Profile } | { readonly problem: st
 
 /**
  * Parses what `ProfileStore.readBytes` gave, on a thread that then ends. For a process that carries traffic: a big file
- * holds up no packet, and the XML library's memory is given back.
+ * holds up no packet, and the memory of its tree is given back.
  */
 export async function readAside(bytes: Uint8Array | null, path: string): Promise<Profile> {
   if (bytes === null) return unsavedDefault();

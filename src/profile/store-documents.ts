@@ -1,4 +1,4 @@
-// The part of the store that needs the XML library, which the running tunnel does without.
+// The part of the store that reads and writes XML, which the running tunnel does without.
 import { CulvertError } from '../errors.ts';
 import { builtinProfile } from './builtin.ts';
 import { oneLine } from './describe.ts';

@@ -144,12 +144,8 @@ describe('PAC', () => {
     }
 
     it('stops a top level that never ends', async () => {
-      mock.timers.enable({ apis: ['setTimeout'] });
-      const clause = clauseOf(load('for (;;);'));
-      await new Promise(setImmediate);
-      mock.timers.tick(10_000);
-      expect(await clause).to.equal('ran for more than 10 s');
-    });
+      expect(await clauseOf(load('for (;;);'))).to.equal('ran for more than 10 s');
+    }).timeout(60_000);
   });
 
   describe('a script', () => {

@@ -3,8 +3,8 @@ import type { Command } from 'commander';
 type Register = (program: Command) => void;
 
 /**
- * In the order of the help. The help loads them all, so a command imports what is slow to load (koffi, zod, the XML
- * library, the dashboard's server) only when it runs.
+ * In the order of the help. The help loads them all, so a command imports what is slow to load (koffi, zod,
+ * the dashboard's server) only when it runs.
  */
 const COMMANDS: Readonly<Record<string, () => Promise<Register>>> = {
   up: async () => (await import('./up.ts')).registerUp,

@@ -23,6 +23,7 @@ function report(message: TicketReport): void {
   writeSync(STDOUT, `${JSON.stringify(message)}\n`);
 }
 
+report({ started: true });
 createInterface(process.stdin).on('line', (line) => {
   const { host, variables } = JSON.parse(line) as TicketRequest;
   Object.assign(process.env, variables);

@@ -7,6 +7,8 @@ import type { KerberosVariables, TicketReport, TicketRequest } from './messages.
 const IDLE_MS = 60_000;
 /** Leaves a redundancy chain's 10 s room for another scheme. */
 const PATIENCE_MS = 7000;
+/** A slow computer takes seconds to start the process, which is not the KDC's doing. */
+const START_MS = 25_000;
 /** Windows stops at tokens of 48,000 bytes, which is 64,000 in base64. */
 const MAX_REPORT_LENGTH = 64 * 1024;
 const MAX_PROBLEM_LENGTH = 500;
@@ -24,6 +26,7 @@ export class TicketClerk {
   private readonly variables: KerberosVariables;
   private readonly orders: Order[] = [];
   private child: ChildProcess | null = null;
+  private hasStarted = false;
   private lastRealm: string | null = null;
   private timer: NodeJS.Timeout | undefined;
 
@@ -53,6 +56,7 @@ export class TicketClerk {
     clearTimeout(this.timer);
     this.child?.kill('SIGKILL');
     this.child = null;
+    this.hasStarted = false;
     for (const { reject } of this.orders.splice(0)) reject(new Error(problem));
   }
 
@@ -82,7 +86,11 @@ export class TicketClerk {
 
   /** The owner's plugins run in that process, so nothing is assumed of what it says. */
   private take(report: TicketReport | undefined): void {
-    const { realm, token, problem } = { ...report } as Record<string, unknown>;
+    const { started, realm, token, problem } = { ...report } as Record<string, unknown>;
+    if (started && !this.hasStarted) {
+      this.hasStarted = true;
+      return this.limitTime();
+    }
     if (typeof realm === 'string') return void (this.lastRealm = realm);
     if (typeof token === 'string') this.orders.shift()?.resolve(Buffer.from(token, 'base64'));
     else if (typeof problem !== 'string') return;
@@ -91,9 +99,11 @@ export class TicketClerk {
   }
 
   private limitTime(): void {
-    const problem = `Kerberos gave no ticket in ${PATIENCE_MS / 1000} s. Check that the KDC can be reached.`;
+    const [waitMs, problem] = this.hasStarted
+      ? [PATIENCE_MS, `Kerberos gave no ticket in ${PATIENCE_MS / 1000} s. Check that the KDC can be reached.`]
+      : [START_MS, `The process that fetches Kerberos tickets did not start in ${START_MS / 1000} s.`];
     clearTimeout(this.timer);
-    this.timer = setTimeout(() => this.close(problem), this.orders.length > 0 ? PATIENCE_MS : IDLE_MS);
+    this.timer = setTimeout(() => this.close(problem), this.orders.length > 0 ? waitMs : IDLE_MS);
     if (this.orders.length === 0) this.timer.unref();
   }
 }

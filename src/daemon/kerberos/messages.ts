@@ -16,4 +16,5 @@ export interface TicketRequest {
 }
 
 /** The realm comes ahead of the answer, before its KDC is looked up. */
-export type TicketReport = { readonly realm: string } | { readonly token: string } | { readonly problem: string };
+export type TicketReport =
+  { readonly started: true } | { readonly realm: string } | { readonly token: string } | { readonly problem: string };

@@ -101,7 +101,8 @@ export class Subscription<Content> {
 
   private async readOriginal(): Promise<void> {
     const { stamps } = this;
-    const known = stamps.original;
+    // One that did not open may have met a passing fault.
+    const known = this.content ? stamps.original : null;
     stamps.original = null;
     const reading = await this.around.shelf.readOriginal(this.source.url, this.opener.maxBytes, known);
     stamps.original = reading?.stamp ?? known;
@@ -110,7 +111,11 @@ export class Subscription<Content> {
 
   private async readCopy(): Promise<void> {
     const before = this.content;
-    const reading = await this.around.shelf.readCopy(this.source.url, this.opener.maxBytes, this.stamps.copy);
+    const reading = await this.around.shelf.readCopy(
+      this.source.url,
+      this.opener.maxBytes,
+      before ? this.stamps.copy : null,
+    );
     if (!reading) return;
     this.stamps.copy = reading.stamp;
     if (reading.fetchedAt === this.fetchedAt) return;

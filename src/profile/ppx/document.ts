@@ -15,7 +15,7 @@ import { readOwnSettings, writeOwnSettings } from './own-settings.ts';
 import { eraseUnusedPassword, isUnderProxifierCipher, readProxy, readProxyContext, writeProxy } from './proxies.ts';
 import { readRule, RULE_ELEMENTS, writeRules } from './rules.ts';
 import { readNumber, requireChild } from './values.ts';
-import { checkWellFormed } from './well-formed.ts';
+import { scanXml } from './scanner.ts';
 import { parseXml, serializeXml } from './xml.ts';
 
 const ROOT = 'ProxifierProfile';
@@ -162,7 +162,7 @@ export class PpxDocument {
       const text = serializeXml(tree, this.indent);
       // What is saved must be within the limits of reading.
       checkSize(Buffer.byteLength(text));
-      checkWellFormed(text);
+      scanXml(text);
       return text;
     });
   }

@@ -1,6 +1,6 @@
 import { XmlElement, type XmlNode } from './element.ts';
 import { PpxError } from './error.ts';
-import { checkWellFormed, NOT_XML } from './well-formed.ts';
+import { scanXml, NOT_XML } from './scanner.ts';
 
 /** A reader would change the white space among these. */
 const SPECIAL = { inText: /[&<>\r]/g, inAttribute: /[&<>"\t\n\r]/g };
@@ -15,7 +15,7 @@ function dropIndentation(element: XmlElement): XmlElement {
 
 /** Gives a nameless element that holds the root and the comments around it. Indentation is dropped. */
 export function parseXml(text: string): XmlElement {
-  return dropIndentation(checkWellFormed(text));
+  return dropIndentation(scanXml(text));
 }
 
 function escape(text: string, special: RegExp): string {

@@ -7,6 +7,8 @@ import type { Report, Run } from './messages.ts';
 
 /** QuickJS counts only the stack in its own memory. Its frames take several times as much of the thread's. */
 const THREAD_STACK_MB = 64;
+/** A slow computer takes seconds to compile QuickJS, which is not the script's doing. */
+const START_MS = 30_000;
 
 /**
  * The thread of one script, started when it is needed. A run that passes its time is stopped by ending the thread, which
@@ -18,6 +20,7 @@ export class ScriptThread {
   private loaded = false;
   private turns: Promise<unknown> = Promise.resolve();
   private idleTimer: NodeJS.Timeout | undefined;
+  private onStarted: (() => void) | undefined;
   private onReport: ((report: Report) => void) | undefined;
 
   constructor(bytes: Uint8Array) {
@@ -59,7 +62,12 @@ export class ScriptThread {
       };
       // If it was this thread that stood still, the report is waiting, and is read before an immediate runs.
       const overrun: Report = { kind: 'broken', clause: `ran for more than ${limitMs / 1000} s` };
-      const watchdog = setTimeout(() => setImmediate(finish, overrun), limitMs);
+      const allow = (ms: number, late: Report): NodeJS.Timeout => setTimeout(() => setImmediate(finish, late), ms);
+      let watchdog = this.worker ? allow(limitMs, overrun) : allow(START_MS, crash('its thread did not start in time'));
+      this.onStarted = () => {
+        clearTimeout(watchdog);
+        watchdog = allow(limitMs, overrun);
+      };
       this.onReport = finish;
       try {
         (this.worker ??= this.start()).postMessage(run);
@@ -76,8 +84,10 @@ export class ScriptThread {
       execArgv: [],
       resourceLimits: { stackSizeMb: THREAD_STACK_MB, maxYoungGenerationSizeMb: 2 },
     });
-    worker.on('message', (report: Report) => {
-      if (this.worker === worker) this.onReport?.(report);
+    worker.on('message', (report: Report | 'started') => {
+      if (this.worker !== worker) return;
+      if (report === 'started') this.onStarted?.();
+      else this.onReport?.(report);
     });
     worker.on('error', (error) => {
       if (this.worker !== worker) return;

@@ -6,4 +6,5 @@ import { Sandbox } from './sandbox.ts';
 
 void Sandbox.create(decodeScript(workerData as Uint8Array)).then((sandbox) => {
   parentPort?.on('message', (run: Run) => parentPort?.postMessage(sandbox.run(run)));
+  parentPort?.postMessage('started');
 });

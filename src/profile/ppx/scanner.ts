@@ -152,6 +152,6 @@ class Scanner {
 }
 
 /** Throws unless `text` is whole XML within the limits. Gives its nodes as they are written, in a nameless element. */
-export function checkWellFormed(text: string): XmlElement {
+export function scanXml(text: string): XmlElement {
   return new Scanner(text).scan();
 }
