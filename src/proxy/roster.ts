@@ -1,8 +1,8 @@
+import { keepRecent } from '../keep-recent.ts';
 import { CHAIN_SETTINGS } from '../profile/edits/chains.ts';
 import { MAX_PROXIES } from '../profile/edits/proxies.ts';
 import type { Chain, Proxy, Route } from '../profile/model.ts';
 import { identityOf, Lineup } from './lineup.ts';
-import { keepRecent } from './logins/recent.ts';
 
 export type ChainRoute = Extract<Route, { kind: 'chain' }>;
 

@@ -39,6 +39,15 @@ describe('the commands for lists, PAC files and interfaces', function () {
     await refuses('chain add Pool --kind redundancy --hops 100', 2, /own fallback/);
   });
 
+  it("print no PAC file's token", async () => {
+    const said = [
+      await run('proxy add pac+https://a.test/p.pac?token=hush --default --json'),
+      await run('proxy list --json'),
+      await run('proxy list'),
+    ];
+    for (const text of said) expect(text).to.include('https://a.test/p.pac').and.not.include('hush');
+  });
+
   it('keep a list that is in use, and its copy while another profile has it', async () => {
     await run('rule add Ads --hosts list:Ads --action block --disabled');
     await refuses('list remove ads', 2, /used by rule "Ads"/);

@@ -1,7 +1,7 @@
 // Keeps a wrong password from locking its account: attempts take turns, and a refusal brings a pause.
 
 import { CulvertError } from '../../errors.ts';
-import { keepRecent } from './recent.ts';
+import { keepRecent } from '../../keep-recent.ts';
 
 const SECOND = 1000;
 const MINUTE = 60 * SECOND;

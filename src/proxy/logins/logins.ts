@@ -6,7 +6,7 @@ import { printable } from '../handshake.ts';
 import { Account, describeDuration, LENIENT, STRICT, type Attempt } from './account.ts';
 import type { Challenge } from './challenges.ts';
 import type { DigestNonce } from './digest.ts';
-import { keepRecent } from './recent.ts';
+import { keepRecent } from '../../keep-recent.ts';
 import { namesDomain } from './user.ts';
 
 /** For each of proxies and accounts. With less, a pool that takes turns would forget each before it came round. */

@@ -1,3 +1,5 @@
+import { keepRecent } from '../../keep-recent.ts';
+
 /** As long as a redundancy chain waits by default. */
 const SILENT_FOR_MS = 60_000;
 const MAX_REMEMBERED = 1024;
@@ -6,7 +8,7 @@ const MAX_REMEMBERED = 1024;
 export class Experience {
   private readonly now: () => number;
   private readonly silentAt = new Map<string, number>();
-  private readonly refusingPort80 = new Set<string>();
+  private readonly refusingPort80 = new Map<string, true>();
 
   constructor(now: () => number) {
     this.now = now;
@@ -17,8 +19,7 @@ export class Experience {
   }
 
   noteSilent(place: string): void {
-    if (this.silentAt.size >= MAX_REMEMBERED) this.silentAt.clear();
-    this.silentAt.set(place, this.now());
+    keepRecent(this.silentAt, place, this.now(), MAX_REMEMBERED);
   }
 
   noteAlive(place: string): void {
@@ -30,8 +31,7 @@ export class Experience {
   }
 
   noteRefusalOfPort80(place: string): void {
-    if (this.refusingPort80.size >= MAX_REMEMBERED) this.refusingPort80.clear();
-    this.refusingPort80.add(place);
+    keepRecent(this.refusingPort80, place, true, MAX_REMEMBERED);
   }
 
   /** The network has changed. */

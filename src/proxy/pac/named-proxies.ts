@@ -1,3 +1,4 @@
+import { keepRecent } from '../../keep-recent.ts';
 import type { Proxy, ProxyProtocol } from '../../profile/model.ts';
 import type { PacStep } from './answer.ts';
 
@@ -16,7 +17,6 @@ export function namedProxy(
   const { host, port } = step;
   const key = `${protocol} ${host} ${port}`;
   if (known.has(key)) return known.get(key)!;
-  if (known.size >= MAX_REMEMBERED) known.clear();
   // SOCKS would send the password as it is, to whichever host the script names. So a domain's stays with HTTP proxies.
   const mayLogIn =
     protocol.startsWith('http') || (protocol === 'socks5' && !entry.auth && !/[\\@]/.test(entry.login?.username ?? ''));
@@ -32,6 +32,5 @@ export function namedProxy(
     sendsName: true,
     isNamedByScript: true,
   };
-  known.set(key, proxy);
-  return proxy;
+  return keepRecent(known, key, proxy, MAX_REMEMBERED);
 }

@@ -1,3 +1,4 @@
+import { keepRecent } from '../../keep-recent.ts';
 import { CACHE_MS, MAX_CACHE_ENTRIES, QUESTION_MS } from './limits.ts';
 
 interface Entry<Value> {
@@ -13,9 +14,7 @@ export class Recent<Value> {
     const known = this.entries.get(key);
     if (known && known.expires > performance.now()) return known.value;
     const entry = { value: make(), expires: performance.now() + QUESTION_MS };
-    this.entries.delete(key);
-    this.entries.set(key, entry);
-    if (this.entries.size > MAX_CACHE_ENTRIES) this.entries.delete(this.entries.keys().next().value!);
+    keepRecent(this.entries, key, entry, MAX_CACHE_ENTRIES);
     entry.value.then(
       () => (entry.expires = performance.now() + CACHE_MS),
       () => (entry.expires = 0),

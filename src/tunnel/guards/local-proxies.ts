@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import ipaddr from 'ipaddr.js';
+import { keepRecent } from '../../keep-recent.ts';
 import { formatAddress, isLoopbackAddress, type Target } from '../../address.ts';
 import { listAddresses } from '../../capture/device-addresses.ts';
 import { unlessFails } from '../../errors.ts';
@@ -75,9 +76,9 @@ export class LocalProxies {
   noteNamed(script: string, { host, port }: Target): void {
     const named = this.namedByScript.get(script) ?? new Map<string, Target>();
     const place = `${host} ${port}`;
-    const isNew = !named.delete(place);
-    this.namedByScript.set(script, named.set(place, { host, port }));
-    if (named.size > MAX_NAMED) named.delete(named.keys().next().value!);
+    const isNew = !named.has(place);
+    this.namedByScript.set(script, named);
+    keepRecent(named, place, { host, port }, MAX_NAMED);
     if (isNew) this.survey();
   }
 

@@ -8,6 +8,7 @@ import { defaultRuleOf, setDefaultAction } from '../../../profile/edits/rules.ts
 import { usersOfProxies } from '../../../profile/edits/uses.ts';
 import { AUTH_SCHEMES, type Profile, type Proxy } from '../../../profile/model.ts';
 import type { ProxyType } from '../../../profile/proxy-entry.ts';
+import { describeSource } from '../../../profile/source.ts';
 import { asksForChange, reportBlockedRules, reportDefault, requireChange, save } from '../../change.ts';
 import { type EditFlags, examples, profileCommand, wholeNumber } from '../../edit-options.ts';
 import { readProfile } from '../../open-profile.ts';
@@ -61,7 +62,7 @@ function asJson(profile: Profile, proxy: Proxy): object {
     protocol,
     host,
     port,
-    script: proxy.script ?? null,
+    script: proxy.script ? describeSource(proxy.script) : null,
     auth: proxy.auth ?? 'auto',
     username: login?.username ?? null,
     hasPassword: login !== undefined && login.password !== '',
