@@ -1,8 +1,8 @@
 // A command's own sockets and lookups are captured, so it has the running tunnel fetch lists and ask scripts.
 
-import { validated, type Route } from '../../control/api.ts';
+import type { Route } from '../../control/api.ts';
 import { CulvertError } from '../../errors.ts';
-import { canonicalHost } from '../../profile/host.ts';
+import { canonicalHost, isPort } from '../../profile/host.ts';
 import { sourceProblem } from '../../profile/source.ts';
 import type { PacAnswer } from '../../proxy/pac/answer.ts';
 import type { Session } from '../session.ts';
@@ -19,26 +19,38 @@ function keeperFor(session: Session, url: string): SourceKeeper {
   return session.tunnel && session.sources;
 }
 
-async function updateList(session: Session, input: unknown): Promise<void> {
-  const { name, source } = await validated(input, (z) => z.object({ name: z.string(), source: z.string() }));
-  await keeperFor(session, source).update(wantedList({ name, source, refreshHours: Infinity }));
+/** Without zod, whose loading would hold the packets up for longer than a whole update does. */
+function field<Value>(input: unknown, name: string, isFit: (value: unknown) => value is Value): Value {
+  const value: unknown = Object(input)[name];
+  if (isFit(value)) return value;
+  throw new CulvertError('USAGE', `The request is not valid at ${name}.`);
 }
 
-async function updateScript(session: Session, input: unknown): Promise<void> {
-  const entry = await validated(input, (z) => z.object({ script: z.string(), ca: z.string().optional() }));
-  await keeperFor(session, entry.script).update(wantedScript(entry));
+const isText = (value: unknown): value is string => typeof value === 'string';
+const isTextIfAny = (value: unknown): value is string | undefined => value === undefined || isText(value);
+const isHost = (value: unknown): value is string => isText(value) && canonicalHost(value) !== null;
+const isPortNumber = (value: unknown): value is number => isPort(value as number);
+
+function entryIn(input: unknown): { script: string; ca: string | undefined } {
+  return { script: field(input, 'script', isText), ca: field(input, 'ca', isTextIfAny) };
 }
 
-async function askScript(session: Session, input: unknown): Promise<PacAnswer> {
-  const { host, port, ...entry } = await validated(input, (z) =>
-    z.object({
-      script: z.string(),
-      ca: z.string().optional(),
-      host: z.string().refine((text) => canonicalHost(text) !== null),
-      port: z.int().min(1).max(65535),
-    }),
-  );
-  return keeperFor(session, entry.script).ask(entry, { host, port });
+function updateList(session: Session, input: unknown): Promise<void> {
+  const [name, source] = [field(input, 'name', isText), field(input, 'source', isText)];
+  return keeperFor(session, source).update(wantedList({ name, source, refreshHours: Infinity }));
+}
+
+function updateScript(session: Session, input: unknown): Promise<void> {
+  const entry = entryIn(input);
+  return keeperFor(session, entry.script).update(wantedScript(entry));
+}
+
+function askScript(session: Session, input: unknown): Promise<PacAnswer> {
+  const entry = entryIn(input);
+  return keeperFor(session, entry.script).ask(entry, {
+    host: field(input, 'host', isHost),
+    port: field(input, 'port', isPortNumber),
+  });
 }
 
 export const SOURCE_ROUTES: readonly Route<Session>[] = [
