@@ -8,8 +8,21 @@ import { wantsColour } from './terminal.ts';
 const MAX_LIST_WIDTH = 36;
 const WIDE = /[\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}\p{Script=Hangul}\p{Emoji_Presentation}]/gu;
 
+let wantsJson = false;
+
+/** From now on, standard output is for JSON alone. */
+export function useJson(): void {
+  wantsJson = true;
+}
+
+/** For people. */
 export function say(line: string): void {
-  process.stdout.write(`${printable(line)}\n`);
+  if (!wantsJson) process.stdout.write(`${printable(line)}\n`);
+}
+
+/** What the command has done, for programs. */
+export function result(value: unknown): void {
+  if (wantsJson) printJson(value);
 }
 
 export function countProxies(count: number): string {
