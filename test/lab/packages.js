@@ -33,16 +33,20 @@ export const OTHER_TOOLS = {
   conntrack: 'conntrack',
   'firefox-esr': 'firefox-esr',
   firewalld: 'firewalld',
+  'dh_bash-completion': 'bash-completion',
+  fish: 'fish',
   git: 'git',
   'kadmin.local': 'krb5-admin-server',
   kinit: 'krb5-user',
   krb5kdc: 'krb5-kdc',
+  mandoc: 'mandoc',
   openvpn: 'openvpn',
   pdbedit: 'samba',
   python3: 'python3',
   setcap: 'libcap2-bin',
   ufw: 'ufw',
   winbindd: 'winbind',
+  zsh: 'zsh',
 };
 
 /** Where `npm test` unpacks the packages that the machine lacks. */

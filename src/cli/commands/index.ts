@@ -27,6 +27,7 @@ const COMMANDS: Readonly<Record<string, () => Promise<Register>>> = {
   programs: async () => (await import('./programs.ts')).registerPrograms,
   set: async () => (await import('./set.ts')).registerSet,
   service: async () => (await import('./service.ts')).registerService,
+  completion: async () => (await import('./completion/index.ts')).registerCompletion,
 };
 
 const VERSION_FLAGS = ['-V', '--version'];
@@ -34,6 +35,7 @@ const VERSION_FLAGS = ['-V', '--version'];
 /** A line that does not begin with a command may need them all: for the help, or to suggest one. */
 function namesNeededFor(firstArgument: string): string[] {
   if (VERSION_FLAGS.includes(firstArgument)) return [];
+  if (firstArgument === 'completion') return Object.keys(COMMANDS); // It answers from their definitions.
   return Object.hasOwn(COMMANDS, firstArgument) ? [firstArgument] : Object.keys(COMMANDS);
 }
 
