@@ -1,4 +1,4 @@
-// Builds dist/: the WASM stack, the command and the page. A part that is newer than its sources is left alone.
+// Builds dist/: the WASM stack, the command, its man page and the page. A part that is newer than its sources is left alone.
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -6,11 +6,15 @@ import { fileURLToPath } from 'node:url';
 const root = fileURLToPath(new URL('..', import.meta.url));
 const at = (path) => join(root, path);
 
-function isStale(output, sourceFolder) {
+function isOlder(output, sources) {
   if (!existsSync(at(output))) return true;
-  const sources = readdirSync(at(sourceFolder), { recursive: true }).map((name) => join(sourceFolder, name));
   const builtAt = statSync(at(output)).mtimeMs;
   return [...sources, 'scripts/build.js', 'package.json'].some((path) => statSync(at(path)).mtimeMs > builtAt);
+}
+
+function isStale(output, sourceFolder) {
+  const sources = readdirSync(at(sourceFolder), { recursive: true }).map((name) => join(sourceFolder, name));
+  return isOlder(output, sources);
 }
 
 async function buildStack() {
@@ -26,25 +30,27 @@ async function buildStack() {
   }
 }
 
+const FOR_NODE = {
+  absWorkingDir: root,
+  outdir: 'dist',
+  bundle: true,
+  platform: 'node',
+  format: 'cjs',
+  target: 'node20',
+  supported: { 'dynamic-import': false },
+  define: { 'import.meta.dirname': '__dirname' },
+  minifyWhitespace: true,
+  lineLimit: 200,
+  logLevel: 'warning',
+  packages: 'external',
+};
+
 /**
  * One CommonJS file a program. Node loads that much sooner than a graph of ES modules, and a dynamic import stays lazy,
  * of our own code and of a package alike.
  */
 async function buildPrograms() {
   const { build } = await import('esbuild');
-  const common = {
-    absWorkingDir: root,
-    outdir: 'dist',
-    bundle: true,
-    platform: 'node',
-    format: 'cjs',
-    target: 'node20',
-    supported: { 'dynamic-import': false },
-    define: { 'import.meta.dirname': '__dirname' },
-    minifyWhitespace: true,
-    lineLimit: 200,
-    logLevel: 'warning',
-  };
   writeFileSync(at('dist/package.json'), '{ "type": "commonjs" }\n');
   const entryPoints = {
     culvert: 'src/cli/main.ts',
@@ -58,7 +64,17 @@ async function buildPrograms() {
     'run-inside': 'src/sandbox/inside.ts',
     'run-porter': 'src/sandbox/loopback/porter-main.ts',
   };
-  await build({ ...common, entryPoints, packages: 'external' });
+  await build({ ...FOR_NODE, entryPoints });
+}
+
+/** The generator runs from memory, as if it lay in dist/, so that the package does not carry it. */
+async function buildManual() {
+  const [{ build }, { createRequire }] = await Promise.all([import('esbuild'), import('node:module')]);
+  const { outputFiles } = await build({ ...FOR_NODE, entryPoints: ['src/cli/manual.ts'], write: false });
+  const generator = {};
+  const load = new Function('module', 'require', '__dirname', outputFiles[0].text);
+  load(generator, createRequire(import.meta.url), at('dist'));
+  writeFileSync(at('dist/culvert.1'), await generator.exports.makeManual());
 }
 
 /** The licence of each package that has a file among `inputs`. */
@@ -94,4 +110,5 @@ async function buildPage() {
 
 if (isStale('dist/netstack.wasm', 'src/netstack/core')) await buildStack();
 if (isStale('dist/culvert.js', 'src')) await buildPrograms();
+if (isOlder('dist/culvert.1', ['dist/culvert.js', 'docs/commands.md'])) await buildManual();
 if (isStale('dist/ui/app.js', 'src')) await buildPage();

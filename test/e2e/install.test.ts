@@ -43,6 +43,8 @@ describeInLab('installing with npm', function (lab) {
     expect(existsSync(at('compiled'))).to.equal(false);
     const culvert = at(prefix, 'bin/culvert');
     expect(realpathSync(culvert)).to.equal(at(prefix, 'lib/node_modules/culvert-tun/dist/culvert.js'));
+    const manual = realpathSync(at(prefix, 'share/man/man1/culvert.1'));
+    expect(manual).to.equal(at(prefix, 'lib/node_modules/culvert-tun/dist/culvert.1'));
 
     const options = { cwd: '/', env: { CULVERT_HOME: at(prefix, 'home') } };
     await lab.pc.output([culvert, 'proxy', 'add', PROXY, '--default'], options);
