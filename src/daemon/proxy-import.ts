@@ -7,6 +7,8 @@ import { type ListedProxy, readProxyList, type Remark } from '../profile/proxy-l
 import type { Keyring } from '../profile/secrets/keyring.ts';
 import { lockedProxies, MasterPasswordNeeded, unlockProfile } from '../profile/secrets/passwords.ts';
 import { askProtocol, type Spoken } from '../proxy/ask-protocol.ts';
+import type { DialerOptions } from '../proxy/dial.ts';
+import { findWebServer } from '../proxy/identify.ts';
 import { type Progress, sideBySide } from '../proxy/side-by-side.ts';
 import { sharedPlatform } from './platform/index.ts';
 import { openProbeNetwork } from './probe-network.ts';
@@ -23,13 +25,20 @@ type Place = Pick<ListedProxy, 'host' | 'port'>;
 
 const keyOf = ({ host, port }: Place): string => `${host} ${port}`;
 
+async function askPlace(network: DialerOptions, { host, port }: Place): Promise<Spoken> {
+  const spoken = await askProtocol(network, { host, port });
+  if (!('protocol' in spoken) || !spoken.protocol.startsWith('http')) return spoken;
+  const web = await findWebServer(network, { id: 0, protocol: spoken.protocol, host, port });
+  return web ? { problem: `it ${web.seen.replace(/\.$/, '')}` } : spoken;
+}
+
 /** Each place is asked once, however many lines name it. */
 export async function askProtocols(places: readonly Place[], progress?: Progress): Promise<(place: Place) => Spoken> {
   const distinct = [...new Map(places.map((place) => [keyOf(place), place])).values()];
   const answers = new Map<string, Spoken>();
   if (distinct.length > 0) {
     const network = openProbeNetwork(await sharedPlatform());
-    const ask = async (place: Place): Promise<unknown> => answers.set(keyOf(place), await askProtocol(network, place));
+    const ask = async (place: Place): Promise<unknown> => answers.set(keyOf(place), await askPlace(network, place));
     await sideBySide(network.sockets, distinct, ask, progress).finally(() => network.close());
   }
   return (place) => answers.get(keyOf(place))!;

@@ -49,6 +49,11 @@ export class Report {
     this.findings.set(step, { status, detail: messageOf(error), code: codeOf(error) ?? null });
   }
 
+  /** Rewords what a step found, and keeps its status and code. */
+  reword(step: StepName, detail: string): void {
+    this.findings.set(step, { ...this.findings.get(step)!, detail });
+  }
+
   results(): StepResult[] {
     return STEPS.map((step) => {
       const unreached = { status: 'skipped', detail: 'An earlier step failed.', code: null } as const;

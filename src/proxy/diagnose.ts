@@ -8,8 +8,11 @@ import type { Script } from './chain.ts';
 import { askForPage, playWhile, sayNothing } from './diagnose-handshakes.ts';
 import { Report, type StepName, type StepResult } from './diagnose-report.ts';
 import { diagnoseScript, type ScriptNetwork } from './diagnose-script.ts';
-import { Dialer, type Dial, type DialOptions } from './dialer.ts';
+import { Dialer, type Dial, type DialerOptions, type DialOptions } from './dialer.ts';
+import { findWebServer, identify, identifyStranger } from './identify.ts';
+import { describeIdentity, type Identity } from './identity.ts';
 import { LoginWithheld } from './logins/account.ts';
+import { DECOY } from './logins/http-login.ts';
 import { openAssociation } from './socks5-udp.ts';
 import { socks5 } from './socks5.ts';
 
@@ -18,6 +21,13 @@ export type { StepName, StepResult };
 /** Someone is waiting, so a test gives up sooner than a connection does. */
 const STEP_TIMEOUT_MS = 10_000;
 const NEEDS_TARGET = 'Not tested, since no target was named.';
+const ONLY_A_TARGET_TELLS = 'A test with a target will tell whether it works.';
+/** The code of a warning about a server that seems to be no proxy. */
+export const SEEMS_NO_PROXY = 'PROXY_BAD_REPLY';
+/** Failures that something other than a proxy can cause before any target is named. */
+const NO_GREETING = ['PROXY_BAD_REPLY', 'PROXY_UNREACHABLE', 'PROXY_TLS_FAILED', 'TIMED_OUT'];
+/** The guess that ends such a failure, which a finding replaces. */
+const GUESS = / Check its (protocol and port|port, or use .*)\.$/;
 
 /** By the names of the handshakes' steps. All others ask for the target. */
 const STEP_OF: Record<string, StepName> = {
@@ -50,14 +60,21 @@ export interface Diagnosis {
 
 export type DiagnosisNetwork = ScriptNetwork;
 
-/** Tests a proxy step by step. It asks for no target but `target`, and leaves nothing open. */
+/** Tests a proxy step by step. It asks for no real target but `target`, and leaves nothing open. */
 export async function diagnoseProxy(
   network: DiagnosisNetwork,
   proxy: Proxy,
   target: Target | null,
 ): Promise<Diagnosis> {
   let last = null as ProxyTest | null;
-  const test = (each: Proxy): Promise<StepResult[]> => (last = new ProxyTest(network, each, target)).run();
+  const run = (each: Proxy, to: Target | null): Promise<StepResult[]> =>
+    (last = new ProxyTest(network, each, to)).run();
+  async function test(each: Proxy): Promise<StepResult[]> {
+    if (target !== DECOY) return run(each, target);
+    // The decoy serves only to try the login, which is not for a server that seems to be no proxy.
+    const steps = await run(each, null);
+    return steps.some(({ status, code }) => status === 'failed' || code === SEEMS_NO_PROXY) ? steps : run(each, DECOY);
+  }
   const steps = await (proxy.script ? diagnoseScript(network, proxy, target, test) : test(proxy));
   return {
     ok: steps.every(({ status }) => status !== 'failed'),
@@ -77,6 +94,8 @@ class ProxyTest {
   private readonly network: DiagnosisNetwork;
   private readonly sockets: Sockets;
   private readonly dialer: Dialer;
+  /** Knows the proxy's addresses, so that it is looked up once. */
+  private readonly toProxy: DialerOptions;
   private readonly proxy: Proxy;
   private readonly target: Target | null;
   private addresses: readonly string[] = [];
@@ -91,13 +110,14 @@ class ProxyTest {
       ...network.sockets,
       connect: (to) => ((this.hasDialled = true), network.sockets.connect(to)),
     };
-    this.dialer = new Dialer({
+    this.toProxy = {
       sockets: this.sockets,
       resolve: async (name) => (name === proxy.host ? this.addresses : network.resolve(name)),
       chosenBundle: network.chosenBundle,
       logins: network.logins,
-      stepTimeoutMs: network.stepTimeoutMs ?? STEP_TIMEOUT_MS,
-    });
+      stepTimeoutMs: network.stepTimeoutMs,
+    };
+    this.dialer = new Dialer({ ...this.toProxy, stepTimeoutMs: network.stepTimeoutMs ?? STEP_TIMEOUT_MS });
   }
 
   async run(): Promise<StepResult[]> {
@@ -141,11 +161,59 @@ class ProxyTest {
       report.stopClock();
       channel.close();
     } catch (error) {
-      return this.blame(error);
+      this.blame(error);
+      return this.explainFailure(error);
     }
     this.pass(report.current);
-    if (this.target) this.pass('login');
-    else if (!report.statusOf('login')) report.note('login', 'skipped', NEEDS_TARGET);
+    if (this.target) {
+      this.pass('login');
+      await this.doubtSuccess();
+    } else if (!report.statusOf('login')) {
+      report.begin('login');
+      this.noteIdentity(await identify(this.toProxy, this.proxy));
+    }
+  }
+
+  /** As with SOCKS5's greeting, the step of the login is where a server shows what it speaks. */
+  private noteIdentity(found: Identity): void {
+    const { report } = this;
+    const text = describeIdentity(proxyAddress(this.proxy), found);
+    if (found.verdict === 'confirmed') return report.note('login', 'skipped', `${NEEDS_TARGET} It ${found.seen}`);
+    if (found.verdict === 'wrong') return report.blame('login', new CulvertError('PROXY_BAD_REPLY', text));
+    const warning = `${text} ${ONLY_A_TARGET_TELLS}`;
+    const isDoubted = found.verdict === 'doubtful';
+    report.blame('login', isDoubted ? new CulvertError(SEEMS_NO_PROXY, warning) : new Error(warning), 'warning');
+  }
+
+  /** Basic may be sent unasked, and so proves nothing. The decoy is named only once the server has been asked. */
+  private isIdentified(): boolean {
+    return this.target === DECOY || (this.scheme !== null && this.scheme !== 'Basic');
+  }
+
+  /** A web server may say yes to any request, and so seem to have reached the target. */
+  private async doubtSuccess(): Promise<void> {
+    const { report, proxy } = this;
+    if (!proxy.protocol.startsWith('http') || this.isIdentified()) return;
+    const found = await findWebServer(this.toProxy, proxy);
+    if (!found?.grantsAnything) return;
+    const error = new CulvertError(SEEMS_NO_PROXY, describeIdentity(proxyAddress(proxy), found));
+    report.note('login', 'skipped', 'Not known, for the reason below.');
+    report.blame('connect', error, found.verdict === 'wrong' ? 'failed' : 'warning');
+  }
+
+  /** Adds what the server does speak, unless it has shown itself to be the proxy that it is set as. */
+  private async explainFailure(error: unknown): Promise<void> {
+    const { report, proxy } = this;
+    const [step, code] = [report.current, codeOf(error) ?? ''];
+    if (report.statusOf('reach') !== 'ok' || report.statusOf(step) !== 'failed') return;
+    const isGreeting = step !== 'connect';
+    const isAboutCertificate = /is not trusted|has a certificate for/.test(messageOf(error));
+    if (isGreeting ? !NO_GREETING.includes(code) || isAboutCertificate : proxy.protocol === 'socks5') return;
+    if (this.isIdentified() || code === 'PROXY_LOGIN_REFUSED') return;
+    const found = await (isGreeting ? identifyStranger : identify)(this.toProxy, proxy);
+    if (found.verdict === 'confirmed' || found.verdict === 'plausible') return;
+    report.reword(step, `${messageOf(error).replace(GUESS, '')} ${describeIdentity('It', found)}`);
+    if (!isGreeting) report.note('login', 'skipped', 'Not known, for the reason below.');
   }
 
   private dial(options: DialOptions): Dial {

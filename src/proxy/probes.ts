@@ -35,7 +35,7 @@ export interface Probe<Result = Reaction> {
   cancel(): void;
 }
 
-function tongueOf(reply: Buffer): Tongue | null {
+export function tongueOf(reply: Buffer): Tongue | null {
   if (reply[0] === 5) return 'socks5';
   if ((reply[0] === 0 || reply[0] === 4) && reply[1]! >= 90 && reply[1]! <= 93) return 'socks4';
   return reply.toString('latin1') === 'HTTP/' ? 'http' : null;

@@ -4,7 +4,9 @@ import { codeOf, messageOf } from '../errors.ts';
 import type { Target } from '../address.ts';
 import { proxyAddress } from '../profile/describe.ts';
 import type { Proxy, ProxyProtocol } from '../profile/model.ts';
-import { diagnoseProxy, type DiagnosisNetwork } from './diagnose.ts';
+import { diagnoseProxy, SEEMS_NO_PROXY, type DiagnosisNetwork } from './diagnose.ts';
+import { identifyStranger } from './identify.ts';
+import { describeIdentity } from './identity.ts';
 import { askForSignOfLife } from './probes.ts';
 import { type Progress, sideBySide, Turnstile } from './side-by-side.ts';
 
@@ -18,7 +20,7 @@ export interface TestResult {
   readonly proxy: string;
   readonly protocol: ProxyProtocol;
   readonly ok: boolean;
-  /** `untested` says nothing of the proxy. */
+  /** `untested`: whether it works is not known. */
   readonly status: 'ok' | 'failed' | 'untested';
   /** From the first packet to the proxy's last reply. Null unless it works. */
   readonly ms: number | null;
@@ -57,11 +59,12 @@ class PoolTest {
   async test(proxy: Proxy): Promise<Outcome> {
     const { login } = proxy;
     if (login?.password === null) return untested('Its stored password cannot be read.');
+    // Only SOCKS5 logs in before it names a target.
+    if (!this.target && proxy.protocol !== 'socks5') return this.diagnose(proxy);
     // The dead are found first, without the login, so that they do not wait in its line.
     const dead = proxy.protocol === 'pac' ? null : await this.findDead(proxy);
     if (dead) return dead;
-    // Only SOCKS5 logs in before it names a target.
-    if (!login?.password || (!this.target && proxy.protocol !== 'socks5')) return this.diagnose(proxy);
+    if (!login?.password) return this.diagnose(proxy);
     const key = JSON.stringify([login.username, login.password]);
     const account = this.accounts.get(key) ?? {
       turnstile: new Turnstile(ONE_LOGIN.atFirst),
@@ -77,10 +80,11 @@ class PoolTest {
     const { tongue, reached, error } = await askForSignOfLife(this.network, proxy, limitMs).result;
     // One that takes no questions may still carry a connection.
     if (reached && this.target) return null;
-    if (tongue && (tongue === 'http') === proxy.protocol.startsWith('http')) return null;
-    if (error) return failure(codeOf(error) ?? null, messageOf(error));
-    const speaks = tongue ? tongue.toUpperCase() : 'neither SOCKS nor HTTP';
-    return failure('PROXY_BAD_REPLY', `Proxy ${proxyAddress(proxy)} speaks ${speaks}. Check its protocol and port.`);
+    if (!reached) return failure(codeOf(error) ?? null, messageOf(error));
+    if (tongue === 'socks5') return null;
+    const found = await identifyStranger(this.network, proxy);
+    if (found.verdict === 'confirmed') return null;
+    return failure(codeOf(error) ?? 'PROXY_BAD_REPLY', describeIdentity(`Proxy ${proxyAddress(proxy)}`, found));
   }
 
   private async diagnose(proxy: Proxy, account?: Account): Promise<Outcome> {
@@ -99,9 +103,12 @@ class PoolTest {
       account.turnstile.widen(ONE_LOGIN.onceAccepted - ONE_LOGIN.atFirst);
     }
     if (failed) return failure(failed.code, failed.detail);
-    const timed = steps.filter(({ step }) => step !== 'resolve' && step !== 'udp');
+    const warning = steps.find(({ step, status }) => status === 'warning' && step !== 'udp');
+    // It has not passed, but what fails may be removed, and this may yet be a proxy.
+    if (warning?.code === SEEMS_NO_PROXY) return untested(warning.detail, warning.code);
+    const timed = steps.filter(({ step, status }) => status === 'ok' && step !== 'resolve' && step !== 'udp');
     const ms = Math.round(timed.reduce((sum, step) => sum + (step.ms ?? 0), 0) * 10) / 10;
-    return { status: 'ok', ms, code: null, detail: null };
+    return { status: 'ok', ms, code: null, detail: warning?.detail ?? null };
   }
 }
 

@@ -24,6 +24,14 @@ describeInFreshLabs('culvert doctor', (lab) => {
     expect((await examine()).tunnel).to.include({ status: 'ok' });
   });
 
+  it('says what an HTTP proxy is instead', async () => {
+    await startMicrosocks(lab.far, { port: 1085 });
+    await runCulvert(lab.pc, ['proxy', 'add', `http://${FAR.v4}:1085`, '--default']);
+    const { proxy } = await examine();
+    expect(proxy.status).to.equal('failed');
+    expect(proxy.detail).to.include('speaks SOCKS5').and.include('socks5://');
+  });
+
   it('gives a remedy for leftovers, no route, a silent resolver and a dead proxy', async () => {
     await (await startTunnel(lab.pc)).stop('SIGKILL');
     await lab.pc.ip('route del default', 'route del ::/0');

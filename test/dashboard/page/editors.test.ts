@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { FAR, startMicrosocks, waitFor } from '../../lab/index.ts';
+import { FAR, startMicrosocks, startSite, startTinyproxy, waitFor } from '../../lab/index.ts';
 import { describeInLab } from '../../lab/mocha.ts';
 import { useEditors } from './editing.ts';
 
@@ -66,6 +66,23 @@ describeInLab('the editors', function (lab) {
     await dialog().getByLabel('For Proxifier').check();
     const [download] = await Promise.all([page.waitForEvent('download'), finish('Download')]);
     expect(readFileSync(await download.path(), 'utf8')).to.include('<Targets>mail.test</Targets>');
+  });
+
+  it('say what answers a test, and call no web server a proxy', async () => {
+    await Promise.all([startSite(lab.far, 8080), startTinyproxy(lab.far)]);
+    await beginProxy('Unknown', 8080);
+    await choose('Protocol', 'HTTP CONNECT');
+    for (const [port, verdict, detail] of [
+      [8080, 'not known to be a proxy', 'looks like a web server'],
+      [1080, 'The test failed.', 'Set its protocol to SOCKS5'],
+      [8888, 'A proxy answers.', 'answers as an HTTP proxy'],
+    ]) {
+      await field('Port').fill(String(port));
+      await press('Test', dialog());
+      await page.getByText(verdict).waitFor();
+      expect(await page.locator('.ed-test').innerText()).to.include(detail);
+    }
+    await press('Cancel', dialog());
   });
 
   it('build proxies, a chain and a rule that the command line then lists', async () => {

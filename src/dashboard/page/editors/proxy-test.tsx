@@ -10,6 +10,12 @@ import { choiceOf, unlocking } from './profile-state.ts';
 import { useTask } from './use-task.ts';
 
 const ICONS = { ok: 'check', warning: 'warning', failed: 'close', skipped: 'info' };
+/** The dialer's messages are written for the command line. */
+const CONTROLS: readonly (readonly [RegExp, string])[] = [
+  [/with "[^"]*proxy edit[^"]* --ca[^"]*" or --proxy-ca/, 'under "Private CA"'],
+  [/(say so with|use) "[^"]*proxy edit[^"]* --auth basic"/, 'set "Log in by" to Basic'],
+  [/with "[^"]*proxy edit[^"]* --auth[^"]*"/, 'under "Log in by"'],
+];
 
 interface Props extends EditorProps {
   /** Null while the form is incomplete. */
@@ -17,10 +23,27 @@ interface Props extends EditorProps {
   readonly atOnce?: boolean;
 }
 
+function isInDoubt(steps: ProxyTestReply['steps']): boolean {
+  return steps.some(({ step, status }) => status === 'warning' && step !== 'udp');
+}
+
 function verdictOf({ ok, target, steps }: ProxyTestReply): string {
   if (!ok) return 'The test failed.';
-  const hasAnswered = target !== null || steps.some(({ step, status }) => step === 'login' && status === 'ok');
-  return hasAnswered ? 'The proxy works.' : 'It can be reached. Give a target to test that it is a proxy.';
+  if (isInDoubt(steps)) return 'Something listens there, but it is not known to be a proxy of this protocol.';
+  const hasPassed = (name: string): boolean => steps.some(({ step, status }) => step === name && status === 'ok');
+  if (hasPassed('reach') && (target !== null || hasPassed('login'))) return 'The proxy works.';
+  if (hasPassed('reach')) return 'A proxy answers. Enter a target above to test that it lets you through.';
+  return target === null
+    ? 'The PAC file loads. Enter a target above to test it.'
+    : 'The PAC file names no proxy for it.';
+}
+
+function toneOf({ ok, steps }: ProxyTestReply): string {
+  return !ok ? 'error' : isInDoubt(steps) ? '' : 'ed-ok';
+}
+
+function inPageWords(detail: string): string {
+  return CONTROLS.reduce((text, [flag, control]) => text.replace(flag, control), detail);
 }
 
 export function ProxyTest({ profile, subject, atOnce }: Props): JSX.Element {
@@ -64,7 +87,7 @@ export function ProxyTest({ profile, subject, atOnce }: Props): JSX.Element {
       <Problem text={task.failure} />
       {reply && (
         <div role="status" ref={(element) => element?.scrollIntoView({ block: 'nearest' })}>
-          <strong class={reply.ok ? 'ed-ok' : 'error'}>{verdictOf(reply)}</strong>
+          <strong class={toneOf(reply)}>{verdictOf(reply)}</strong>
           {reply.throughTunnel && <span class="muted"> The running tunnel carried the test by its rules.</span>}
           <ol>
             {reply.steps.map(({ step, status, detail, ms }) => (
@@ -74,7 +97,7 @@ export function ProxyTest({ profile, subject, atOnce }: Props): JSX.Element {
                   {STEP_TITLES[step]}
                   <span class="unseen"> {status}</span>
                 </b>
-                <span>{detail}</span>
+                <span>{inPageWords(detail)}</span>
                 <span class="muted">{ms !== null && `${ms} ms`}</span>
               </li>
             ))}
