@@ -1,5 +1,7 @@
 // All that can keep the rules from holding, each with its remedy. The codes are stable, and docs/commands.md lists them.
 
+import { aimSuggestions } from './suggestions.ts';
+
 const COST_OF_ROUTES =
   'Direct connections pass through Culvert and end with it, and sockets bound to an address or interface escape the rules.';
 
@@ -25,7 +27,7 @@ const TEXTS = {
   'pac-missing': (problem: string) => `${problem} Connections through it fail. Check its address.`,
   'pac-stale': (problem: string) => `${problem} The last good copy stays in force.`,
   'login-paused': (logins: string, pause: string) =>
-    `The login of ${logins} was refused. So that the account is not locked, it is not tried for ${pause}, and connections fail. Change the password with "culvert proxy edit", or restart the tunnel to try sooner.`,
+    `The login of ${logins} was refused. So that the account is not locked, it is not tried for ${pause}, and connections fail. Change the password with "culvert proxy edit PROXY --ask-password", or restart the tunnel to try sooner.`,
   'ticket-missing': (proxies: string, problem: string) =>
     `Connections through ${proxies} fail for want of a Kerberos ticket. ${problem}`,
   'files-silent': (cause: string) =>
@@ -71,12 +73,16 @@ export class Warnings {
   private readonly tell: (text: string) => void;
 
   /** `tell` hears of each warning as it begins, or changes its words. */
-  constructor(tell: (text: string) => void) {
+  private readonly profile: string | undefined;
+
+  /** `profile` is the one that the remedies must name. */
+  constructor(tell: (text: string) => void, profile?: string) {
     this.tell = tell;
+    this.profile = profile;
   }
 
   raise<Code extends WarningCode>(code: Code, ...details: Details<Code>): void {
-    const warning = warningOf(code, ...details);
+    const warning = { code, text: aimSuggestions(warningOf(code, ...details).text, this.profile) };
     if (this.current.get(code)?.text === warning.text) return;
     this.current.set(code, warning);
     this.tell(warning.text);

@@ -31,10 +31,15 @@ export function requireChange(flags: EditFlags, group: string): void {
   if (!asksForChange(flags)) refuse(`Nothing to change was given; see "culvert ${group} edit --help".`);
 }
 
-export function reportBlockedRules({ before, after }: Change): void {
-  after.rules.forEach((rule, index) => {
-    if (rule !== before.rules[index]) say(`Rule ${index + 1} ${quote(rule.name)} now blocks.`);
-  });
+/** The positions of the rules that a removal has left with no way out. */
+export function blockedRules({ before, after }: Change): number[] {
+  return after.rules.flatMap((rule, index) => (rule === before.rules[index] ? [] : [index + 1]));
+}
+
+export function reportBlockedRules(change: Change): void {
+  for (const position of blockedRules(change)) {
+    say(`Rule ${position} ${quote(change.after.rules[position - 1]!.name)} now blocks.`);
+  }
 }
 
 export function reportDefault(profile: Profile): void {

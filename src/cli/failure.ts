@@ -1,5 +1,6 @@
 import { CulvertError, codeOf, messageOf } from '../errors.ts';
 import { printable } from '../monitor/text.ts';
+import { aimed } from './output.ts';
 import { maskQuotedArguments } from './passwords.ts';
 
 /** Prints an error as one line, and gives the exit status for it. */
@@ -8,7 +9,7 @@ export function reportFailure(error: unknown): number {
   const message = expected
     ? error.message
     : `Unexpected error: ${messageOf(error)}. Run again with CULVERT_DEBUG=1, and report what it prints.`;
-  process.stderr.write(`culvert: ${printable(maskQuotedArguments(message))}\n`);
+  process.stderr.write(`culvert: ${printable(maskQuotedArguments(aimed(message)))}\n`);
   if (process.env.CULVERT_DEBUG && error instanceof Error) {
     process.stderr.write(`${maskQuotedArguments(error.stack ?? '')}\n`);
   }

@@ -3,26 +3,42 @@ import { proxyAddress } from '../profile/describe.ts';
 import { formatAction } from '../profile/edits/find.ts';
 import { splitList } from '../profile/lists/items.ts';
 import type { Action, Profile } from '../profile/model.ts';
+import { aimSuggestions } from '../suggestions.ts';
 import { wantsColour } from './terminal.ts';
 
 const MAX_LIST_WIDTH = 36;
 const WIDE = /[\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}\p{Script=Hangul}\p{Emoji_Presentation}]/gu;
 
-let wantsJson = false;
+interface Audience {
+  /** Standard output is then for JSON alone. */
+  readonly json?: boolean;
+  /** The one that the command works on, if it is not the active one. */
+  readonly profile?: string;
+}
 
-/** From now on, standard output is for JSON alone. */
-export function useJson(): void {
-  wantsJson = true;
+let audience: Audience = {};
+
+/** Holds for all that is printed from now on. */
+export function address(change: Audience): void {
+  audience = { ...audience, ...change };
+}
+
+export function wantsJson(): boolean {
+  return audience.json === true;
+}
+
+export function aimed(message: string): string {
+  return aimSuggestions(message, audience.profile);
 }
 
 /** For people. */
 export function say(line: string): void {
-  if (!wantsJson) process.stdout.write(`${printable(line)}\n`);
+  if (!wantsJson()) process.stdout.write(`${printable(aimed(line))}\n`);
 }
 
 /** What the command has done, for programs. */
 export function result(value: unknown): void {
-  if (wantsJson) printJson(value);
+  if (wantsJson()) printJson(value);
 }
 
 export function countProxies(count: number): string {

@@ -8,6 +8,7 @@ import { STOP_LINE } from '../daemon/handover.ts';
 import { CulvertError, codeOf, messageOf } from '../errors.ts';
 import { findCommand } from '../os/commands.ts';
 import { packageFile } from '../package-files.ts';
+import { wantsJson } from './output.ts';
 
 const CAP_NET_ADMIN = 1n << 12n;
 
@@ -56,7 +57,7 @@ function commandForSudo(args: readonly string[]): string[] {
  * on `stop` or when this process dies, which is how the child learns to stop, as a user may not signal root.
  */
 export function rerunAsRoot(args: readonly string[], input: string, stop: AbortSignal): Promise<number> {
-  return waitForSudo(commandForSudo(args), input, stop);
+  return waitForSudo(commandForSudo(wantsJson() ? [...args, '--json'] : args), input, stop);
 }
 
 /** As `rerunAsRoot`, for a command that runs all day. Where it can, this process turns into a shell that waits. */

@@ -3,6 +3,7 @@ import { Command } from 'commander';
 import { CulvertError } from '../errors.ts';
 import { packageFile } from '../package-files.ts';
 import { registerCommands } from './commands/index.ts';
+import { address } from './output.ts';
 
 const EXAMPLES = `
 Examples:
@@ -21,8 +22,19 @@ export async function createProgram(firstArgument?: string): Promise<Command> {
     .addHelpText('after', EXAMPLES)
     .configureOutput({ outputError: () => {} });
   await registerCommands(program, firstArgument);
+  program.commands.forEach(offerJson);
+  program.hook('preAction', (_, command) => {
+    const { json, profile } = command.opts<{ json?: boolean; profile?: string }>();
+    address({ json, profile });
+  });
   throwInsteadOfExiting(program, program.name());
   return program;
+}
+
+function offerJson(command: Command): void {
+  command.commands.forEach(offerJson);
+  if (command.commands.length > 0 || command.options.some(({ long }) => long === '--json')) return;
+  command.option('--json', 'print the result as JSON');
 }
 
 function throwInsteadOfExiting(command: Command, path: string): void {

@@ -3,6 +3,7 @@ import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { CulvertError } from '../errors.ts';
 import { oneLine } from '../profile/describe.ts';
+import { aimed } from './output.ts';
 
 export function canAsk(): boolean {
   return process.stdin.isTTY === true && process.stderr.isTTY === true;
@@ -10,7 +11,7 @@ export function canAsk(): boolean {
 
 /** Says something beside the command's result. */
 export function tell(message: string): void {
-  process.stderr.write(`${oneLine(message)}\n`);
+  process.stderr.write(`${oneLine(aimed(message))}\n`);
 }
 
 function ask(question: string, hidden: boolean): Promise<string> {

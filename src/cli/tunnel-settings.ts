@@ -96,6 +96,7 @@ export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSetting
     keys: openKeyring().snapshot(),
     folders: culvertFoldersIfAny(),
     logs: { logLevel, logFile },
+    showsJson: flags.json,
     chosenBundle: readChosenBundle(),
     kerberosVariables: kerberosVariables(),
     searchPath: process.env.PATH ?? '',

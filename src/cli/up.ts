@@ -6,6 +6,7 @@ import { alreadyRunning, CulvertError } from '../errors.ts';
 import type { TunnelFlags } from './commands/options.ts';
 import { reportFailure } from './failure.ts';
 import { requireFitComputer } from './fitness.ts';
+import { result, say } from './output.ts';
 import { mayChangeNetwork, handOverToRoot } from './privileges.ts';
 import { standardScreen } from './terminal.ts';
 import { resolveSettings } from './tunnel-settings.ts';
@@ -52,6 +53,7 @@ async function resumeService({ running, service }: Status, isBare: boolean): Pro
     throw new CulvertError('ALREADY_RUNNING', `The service is paused, and takes no options. ${remedy}`);
   }
   await callTunnel('POST', '/up');
-  console.log('The tunnel is up, in the background service. "culvert down" pauses it.');
+  say('The tunnel is up, in the background service. "culvert down" pauses it.');
+  result({ resumed: true });
   return 0;
 }

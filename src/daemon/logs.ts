@@ -7,9 +7,11 @@ import { admitsLevel, DEFAULT_LOG_SETTINGS, type FileLevel, type LogSettings } f
 import type { Ring } from '../monitor/ring.ts';
 import { ScreenLog } from '../monitor/screen-log.ts';
 import { packageFile } from '../package-files.ts';
+import { aimSuggestions } from '../suggestions.ts';
 import type { ConnectionRecord, NoticeLevel, TunnelObserver } from '../tunnel/events.ts';
 import { Warnings } from '../warnings.ts';
 import type { Door } from './door/door.ts';
+import type { TunnelSettings } from './settings.ts';
 
 export interface Logs {
   /** Folds repeats, then feeds the screen, the file, the dumps and `also`. */
@@ -36,14 +38,22 @@ export interface LogOptions {
   readonly screen: Screen;
   /** These hold over the saved levels. */
   readonly levels: Partial<LogSettings>;
+  readonly json?: boolean;
+  /** The file that is followed in place of the active profile. */
+  readonly profile?: string;
   readonly also?: TunnelObserver;
   /** For a tunnel that runs beside one command: it speaks of old dumps only if it adds to them. */
   readonly isBrief?: boolean;
 }
 
+export function logOptionsOf({ logs, showsJson, source }: TunnelSettings): Omit<LogOptions, 'screen'> {
+  return { levels: logs, json: showsJson, profile: source?.ref === undefined ? undefined : source.location?.path };
+}
+
 class OpenLogs implements Logs {
   readonly observer: TunnelObserver;
-  readonly warnings = new Warnings((text) => this.notice('error', text));
+  readonly warnings: Warnings;
+  private readonly profile: string | undefined;
   private readonly door: Door;
   private readonly levels: Partial<LogSettings>;
   private readonly also: TunnelObserver | undefined;
@@ -54,11 +64,13 @@ class OpenLogs implements Logs {
   private disk: DiskLogs | null = null;
   private closed = false;
 
-  constructor(door: Door, { screen, levels, also }: LogOptions) {
+  constructor(door: Door, { screen, levels, json, profile, also }: LogOptions) {
+    this.profile = profile;
+    this.warnings = new Warnings((text) => this.show('error', text), profile);
     this.door = door;
     this.levels = levels;
     this.also = also;
-    this.screen = new ScreenLog(screen.output, { colour: screen.colour, level: levels.logLevel });
+    this.screen = new ScreenLog(screen.output, { colour: screen.colour, level: levels.logLevel, json });
     this.observer = {
       connectionChanged: (connection) => this.folding.connectionChanged(connection),
       notice: (level, text) => this.folding.notice(level, text),
@@ -91,8 +103,7 @@ class OpenLogs implements Logs {
   }
 
   notice(level: NoticeLevel, text: string): void {
-    this.screen.notice(level, text);
-    this.record(level, text);
+    this.show(level, aimSuggestions(text, this.profile));
   }
 
   announce(text: string): void {
@@ -112,6 +123,11 @@ class OpenLogs implements Logs {
     this.folding.flush();
     await this.disk?.close();
     await this.closeScreen();
+  }
+
+  private show(level: NoticeLevel, text: string): void {
+    this.screen.notice(level, text);
+    this.record(level, text);
   }
 
   private record(level: NoticeLevel, text: string): void {

@@ -7,7 +7,7 @@ import type { Outside } from '../sandbox/outside.ts';
 import { startTunnel } from './assemble.ts';
 import { Door } from './door/door.ts';
 import { LauncherFollower } from './launcher-follower.ts';
-import { openLogs, type Screen } from './logs.ts';
+import { logOptionsOf, openLogs, type Screen } from './logs.ts';
 import { createSandboxPlatform } from './platform/sandbox.ts';
 import { ProfileFollower } from './profile-follower.ts';
 import { drained } from './run-drain.ts';
@@ -27,7 +27,7 @@ export async function serveSandbox(
   onFailure: (error: unknown) => void,
 ): Promise<void> {
   const door = await Door.open(settings.folders, null);
-  const logs = await openLogs(door, { screen, levels: settings.logs, isBrief: true });
+  const logs = await openLogs(door, { screen, ...logOptionsOf(settings), isBrief: true });
   const sandbox = outside.accept();
   if (!sandbox) return;
 

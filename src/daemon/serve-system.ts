@@ -7,7 +7,7 @@ import { openUnixSocket } from '../os/unix-socket.ts';
 import { ControlServer } from './control-server.ts';
 import { Door } from './door/door.ts';
 import { Ending } from './ending.ts';
-import { openLogs, type Logs, type Screen } from './logs.ts';
+import { logOptionsOf, openLogs, type Logs, type Screen } from './logs.ts';
 import { loadPlatform } from './platform/index.ts';
 import { ServicePost } from './service-post.ts';
 import { Session } from './session.ts';
@@ -23,7 +23,7 @@ export async function serveSystem(settings: TunnelSettings, screen: Screen, stop
   const [door, platform] = await Promise.all([opening, loadPlatform()]);
   const userNames = new UserNames(door);
   const monitor = new Monitor((uid) => userNames.of(uid));
-  const logs = await openLogs(door, { screen, levels: settings.logs, also: monitor.output });
+  const logs = await openLogs(door, { screen, ...logOptionsOf(settings), also: monitor.output });
   const observer = monitor.before(logs.observer);
   const ending = new Ending(stop);
   const output = { observer, monitor, warnings: logs.warnings, recentLines: logs.recent };

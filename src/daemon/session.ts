@@ -212,7 +212,7 @@ export class Session {
     if (!locked) return this.parts.warnings.clear('password-locked');
     const withoutKey = this.isRecalled
       ? 'Waiting for your home folder, which has its key'
-      : 'Type it again with "culvert proxy edit"';
+      : 'Type it again with "culvert proxy edit PROXY --ask-password"';
     this.parts.warnings.raise('password-locked', locked, this.lock ? 'Waiting for "culvert unlock"' : withoutKey);
   }
 

@@ -34,6 +34,7 @@ export interface TunnelSettings {
   readonly folders: Folders | null;
   /** The levels that hold over the saved ones. */
   readonly logs: Partial<LogSettings>;
+  readonly showsJson?: boolean;
   readonly chosenBundle: ChosenBundle | undefined;
   readonly kerberosVariables: KerberosVariables;
   /** The owner's PATH, in which the programs of rules are looked for. */

@@ -9,6 +9,7 @@ import { formatTimestamp, printableLine } from './text.ts';
 export interface ScreenOptions {
   readonly level?: NoticeLevel;
   readonly colour: boolean;
+  readonly json?: boolean;
 }
 
 const SGR = { plain: 0, bold: 1, faint: 2, red: 31, yellow: 33 } as const;
@@ -24,6 +25,7 @@ export class ScreenLog implements TunnelObserver {
   /** What it has shown, without colour. */
   readonly recent = new Ring<string>(RECENT_LINES);
   private readonly colour: boolean;
+  private readonly json: boolean;
   private readonly writer: LineWriter;
   private stampedSecond = NaN;
   private stamp = '';
@@ -31,8 +33,9 @@ export class ScreenLog implements TunnelObserver {
   constructor(output: Writable, options: ScreenOptions) {
     this.level = options.level ?? 'normal';
     this.colour = options.colour;
+    this.json = options.json === true;
     this.writer = new LineWriter(output, (count) =>
-      this.format('yellow', `${count} lines were left out while the output was not being read`),
+      this.format('error', 'yellow', `${count} lines were left out while the output was not being read`),
     );
   }
 
@@ -40,16 +43,18 @@ export class ScreenLog implements TunnelObserver {
     const level = levelOf(connection);
     if (!this.shows(level) || !isWorthALine(connection)) return;
     const style = connection.action === 'block' ? 'yellow' : STYLE_OF_LEVEL[level];
-    this.writer.write(this.format(connection.status === 'closed' ? 'faint' : style, describeConnection(connection)));
+    this.writer.write(
+      this.format(level, connection.status === 'closed' ? 'faint' : style, describeConnection(connection)),
+    );
   }
 
   notice(level: NoticeLevel, text: string): void {
-    if (this.shows(level)) this.writer.write(this.format(STYLE_OF_LEVEL[level], text));
+    if (this.shows(level)) this.writer.write(this.format(level, STYLE_OF_LEVEL[level], text));
   }
 
   /** Shows a line at once, whatever the level. */
   announce(text: string): void {
-    this.writer.write(this.format('bold', text));
+    this.writer.write(this.format('normal', 'bold', text));
     this.writer.flush();
   }
 
@@ -61,10 +66,11 @@ export class ScreenLog implements TunnelObserver {
     return admitsLevel(this.level, level);
   }
 
-  private format(style: Style, text: string): string {
+  private format(level: NoticeLevel, style: Style, text: string): string {
     const [stamp, words] = [this.timestamp(), printableLine(text)];
     const line = `${stamp} ${words}`;
     this.recent.push(line);
+    if (this.json) return JSON.stringify({ time: new Date().toISOString(), level, text: words });
     return this.colour ? `${this.paint('faint', stamp)} ${this.paint(style, words)}` : line;
   }
 

@@ -15,7 +15,7 @@ export function ownersHomeIfAny(): string | undefined {
   return (uid === process.getuid?.() && process.env.HOME) || accountOf(uid)?.home;
 }
 
-function ownersHome(): string {
+export function ownersHome(): string {
   const home = ownersHomeIfAny();
   if (home) return home;
   throw new CulvertError(

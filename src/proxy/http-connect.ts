@@ -33,7 +33,7 @@ export function* httpConnect(proxy: Proxy, { host, port }: Target, login: HttpLo
 }
 
 const WITHHELD =
-  'It asked for no login, so none was sent. If it wants Basic unasked, use "culvert proxy edit --auth basic".';
+  'It asked for no login, so none was sent. If it wants Basic unasked, use "culvert proxy edit PROXY --auth basic".';
 
 function identifyingHeaders({ appearAsBrowser, userAgent }: Proxy): string[] {
   // A profile from elsewhere may hold any text.

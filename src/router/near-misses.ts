@@ -3,6 +3,7 @@
 import { quote } from '../profile/describe.ts';
 import { foldProgram, plainAppItems, withoutEnding } from '../profile/lists/apps.ts';
 import type { Rule } from '../profile/model.ts';
+import { shellWord } from '../suggestions.ts';
 import type { AppMatcher, Program } from './app-matcher.ts';
 
 /** git reaches its helper in two steps. Further up come shells and desktops, which start everything. */
@@ -58,9 +59,9 @@ export class NearMisses {
     for (const ancestor of ancestors.slice(0, GENERATIONS)) {
       for (const rule of this.apps.match(ancestor).members()) {
         if (this.apps.always.has(rule)) continue;
-        const name = quote(this.rules[rule]!.name);
-        const cause = `rule ${name} names ${ancestor.label}, which started it`;
-        yield [rule, `${cause}. To cover it, run: culvert rule edit ${name} --children`];
+        const { name } = this.rules[rule]!;
+        const cause = `rule ${quote(name)} names ${ancestor.label}, which started it`;
+        yield [rule, `${cause}. To cover it, run "culvert rule edit ${shellWord(name)} --children"`];
       }
     }
   }

@@ -1,4 +1,5 @@
 // A question about a connection as a user types it, and the router's answer in words.
+import { isIPv6 } from 'node:net';
 import type { Target } from '../address.ts';
 import { CulvertError } from '../errors.ts';
 import { describeRoute, proxyAddress, quote } from '../profile/describe.ts';
@@ -8,6 +9,10 @@ import type { Route } from '../profile/model.ts';
 import type { MissReason, Query } from './router.ts';
 
 const MAX_HOPS_NAMED = 8;
+const URL_START = /^([a-z][a-z\d+.-]*):\/\/(?:[^/?#]*@)?([^/?#]*)/i;
+const PORTS_OF_SCHEMES = new Map(
+  Object.entries({ http: 80, https: 443, ws: 80, wss: 443, ftp: 21, ssh: 22, sftp: 22, git: 9418 }),
+);
 
 /** `app` is a name, a path or `pid=N`. A path also gives its file name, and the bundles that it lies in. */
 function parseProgram(app: string | undefined): Query['program'] {
@@ -19,14 +24,31 @@ function parseProgram(app: string | undefined): Query['program'] {
   return { names, paths: parts.length > 1 ? [app] : [] };
 }
 
-export function parseQuery(target: string, app: string | undefined): Query {
-  const parts = splitHostPort(target.trim());
+/** `::1:80` is none, since its end may be meant for a port. */
+function isBareIpv6(text: string): boolean {
+  const [, beforePort = ''] = /^(.*):\d+$/.exec(text) ?? [];
+  return isIPv6(text) && !isIPv6(beforePort);
+}
+
+/** A URL's path and login are left out, of errors too. */
+function hostAndPortOf(text: string): string {
+  const [, scheme = 'https', authority = isBareIpv6(text) ? `[${text}]` : text] = URL_START.exec(text) ?? [];
+  const port = PORTS_OF_SCHEMES.get(scheme.toLowerCase());
+  return port && /^(\[.*\]|[^:]+)$/.test(authority) ? `${authority}:${port}` : authority;
+}
+
+export function parseTarget(text: string): Target {
+  const parts = splitHostPort(text.trim());
   const host = canonicalHost(parts?.host ?? '');
   const port = parsePort(parts?.port ?? '');
-  if (host === null || port === null) {
-    const remedy = 'write it like example.com:443 or [2001:db8::1]:443, with a port from 1 to 65535';
-    throw new CulvertError('USAGE', `${quote(target)} is not HOST:PORT; ${remedy}.`);
-  }
+  if (host !== null && port !== null) return { host, port };
+  const remedy = 'write it like example.com:443 or [2001:db8::1]:443, with a port from 1 to 65535';
+  throw new CulvertError('USAGE', `${quote(text)} is not HOST:PORT; ${remedy}.`);
+}
+
+/** `target` is HOST:PORT, a URL, or a bare host, which stands for port 443. */
+export function parseQuery(target: string, app: string | undefined): Query {
+  const { host, port } = parseTarget(hostAndPortOf(target.trim()));
   const isAddress = parseAddress(host) !== null;
   return { program: parseProgram(app), name: isAddress ? null : host, address: isAddress ? host : null, port };
 }
@@ -35,11 +57,6 @@ export function describeRouteAndHops(route: Route): string {
   if (route.kind !== 'chain') return describeRoute(route);
   const hops = enumerate(route.hops.map(proxyAddress), MAX_HOPS_NAMED);
   return `${describeRoute(route)} (${route.chain.kind}: ${hops || 'no enabled proxy'})`;
-}
-
-export function parseTarget(text: string): Target {
-  const { name, address, port } = parseQuery(text, undefined);
-  return { host: (name ?? address)!, port };
 }
 
 export function describeMiss(reasons: readonly MissReason[], query: Query, app: string | undefined): string {

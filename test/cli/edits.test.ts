@@ -46,7 +46,7 @@ describe('editing a profile by command', function () {
   });
 
   it('says how to make the first proxy the default when it cannot ask', () => {
-    const [, advice] = /culvert (rule .*)/.exec(culvert('proxy add socks5://192.0.2.2:1080'));
+    const [, advice] = /"culvert (rule .*)"/.exec(culvert('proxy add socks5://192.0.2.2:1080'));
     expect(json('explain site.test:80').action).to.equal('direct');
     culvert(advice);
     expect(json('explain site.test:80').action).to.equal('proxy');

@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { culvertHome, FAR, networkState, PC, runCulvert, startMicrosocks, startSite } from '../lab/index.ts';
+import { CULVERT, culvertHome, FAR, networkState, PC, runCulvert, startMicrosocks, startSite } from '../lab/index.ts';
 import { startTunnel, TARGET, visit } from '../lab/index.ts';
 import { describeInFreshLabs } from '../lab/mocha.ts';
 
@@ -22,6 +22,39 @@ describeInFreshLabs('controlling a tunnel', (lab) => {
     expect((await tunnel.exited).status).to.equal(0);
     expect(existsSync(socket)).to.equal(false);
     expect(await culvert(['down'])).to.include({ status: 0, stderr: '' });
+  });
+
+  it('takes start and stop for up and down, and prints JSON alone when asked to', async () => {
+    const json = async (...args) => JSON.parse((await culvert([...args, '--json'])).stdout);
+    const jsonLines = (text) =>
+      text
+        .trim()
+        .split('\n')
+        .map((line) => JSON.parse(line));
+    const tunnel = lab.pc.start([...CULVERT, 'start', '--json'], { env: { CULVERT_HOME: culvertHome(lab.pc) } });
+    await tunnel.waitForLine('tunnel is up');
+    expect(await json('unlock')).to.eql({ wasLocked: false });
+    const logged = jsonLines((await culvert(['logs', '--json'])).stdout);
+    expect(logged.filter(({ line }) => line.includes('tunnel is up'))).to.have.length(1);
+    expect(await json('stop')).to.eql({ stopped: true, cleaned: false });
+
+    const shown = jsonLines((await tunnel.exited).stdout).find(({ text }) => text.includes('tunnel is up'));
+    expect(shown.level).to.equal('normal');
+    expect(Date.parse(shown.time)).to.be.closeTo(Date.now(), 600_000);
+    expect(await json('down')).to.eql({ stopped: false, cleaned: false });
+    await (await startTunnel(lab.pc)).stop('SIGKILL');
+    expect(await json('down')).to.eql({ stopped: false, cleaned: true });
+  });
+
+  it('names the profile that it follows in the remedy of a warning', async () => {
+    const path = join(lab.pc.folder, 'other.ppx');
+    await culvert(['profile', 'new', 'Other']);
+    await culvert(['proxy', 'add', `socks5://ada:sesame@${FAR.v4}:1080`, '--default', '--profile', 'Other']);
+    await culvert(['profile', 'export', 'Other', path]);
+    await lab.pc.run(['rm', '-r', join(culvertHome(lab.pc), 'keys')]);
+    await startTunnel(lab.pc, ['--profile', path]);
+    const { text } = (await status()).warnings.find(({ code }) => code === 'password-locked');
+    expect(text).to.include(`"culvert proxy edit PROXY --ask-password --profile ${path}"`);
   });
 
   it('removes with down what a killed one left', async () => {

@@ -74,7 +74,7 @@ describe('profile edits', () => {
     for (const [lists, reason] of [
       [{ ports: '80; 70000' }, /"70000" is not a port/],
       [{ ports: '90-80' }, /reversed range/],
-      [{ hosts: 'a.test,b.test' }, /semicolons/],
+      [{ apps: 'curl,wget' }, /semicolons/],
       [{ hosts: 'http://a.test/' }, /is a URL/],
       [{ apps: ' ; ' }, /no items/],
     ]) {

@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import { explain } from '../../src/cli/commands/explain.ts';
+import { parseQuery } from '../../src/router/questions.ts';
 import { MAC, parse, WINDOWS } from '../profile/fixtures.ts';
 
 const printed = (content, target, options) => explain(parse(content).profile, target, options);
@@ -25,8 +26,24 @@ describe('explain', () => {
     ]);
   });
 
-  it('refuses what is not HOST:PORT', async () => {
-    for (const target of ['a.test', 'a.test:0', ':80', '::1:80', 'a b:80', 'http://a.test:80']) {
+  it('takes a URL or a bare host for its host and port', () => {
+    const read = (target) => {
+      const { name, address, port } = parseQuery(target, undefined);
+      return `${name ?? address} ${port}`;
+    };
+    expect(read('a.test')).to.equal('a.test 443');
+    expect(read('HTTP://A.test/x:1?y=@b.test')).to.equal('a.test 80');
+    expect(read('https://ann:p@ss@a.test:8443/')).to.equal('a.test 8443');
+    expect(read('ssh://git@a.test/repo.git')).to.equal('a.test 22');
+    expect(read('redis://a.test:6379')).to.equal('a.test 6379');
+    for (const target of ['2001:db8::1', '[2001:db8::1]', 'https://[2001:db8::1]/']) {
+      expect(read(target)).to.equal('2001:db8::1 443');
+    }
+    expect(() => read('odd://ann:secret@a.test/')).to.throw(/^"a.test" is not HOST:PORT/);
+  });
+
+  it('refuses what names no host and port', async () => {
+    for (const target of ['', 'a.test:0', 'a.test:', ':80', '::1:80', 'a b:80', 'http://', 'odd://a.test']) {
       expect(await printed(MAC, target, {}).catch(({ code }) => code)).to.equal('USAGE');
     }
   });

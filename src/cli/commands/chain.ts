@@ -7,10 +7,10 @@ import { setDefaultAction } from '../../profile/edits/rules.ts';
 import { describeUsers, isEmptyChain, rulesUsing } from '../../profile/edits/uses.ts';
 import type { Chain, ChainKind, Hop, Profile } from '../../profile/model.ts';
 import { describeNumbers } from '../../ranges.ts';
-import { reportBlockedRules, reportDefault, requireChange, save } from '../change.ts';
+import { blockedRules, reportBlockedRules, reportDefault, requireChange, save } from '../change.ts';
 import { type EditFlags, examples, profileCommand, repeated, wholeNumber } from '../edit-options.ts';
 import { readProfile } from '../open-profile.ts';
-import { printJson, printTable, say } from '../output.ts';
+import { printJson, printTable, result, say } from '../output.ts';
 
 interface ChainFlags extends EditFlags, Pick<ChainChange, 'name' | 'kind' | 'tryDirect' | 'recheck'> {
   readonly default?: boolean;
@@ -119,7 +119,8 @@ async function add(name: string, flags: ChainFlags): Promise<void> {
 async function list(flags: EditFlags): Promise<void> {
   const profile = await readProfile(flags.profile);
   if (flags.json) return printJson(profile.chains.map(asJson));
-  if (profile.chains.length === 0) return say('There are no chains. Add one: culvert chain add NAME --hops ID,ID');
+  if (profile.chains.length === 0)
+    return say('There are no chains. Add one with "culvert chain add NAME --hops ID,ID".');
   const rows = profile.chains.map((chain) => [
     String(chain.id),
     chain.name,
@@ -140,7 +141,9 @@ async function edit(reference: string, flags: ChainFlags): Promise<void> {
     const edited = editChain(profile, old.id, { ...readSettings(flags), name: flags.name, hops });
     return flags.default ? setDefaultAction(edited, { kind: 'chain', id: old.id }) : edited;
   });
-  say(`Changed ${title(findChain(after, findChain(before, reference).id))}.`);
+  const chain = findChain(after, findChain(before, reference).id);
+  say(`Changed ${title(chain)}.`);
+  result(asJson(chain));
   if (flags.default) reportDefault(after);
 }
 
@@ -149,6 +152,7 @@ async function remove(reference: string, flags: EditFlags & { force?: boolean })
   const { id, name } = findChain(change.before, reference);
   say(`Removed chain ${id} ${quote(name)}.`);
   reportBlockedRules(change);
+  result({ removed: [id], blockedRules: blockedRules(change) });
 }
 
 function addChainOptions(command: Command): Command {

@@ -4,7 +4,9 @@ import { CulvertError } from '../../errors.ts';
 import { printable } from '../../monitor/text.ts';
 import { unlockProfile } from '../../profile/secrets/passwords.ts';
 import { findWarnings } from '../../router/findings/index.ts';
+import { readProfileInput, STANDARD_INPUT } from '../input.ts';
 import { openKeyring, openStore } from '../open-profile.ts';
+import { address, aimed } from '../output.ts';
 import { profileOption } from './options.ts';
 
 interface Report {
@@ -19,7 +21,10 @@ interface Report {
 
 async function examine(reference: string | undefined): Promise<Report> {
   const store = openStore();
-  const document = await store.readDocument(store.locate(reference));
+  const document =
+    reference === '-'
+      ? (await import('../../profile/store-documents.ts')).parseDocument(await readProfileInput(), STANDARD_INPUT)
+      : await store.readDocument(store.locate(reference));
   const profile = unlockProfile(document.profile, openKeyring());
   const { proxies, chains, rules } = profile;
   const warnings = [
@@ -29,7 +34,14 @@ async function examine(reference: string | undefined): Promise<Report> {
   const { notesOnRules } = await import('../../daemon/program-notes.ts');
   const inForce = rules.filter(({ enabled }) => enabled);
   const notes = [...(await notesOnRules(inForce)), ...notesOnInterfaces(inForce)];
-  return { proxies: proxies.length, chains: chains.length, rules: rules.length, errors: [], warnings, notes };
+  return {
+    proxies: proxies.length,
+    chains: chains.length,
+    rules: rules.length,
+    errors: [],
+    warnings: warnings.map(aimed),
+    notes: notes.map(aimed),
+  };
 }
 
 function reportOfFailure(error: unknown): Report {
@@ -46,6 +58,7 @@ async function check(file: string | undefined, { profile, json }: { profile?: st
     throw new CulvertError('USAGE', 'Two profiles were named; give either a file or --profile.');
   }
   const reference = file ?? profile;
+  if (reference !== '-') address({ profile: reference });
   if (json) {
     const report = await examine(reference).catch(reportOfFailure);
     console.log(JSON.stringify(report));
@@ -63,7 +76,7 @@ export function registerCheck(program: Command): void {
   program
     .command('check')
     .description("report a profile's errors, and what may not work as meant")
-    .argument('[file]', 'a .ppx file; without one, the active profile')
+    .argument('[file]', 'a .ppx file, or - for standard input; without one, the active profile')
     .addOption(profileOption())
     .option('--json', 'print {proxies, chains, rules, errors, warnings, notes} as JSON')
     .action(check);

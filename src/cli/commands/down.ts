@@ -4,6 +4,7 @@ import { loadPlatform } from '../../daemon/platform/index.ts';
 import { isServiceFailing } from '../../daemon/status-in-force.ts';
 import type { Status } from '../../control/status.ts';
 import { CulvertError } from '../../errors.ts';
+import { result, say } from '../output.ts';
 import { mayChangeNetwork, rerunAsRoot } from '../privileges.ts';
 import { watchStopSignals } from '../stop-signals.ts';
 
@@ -11,9 +12,8 @@ import { watchStopSignals } from '../stop-signals.ts';
 async function down(stop: AbortSignal): Promise<number> {
   if ((await tunnelStatus())?.running) {
     const { service } = await callTunnel<Status>('POST', '/down');
-    console.log(
-      `The tunnel is down, and the network is as it was.${service ? ' "culvert up" resumes the service.' : ''}`,
-    );
+    say(`The tunnel is down, and the network is as it was.${service ? ' "culvert up" resumes the service.' : ''}`);
+    result({ stopped: true, cleaned: false });
     return 0;
   }
 
@@ -24,15 +24,17 @@ async function down(stop: AbortSignal): Promise<number> {
     throw new CulvertError('NOT_PERMITTED', `A tunnel is running that is not yours, or is just starting. ${remedy}`);
   }
   if (!routes && !killSwitch) {
-    console.log('No tunnel is running, and none has left anything behind.');
+    say('No tunnel is running, and none has left anything behind.');
+    result({ stopped: false, cleaned: false });
     return 0;
   }
   if (!mayChangeNetwork()) return rerunAsRoot(['down'], '', stop);
   await network.release();
-  console.log(`Removed what a killed tunnel left${killSwitch ? ', including the kill switch' : ''}.`);
+  say(`Removed what a killed tunnel left${killSwitch ? ', including the kill switch' : ''}.`);
   if (killSwitch && (await isServiceFailing())) {
-    console.log('The service raises it again when it starts. "sudo systemctl stop culvert" ends its attempts.');
+    say('The service raises it again when it starts. "sudo systemctl stop culvert" ends its attempts.');
   }
+  result({ stopped: false, cleaned: true });
   return 0;
 }
 

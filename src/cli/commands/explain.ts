@@ -34,7 +34,7 @@ export function registerExplain(program: Command): void {
   program
     .command('explain')
     .description('say which rule a connection would meet, and why')
-    .argument('<host:port>', 'the target, such as example.com:443 or [2001:db8::1]:443')
+    .argument('<target>', 'HOST:PORT, a URL, or a host alone for port 443')
     .addOption(profileOption())
     .option('--app <name>', "the program's name or path")
     .option('--json', 'print {rule, action, via, interface, pac} as JSON')

@@ -30,6 +30,11 @@ const COMMANDS: Readonly<Record<string, () => Promise<Register>>> = {
   completion: async () => (await import('./completion/index.ts')).registerCompletion,
 };
 
+const ALIASES = new Map([
+  ['start', 'up'],
+  ['stop', 'down'],
+]);
+
 const VERSION_FLAGS = ['-V', '--version'];
 
 /** A line that does not begin with a command may need them all: for the help, or to suggest one. */
@@ -40,8 +45,9 @@ function namesNeededFor(firstArgument: string): string[] {
 }
 
 export async function registerCommands(program: Command, firstArgument = ''): Promise<void> {
-  for (const name of namesNeededFor(firstArgument)) {
+  for (const name of namesNeededFor(ALIASES.get(firstArgument) ?? firstArgument)) {
     const register = await COMMANDS[name]!();
     register(program);
   }
+  for (const [alias, name] of ALIASES) program.commands.find((command) => command.name() === name)?.alias(alias);
 }

@@ -96,7 +96,7 @@ async function show(name: string | undefined, flags: EditFlags): Promise<void> {
   if (name !== undefined) return (flags.json ? printJson : showOne)(await listState(profile, findList(profile, name)));
   const states = await Promise.all((profile.lists ?? []).map((list) => listState(profile, list)));
   if (flags.json) return printJson(states);
-  if (states.length === 0) return say('There are no lists. Add one: culvert list add NAME FILE|URL');
+  if (states.length === 0) return say('There are no lists. Add one with "culvert list add NAME FILE|URL".');
   const rows = states.map((state) => [
     state.name,
     state.format ?? '-',
@@ -147,7 +147,7 @@ async function remove(name: string, flags: EditFlags): Promise<void> {
 export function registerList(program: Command): void {
   const list = program.command('list').description("manage a profile's lists of hosts").addHelpText('after', HELP);
   const command = (usage: string, description: string): Command =>
-    profileCommand(list, usage, description).option('--json', 'print the result as JSON').addHelpText('after', HELP);
+    profileCommand(list, usage, description).addHelpText('after', HELP);
   const every = (): Option =>
     new Option('--every <hours>', `how often the tunnel fetches a URL; at first ${DEFAULT_REFRESH_HOURS}`).argParser(
       wholeNumber,

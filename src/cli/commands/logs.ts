@@ -7,6 +7,7 @@ import { SERVICE_LAST_OUTPUT } from '../../control/socket-path.ts';
 import { codeOf, CulvertError } from '../../errors.ts';
 import { printable } from '../../monitor/text.ts';
 import { thisComputersManager } from '../../service/index.ts';
+import { wantsJson } from '../output.ts';
 
 const RETRY_MS = 1000;
 /** More than the saved output holds. */
@@ -18,7 +19,7 @@ class Printer {
   private readonly seen = new Set<string>();
 
   print(line: string): void {
-    console.log(printable(line));
+    console.log(wantsJson() ? JSON.stringify({ line }) : printable(line));
     this.hasPrinted = true;
     this.seen.add(line);
     if (this.seen.size > REMEMBERED_LINES) this.seen.delete(this.seen.values().next().value!);
@@ -74,5 +75,6 @@ export function registerLogs(program: Command): void {
     .command('logs')
     .description("show the service's or the running tunnel's recent output")
     .option('-f, --follow', 'go on showing it until Ctrl-C')
+    .option('--json', 'print each line as {line}')
     .action(showLogs);
 }

@@ -18,6 +18,7 @@ export interface TunnelFlags {
   readonly logFile?: FileLevel;
   readonly placeholderRange?: string;
   readonly offload: boolean;
+  readonly json?: boolean;
   /** Of `up` only, like the two below. */
   readonly killSwitch?: boolean;
   readonly capture?: CaptureMode;
@@ -51,5 +52,6 @@ export function addTunnelOptions(command: Command): Command {
     .addOption(new Option('--log-level <level>', 'how much the screen shows').choices(SCREEN_LEVELS))
     .addOption(new Option('--log-file <level>', 'how much the log file keeps; traffic adds dumps').choices(FILE_LEVELS))
     .option('--placeholder-range <cidr>', 'the IPv4 addresses that stand in for names resolved by a proxy')
-    .option('--no-offload', 'do not use checksum and segmentation offload');
+    .option('--no-offload', 'do not use checksum and segmentation offload')
+    .option('--json', 'print each line of the log as {time, level, text}');
 }

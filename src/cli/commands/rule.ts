@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
 import { notesOnInterfaces } from '../../daemon/interface-notes.ts';
+import { withHomeSpelledOut } from '../../daemon/typed-programs.ts';
 import { quote } from '../../profile/describe.ts';
 import { formatAction, parseAction } from '../../profile/edits/find.ts';
 import { refuse } from '../../profile/edits/input.ts';
@@ -9,7 +10,7 @@ import type { Profile, Rule } from '../../profile/model.ts';
 import { requireChange, save } from '../change.ts';
 import { type EditFlags, examples, profileCommand } from '../edit-options.ts';
 import { readProfile } from '../open-profile.ts';
-import { describeAction, printJson, printTable, say, summariseList } from '../output.ts';
+import { describeAction, printJson, printTable, result, say, summariseList } from '../output.ts';
 
 interface RuleFlags extends EditFlags, Pick<RuleChange, 'name' | 'apps' | 'children' | 'hosts' | 'ports'> {
   readonly action?: string;
@@ -33,7 +34,7 @@ function readChange(profile: Profile, flags: RuleFlags): RuleChange {
   const { name, apps, children, hosts, ports, action } = flags;
   return {
     name,
-    apps,
+    apps: apps && withHomeSpelledOut(apps),
     children,
     hosts,
     ports,
@@ -52,9 +53,16 @@ function describeWay(profile: Profile, rule: Rule): string {
   return describeAction(profile, rule.action) + (rule.interface ? ` by ${rule.interface}` : '');
 }
 
+function asJson(rule: Rule, index: number, defaultRule: Rule | null | undefined): object {
+  const { name, enabled, apps, children = false, hosts, ports } = rule;
+  const way = { action: formatAction(rule.action), interface: rule.interface ?? null };
+  return { position: index + 1, name, enabled, apps, children, hosts, ports, ...way, isDefault: rule === defaultRule };
+}
+
 function report(verb: string, profile: Profile, index: number): void {
   const rule = profile.rules[index];
   if (rule) say(`${verb} rule ${index + 1} ${quote(rule.name)}: ${describeWay(profile, rule)}.`);
+  result(rule ? asJson(rule, index, defaultRuleOf(profile.rules)) : null);
 }
 
 async function remarkOn(rule: Rule | undefined, flags: RuleFlags): Promise<void> {
@@ -80,25 +88,7 @@ async function add(name: string, flags: RuleFlags & { action: string; disabled?:
 async function list(flags: EditFlags): Promise<void> {
   const profile = await readProfile(flags.profile);
   const defaultRule = defaultRuleOf(profile.rules);
-  if (flags.json) {
-    const rules = profile.rules.map((rule, index) => {
-      const { name, enabled, apps, children = false, hosts, ports } = rule;
-      const action = formatAction(rule.action);
-      return {
-        position: index + 1,
-        name,
-        enabled,
-        apps,
-        children,
-        hosts,
-        ports,
-        action,
-        interface: rule.interface ?? null,
-        isDefault: rule === defaultRule,
-      };
-    });
-    return printJson(rules);
-  }
+  if (flags.json) return printJson(profile.rules.map((rule, index) => asJson(rule, index, defaultRule)));
   const rows = profile.rules.map((rule, index) => [
     String(index + 1),
     rule.enabled ? 'on' : 'off',
@@ -129,6 +119,7 @@ async function move(reference: string, to: string, flags: EditFlags): Promise<vo
   const { before, after } = await save(flags, (profile) => moveRule(profile, reference, destination));
   const rule = before.rules[findRuleIndex(before, reference)]!;
   say(`Rule ${quote(rule.name)} is now at position ${after.rules.indexOf(rule) + 1}.`);
+  result(asJson(rule, after.rules.indexOf(rule), defaultRuleOf(after.rules)));
 }
 
 async function setEnabled(reference: string, enabled: boolean, flags: EditFlags): Promise<void> {

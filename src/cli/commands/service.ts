@@ -13,6 +13,7 @@ import { hasTraces, install, readInstalled, uninstall } from '../../service/inst
 import { flagsFor, type ServiceChoices, type ServiceManager } from '../../service/manager.ts';
 import { requireFitComputer } from '../fitness.ts';
 import { openStore } from '../open-profile.ts';
+import { result, say, wantsJson } from '../output.ts';
 import { rerunAsRoot } from '../privileges.ts';
 import { watchStopSignals } from '../stop-signals.ts';
 import { captureOption } from './options.ts';
@@ -70,17 +71,22 @@ async function installService(flags: InstallFlags): Promise<void> {
   const folders = Object.entries(folderVariables()).map(([name, path]) => `--folder=${name}=${path}`);
   await asRoot(['install', ...flagsFor(spec), ...folders], flags, async () => {
     await install(manager, spec, packageFile('.'));
-    console.log(`The service is running, and starts at boot. It follows the active profile of ${ownerOf(manager)}.`);
-    console.log('"culvert status" shows it, "culvert down" pauses it and "culvert up" resumes it.');
+    say(`The service is running, and starts at boot. It follows the active profile of ${ownerOf(manager)}.`);
+    say('"culvert status" shows it, "culvert down" pauses it and "culvert up" resumes it.');
+    result({ installed: true, file: manager.file });
   });
 }
 
 async function uninstallService(flags: InstallFlags): Promise<void> {
   const manager = thisComputersManager();
-  if (!hasTraces(manager)) return console.log('The service is not installed.');
+  if (!hasTraces(manager)) {
+    say('The service is not installed.');
+    return result({ removed: false });
+  }
   await asRoot(['uninstall'], flags, async () => {
     await uninstall(manager);
-    console.log('The service is removed. Your profiles and logs are kept.');
+    say('The service is removed. Your profiles and logs are kept.');
+    result({ removed: true });
   });
 }
 
@@ -102,21 +108,23 @@ async function showService({ json }: { json?: boolean }): Promise<void> {
     const details = { version: record?.version ?? null, owner, killSwitch, killSwitchWanted, warnings };
     return console.log(JSON.stringify({ manager: name, file, installed, enabled, running: !!pid, pid, ...details }));
   }
-  if (!installed) return console.log('The service is not installed. "culvert service install" installs it.');
+  if (!installed) return say('The service is not installed. "culvert service install" installs it.');
   const now = pid ? `running (process ${pid})` : 'not running';
-  console.log(`The service is ${now}, and ${enabled ? 'starts' : 'does not start'} at boot.`);
+  say(`The service is ${now}, and ${enabled ? 'starts' : 'does not start'} at boot.`);
   if (record) {
     const inForce = killSwitch ? 'on' : killSwitchWanted ? 'off until its tunnel starts' : 'off';
-    console.log(`It is Culvert ${record.version}, for ${ownerOf(manager)}, with the kill switch ${inForce}.`);
+    say(`It is Culvert ${record.version}, for ${ownerOf(manager)}, with the kill switch ${inForce}.`);
   }
-  for (const line of describeWarnings(status)) console.log(line);
-  console.log('"culvert status" shows the tunnel, and "culvert logs" its output.');
+  for (const line of describeWarnings(status)) say(line);
+  say('"culvert status" shows the tunnel, and "culvert logs" its output.');
 }
 
 function printService(name: keyof typeof MANAGERS | 'kill-switch', flags: InstallFlags): void {
   const manager = MANAGERS[name === 'kill-switch' ? 'systemd' : name];
   const { render } = name === 'kill-switch' ? manager.killSwitch! : manager;
-  process.stdout.write(render(specFor(manager, flags)));
+  const text = render(specFor(manager, flags));
+  if (wantsJson()) result({ text });
+  else process.stdout.write(text);
 }
 
 export function registerService(program: Command): void {

@@ -11,6 +11,7 @@ import { CulvertError } from '../../errors.ts';
 import { culvertFolders } from '../../owner/folders.ts';
 import { becomeOwner } from '../../owner/identity.ts';
 import { makeFolder } from '../../profile/store-files.ts';
+import { result, say } from '../output.ts';
 import { watchStopSignals } from '../stop-signals.ts';
 
 interface UiFlags {
@@ -30,9 +31,11 @@ ten minutes after the last page has closed. The address holds a secret: whoever 
 
 async function present({ port, token, code }: Contact, { print }: UiFlags): Promise<void> {
   const page = `http://127.0.0.1:${port}`;
-  if (print) console.log(`${page}/#token=${token}`);
-  else if (await openBrowser(`${page}${CODE_PATH}${code}`)) console.log('The dashboard is opening in your browser.');
-  else console.log(`No browser could be started. Open ${page}/#token=${token}`);
+  const url = `${page}/#token=${token}`;
+  const opened = !print && (await openBrowser(`${page}${CODE_PATH}${code}`));
+  if (opened) say('The dashboard is opening in your browser.');
+  else say(print ? url : `No browser could be started. Open ${url}`);
+  result({ opened, url: opened ? null : url });
 }
 
 async function serve(flags: UiFlags): Promise<void> {
@@ -100,7 +103,11 @@ async function startInBackground({ port, idle = BACKGROUND_IDLE_SECONDS }: UiFla
 
 async function ui(flags: UiFlags): Promise<void> {
   becomeOwner();
-  if (flags.stop) return console.log((await stopPage()) ? 'The dashboard has stopped.' : 'No dashboard is running.');
+  if (flags.stop) {
+    const stopped = await stopPage();
+    say(stopped ? 'The dashboard has stopped.' : 'No dashboard is running.');
+    return result({ stopped });
+  }
   if (flags.foreground) return serve(flags);
   const running = await contactPage();
   if (running && isThisRelease(running) && (flags.port ?? running.port) === running.port)

@@ -16,7 +16,9 @@ export function registerUp(program: Command): void {
     .addOption(new Option('--handover', 'take the options from the culvert that ran sudo').hideHelp())
     .addHelpText('after', DETAILS)
     .action(async (flags: TunnelFlags & { handover?: boolean }, command: Command) => {
-      const isBare = Object.keys(flags).every((name) => command.getOptionValueSource(name) === 'default');
+      const isBare = Object.keys(flags).every(
+        (name) => name === 'json' || command.getOptionValueSource(name) === 'default',
+      );
       const stop = watchStopSignals();
       const { up, upAfterSudo } = await import('../up.ts');
       // Output that nobody reads would keep the process alive.

@@ -86,7 +86,10 @@ export async function routerOf(profile: Profile): Promise<Router> {
   return new Router(profile, hostname(), new Map([...contents].map(([key, { set }]) => [key, set])));
 }
 
-async function fetchHere(list: NamedList, profile: Profile): Promise<Opened> {
+async function withFetch<Result>(
+  profile: Profile,
+  use: (fetch: Surroundings['fetch']) => Promise<Result>,
+): Promise<Result> {
   const [platform, router] = await Promise.all([sharedPlatform(), routerOf(profile)]);
   const network = openProbeNetwork(platform);
   const { dnsMode, httpProxySupport } = profile.options;
@@ -97,9 +100,20 @@ async function fetchHere(list: NamedList, profile: Profile): Promise<Opened> {
     addressOf: platform.addressOf,
     chosenBundle: network.chosenBundle,
   });
-  const subscription = subscribe(list, fetch);
-  await subscription.update().finally(() => network.close());
-  return subscription;
+  return use(fetch).finally(() => network.close());
+}
+
+function fetchHere(list: NamedList, profile: Profile): Promise<Opened> {
+  return withFetch(profile, async (fetch) => {
+    const subscription = subscribe(list, fetch);
+    await subscription.update();
+    return subscription;
+  });
+}
+
+/** Any file, by the way that a list would take. */
+export function fetchByRules(url: string, maxBytes: number, profile: Profile): Promise<Uint8Array> {
+  return withFetch(profile, (fetch) => fetch({ kind: 'list', url }, maxBytes, new AbortController().signal));
 }
 
 /**

@@ -1,6 +1,7 @@
 // The types of a request's fields. Their values are judged by the edits, which the command line shares.
 
 import { z, type ZodType } from 'zod';
+import { withHomeSpelledOut } from '../../daemon/typed-programs.ts';
 import { AUTH_SCHEMES } from '../../profile/model.ts';
 import { readProxyLine } from '../../profile/proxy-url.ts';
 import type { Edit } from './wire.ts';
@@ -62,7 +63,7 @@ const ruleChange = z
   .object({
     name: text,
     enabled: z.boolean(),
-    apps: list,
+    apps: list.transform(withHomeSpelledOut),
     children: z.boolean(),
     hosts: list,
     ports: list,

@@ -45,21 +45,30 @@ export function checkedName(text: string): string {
 
 function itemProblem(kind: ListKind, item: string): string | null {
   if (item.includes(',') && !/^["“”„].*["“”]$/.test(item)) {
-    return `holds a comma; separate items with semicolons${kind === 'apps' ? ', or put the name in double quotes' : ''}`;
+    return 'holds a comma; separate items with semicolons, or put the name in double quotes';
   }
   const parsed = ITEM_PARSERS[kind](item);
   if (parsed.kind === 'junk') return `${parsed.reason}; correct it or leave it out`;
   return parsed.kind === 'invalid' ? parsed.reason : null;
 }
 
+/** No host or port holds a comma, so there it can only separate. A program's name may hold one. */
+function withoutCommas(list: string, known: ReadonlySet<string>): string {
+  const isSeveral = (item: string): boolean => item.includes(',') && !known.has(item);
+  const items = splitList(list);
+  if (!items.some(isSeveral)) return list;
+  return items.flatMap((item) => (isSeveral(item) ? splitList(item.replaceAll(',', ';')) : [item])).join('; ') || ';';
+}
+
 /** A list as typed. Junk that `before` already held is let through, so that an imported list can still be edited. */
-export function checkedList(kind: ListKind, list: string, before = ''): string {
-  if (list === before) return list;
+export function checkedList(kind: ListKind, typed: string, before = ''): string {
+  if (typed === before) return typed;
+  const known = new Set(splitList(before));
+  const list = kind === 'apps' ? typed : withoutCommas(typed, known);
   if (/^(any)?$/i.test(list.trim())) return '';
   checkStorable(`list of ${kind}`, list.replace(/[\t\r\n]/g, ''));
   const items = splitList(list);
   if (items.length === 0) refuse(`The list of ${kind} has no items; give some, or write "any".`);
-  const known = new Set(splitList(before));
   for (const item of items) {
     const problem = known.has(item) ? null : itemProblem(kind, item);
     if (problem) refuse(`In the list of ${kind}, ${quote(item)} ${problem}.`);

@@ -318,12 +318,12 @@ export class Negotiation {
     if (failure) return failure;
     if (offers.length > 0 && known.length === 0) return refusal(`${wants}, which is not supported.`);
     if (auth && offers.length > 0 && !offers.some(({ scheme }) => scheme === auth)) {
-      return refusal(`${wants}, and is set to ${auth}. Change that with "culvert proxy edit --auth".`);
+      return refusal(`${wants}, and is set to ${auth}. Change that with "culvert proxy edit PROXY --auth auto".`);
     }
     if (!login || offers.length > 0) return refusal(`${wants}. Set a user name and password.`);
     const remedy = this.proxy.isNamedByScript
       ? ''
-      : ' If it takes Basic, say so with "culvert proxy edit --auth basic".';
+      : ' If it takes Basic, say so with "culvert proxy edit PROXY --auth basic".';
     return refusal(`${wants} but names no scheme, so the password was not sent.${remedy}`);
   }
 }

@@ -44,7 +44,7 @@ export function* unreadablePasswords({ proxies, encryption }: Profile): Generato
   for (const proxy of proxies.filter(({ login }) => login?.password === null)) {
     // The master password opens this one when it is needed.
     if (proxy.login?.sealed && encryption?.mode === 'master') continue;
-    yield `${title(proxy)}: its password is encrypted and cannot be read; type it again with "culvert proxy edit ${proxy.id}".`;
+    yield `${title(proxy)}: its password is encrypted and cannot be read; type it again with "culvert proxy edit ${proxy.id} --ask-password".`;
   }
 }
 

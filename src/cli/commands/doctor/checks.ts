@@ -75,7 +75,7 @@ async function checkProfile(ref: string | undefined): Promise<[Finding[], Profil
     return [warnings.map((text) => warning('profile', text, `Edit ${name}, if that is not what you want.`)), profile];
   } catch (error) {
     return [
-      [failed('profile', messageOf(error), 'Mend the file, or choose another with "culvert profile use".')],
+      [failed('profile', messageOf(error), 'Mend the file, or choose another with "culvert profile use NAME".')],
       null,
     ];
   }

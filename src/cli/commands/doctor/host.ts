@@ -6,7 +6,11 @@ import { mayChangeNetwork } from '../../privileges.ts';
 function checkRights(): Finding {
   if (mayChangeNetwork()) return fine('rights', 'This process may change the network.');
   if (findCommand('sudo')) return fine('rights', '"culvert up" will ask for root through sudo.');
-  return warning('rights', 'You are not root, and sudo is missing.', 'Run "culvert up" as root, or use "culvert run".');
+  return warning(
+    'rights',
+    'You are not root, and sudo is missing.',
+    'Run "culvert up" as root, or use "culvert run -- COMMAND".',
+  );
 }
 
 function checkDarwinRoutes(): Finding {

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { printable } from '../../../monitor/text.ts';
 import { findUnfitKernel, findUnfitNode } from '../../fitness.ts';
+import { aimed } from '../../output.ts';
 import { profileOption } from '../options.ts';
 import { failed, type Finding } from './finding.ts';
 
@@ -24,7 +25,8 @@ async function* examineAll(profile: string | undefined): AsyncGenerator<Finding>
 
 async function doctor({ profile, json }: { profile?: string; json?: boolean }): Promise<void> {
   const checks: Finding[] = [];
-  for await (const finding of examineAll(profile)) {
+  for await (const found of examineAll(profile)) {
+    const finding = { ...found, detail: aimed(found.detail), remedy: found.remedy && aimed(found.remedy) };
     checks.push(finding);
     if (!json) print(finding);
   }

@@ -43,8 +43,8 @@ function checkKillSwitch(): Finding {
 
 function checkRootless(): Finding {
   const problem = rootlessProblem();
-  if (problem === null) return fine('run', 'User namespaces work, so "culvert run" needs no root.');
-  return warning('run', '"culvert run" does not work here.', problem);
+  if (problem === null) return fine('run', 'User namespaces work, so `culvert run` needs no root.');
+  return warning('run', '`culvert run` does not work here.', problem);
 }
 
 export function checkLinux(): Finding[] {

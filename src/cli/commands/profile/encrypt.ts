@@ -5,6 +5,7 @@ import type { Encryption, MasterEncryption, Profile } from '../../../profile/mod
 import { withEncryption } from '../../../profile/secrets/passwords.ts';
 import { askNewMasterPassword, obtainMasterKey, offerToRemember } from '../../master-password.ts';
 import { editProfile, openKeyring, openStore, withMasterPassword } from '../../open-profile.ts';
+import { result, say } from '../../output.ts';
 import { profileOption } from '../options.ts';
 
 interface EncryptFlags {
@@ -44,7 +45,8 @@ async function encrypt(mode: Encryption['mode'], flags: EncryptFlags): Promise<v
   const encryption = await prepareEncryption(before, location.name, mode);
   const ref = location.builtin ? location.name : location.path;
   await editProfile(ref, (profile) => withEncryption(profile, encryption, keys));
-  console.log(`The passwords of ${quote(location.name)} are stored ${STORED_AS[mode]}.`);
+  say(`The passwords of ${quote(location.name)} are stored ${STORED_AS[mode]}.`);
+  result({ name: location.name, encryption: mode });
   if (before.encryption?.mode === 'master') keys.forget(before.encryption);
   if (encryption.mode !== 'master') return;
   if (flags.remember) keys.remember(encryption);
@@ -64,13 +66,15 @@ async function remember(flags: { profile?: string }): Promise<void> {
   const { title, encryption } = await masterEncryptionOf(flags.profile);
   await obtainMasterKey(openKeyring(), encryption, title, 'remember');
   openKeyring().remember(encryption);
-  console.log(`The master password of ${title} is remembered on this computer.`);
+  say(`The master password of ${title} is remembered on this computer.`);
+  result({ remembered: true });
 }
 
 async function forget(flags: { profile?: string }): Promise<void> {
   const { title, encryption } = await masterEncryptionOf(flags.profile);
   openKeyring().forget(encryption);
-  console.log(`The master password of ${title} is not remembered.`);
+  say(`The master password of ${title} is not remembered.`);
+  result({ remembered: false });
 }
 
 export function registerEncryption(profile: Command): void {

@@ -6,10 +6,12 @@ import type { Encryption, Profile } from '../../../profile/model.ts';
 import { lockedProxies } from '../../../profile/secrets/passwords.ts';
 import { exists, isSpecialFile, realPath, replaceFile } from '../../../profile/store-files.ts';
 import { openKeyring, openStore, withMasterPassword } from '../../open-profile.ts';
+import { result, say } from '../../output.ts';
 import { choose, confirm, tell } from '../../prompt.ts';
 import { ENCRYPTION_MODES, prepareEncryption, STORED_AS } from './encrypt.ts';
 
 interface ExportFlags {
+  readonly json?: boolean;
   readonly forProxifier?: boolean;
   readonly encrypt?: Encryption['mode'];
 }
@@ -45,32 +47,37 @@ async function exportFile(ref: string, file: string, flags: ExportFlags): Promis
       'Proxifier cannot read what Culvert encrypts; use --encrypt none, or leave it out.',
     );
   }
+  if (file === '-' && flags.json)
+    throw new CulvertError('USAGE', 'The profile would be mixed with the JSON; name a file, or leave out --json.');
   const store = openStore();
   const location = store.locate(ref);
   const profile = await store.read(location);
-  await checkDestination(location.path, file);
+  if (file !== '-') await checkDestination(location.path, file);
   const mode = await chooseMode(profile, flags);
   const encryption = mode && (await prepareEncryption(profile, location.name, mode));
   const whole = await withMasterPassword(location.name, () => store.export(location, openKeyring(), encryption));
   const { bytes, lost } = flags.forProxifier
     ? await (await import('../../../daemon/sources/export.ts')).exportForProxifier(whole, location.path)
     : { bytes: whole, lost: [] };
-  asOwner(() => replaceFile(file, bytes));
+  if (file === '-') process.stdout.write(bytes);
+  else asOwner(() => replaceFile(file, bytes));
+  result({ name: location.name, file, lost });
 
   // A pipe may be standard output itself.
-  const say = asOwner(() => isSpecialFile(file)) ? tell : (line: string): void => console.log(oneLine(line));
-  for (const line of [`Exported ${quote(location.name)} to ${file}.`, ...lost]) say(line);
+  const remark = file === '-' || asOwner(() => isSpecialFile(file)) ? tell : say;
+  if (file !== '-') remark(`Exported ${quote(location.name)} to ${file}.`);
+  for (const line of lost) remark(line);
   if (mode || lockedProxies(profile).length === 0) return;
-  if (flags.forProxifier) say('To write the passwords in clear text, add --encrypt none.');
+  if (flags.forProxifier) remark('To write the passwords in clear text, add --encrypt none.');
   else if (profile.encryption?.mode === 'account') {
-    say('Its passwords open only for this user on this computer; to move them, add --encrypt master.');
+    remark('Its passwords open only for this user on this computer; to move them, add --encrypt master.');
   }
 }
 
 export function registerExport(profile: Command): void {
   profile
     .command('export <name> <file>')
-    .description('write a profile to a file')
+    .description('write a profile to a file, or with - to standard output')
     .option('--for-proxifier', "leave out Culvert's own settings, and say what is lost")
     .addOption(
       new Option('--encrypt <mode>', "how to store the file's passwords; without it, ask").choices(ENCRYPTION_MODES),

@@ -1,24 +1,34 @@
 import type { Command } from 'commander';
 import { CulvertError } from '../../../errors.ts';
-import { oneLine, proxyAddress, quote } from '../../../profile/describe.ts';
+import { quote } from '../../../profile/describe.ts';
 import type { ProfileLocation } from '../../../profile/store.ts';
-import { openStore, readProfile } from '../../open-profile.ts';
-import { confirm, tell } from '../../prompt.ts';
+import { openStore } from '../../open-profile.ts';
+import { result, say, wantsJson } from '../../output.ts';
+import { confirm } from '../../prompt.ts';
 
-interface ImportFlags {
-  readonly name?: string;
-  readonly replace?: boolean;
-  readonly use?: boolean;
+async function activate(name: string): Promise<void> {
+  await openStore().use(name);
+  say(`${quote(name)} is the active profile.`);
+}
+
+/** As `profile list` has it. */
+function entryOf(name: string): object | null {
+  return (
+    openStore()
+      .list()
+      .find((entry) => entry.name === name) ?? null
+  );
 }
 
 async function use(name: string): Promise<void> {
-  await openStore().use(name);
-  console.log(`${quote(name)} is the active profile.`);
+  await activate(name);
+  if (wantsJson()) result(entryOf(name));
 }
 
-async function announce(verb: string, { name, path }: ProfileLocation, flags: { use?: boolean }): Promise<void> {
-  console.log(oneLine(`${verb} ${quote(name)}: ${path}`));
-  if (flags.use) await use(name);
+export async function announce(verb: string, { name, path }: ProfileLocation, flags: { use?: boolean }): Promise<void> {
+  say(`${verb} ${quote(name)}: ${path}`);
+  if (flags.use) await activate(name);
+  if (wantsJson()) result(entryOf(name));
 }
 
 async function create(name: string, flags: { use?: boolean }): Promise<void> {
@@ -31,7 +41,8 @@ async function copy(ref: string, newName: string): Promise<void> {
 
 async function rename(name: string, newName: string): Promise<void> {
   await openStore().rename(name, newName);
-  console.log(`Renamed ${quote(name)} to ${quote(newName)}.`);
+  say(`Renamed ${quote(name)} to ${quote(newName)}.`);
+  if (wantsJson()) result(entryOf(newName));
 }
 
 async function remove(name: string, flags: { yes?: boolean }): Promise<void> {
@@ -41,19 +52,8 @@ async function remove(name: string, flags: { yes?: boolean }): Promise<void> {
     throw new CulvertError('CANCELED', 'Canceled.');
   }
   await store.remove(name);
-  console.log(`Removed ${quote(name)}.`);
-}
-
-async function importFile(file: string, flags: ImportFlags): Promise<void> {
-  const location = await openStore().import(file, flags.name, flags.replace);
-  await announce('Imported', location, flags);
-  const { proxies, encryption } = await readProfile(location.path);
-  for (const proxy of proxies) {
-    if (proxy.login?.password !== null || (proxy.login.sealed && encryption?.mode === 'master')) continue;
-    const cause = `was encrypted by ${proxy.login.sealed ? 'another account' : 'Proxifier'}`;
-    const remedy = `type it again with "culvert proxy edit ${proxy.id} --ask-password"`;
-    tell(`The password of proxy ${proxy.id} (${proxyAddress(proxy)}) ${cause}; ${remedy}.`);
-  }
+  say(`Removed ${quote(name)}.`);
+  result({ removed: name });
 }
 
 export function registerManaging(profile: Command): void {
@@ -70,11 +70,4 @@ export function registerManaging(profile: Command): void {
     .description('delete a profile that is not the active one')
     .option('-y, --yes', 'do not ask')
     .action(remove);
-  profile
-    .command('import <file>')
-    .description('store a copy of a .ppx file')
-    .option('--name <name>', "without it, the file's name")
-    .option('--replace', 'replace a profile of that name')
-    .option('--use', 'make it the active profile')
-    .action(importFile);
 }

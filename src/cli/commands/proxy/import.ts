@@ -1,8 +1,5 @@
-import { createReadStream } from 'node:fs';
-import { addAbortSignal } from 'node:stream';
 import { type Command, Option } from 'commander';
 import type { ImportOptions, ImportReport } from '../../../daemon/proxy-import.ts';
-import { codeOf, CulvertError, messageOf } from '../../../errors.ts';
 import { quote } from '../../../profile/describe.ts';
 import { POOL_KINDS } from '../../../profile/edits/import.ts';
 import { refuse } from '../../../profile/edits/input.ts';
@@ -12,6 +9,7 @@ import { MAX_PROXY_LIST_BYTES } from '../../../profile/proxy-list.ts';
 import { describeNumbers, describeRemarks } from '../../../ranges.ts';
 import { reportDefault, save } from '../../change.ts';
 import { type EditFlags, examples, profileCommand } from '../../edit-options.ts';
+import { readInput } from '../../input.ts';
 import { openKeyring, readProfile } from '../../open-profile.ts';
 import { countProxies, printJson, say } from '../../output.ts';
 import { progressBar } from '../../progress-bar.ts';
@@ -21,38 +19,13 @@ interface ImportFlags extends EditFlags, Pick<ImportOptions, 'type' | 'chain' | 
   readonly default?: boolean;
 }
 
-const READ_MINUTES = 5;
 const MAX_RUNS_SHOWN = 10;
-const READ_PROBLEMS: Record<string, string> = {
-  ENOENT: 'there is no such file',
-  EISDIR: 'it is a folder',
-  EACCES: 'permission denied',
-  ABORT_ERR: `it did not end in ${READ_MINUTES} minutes`,
-};
 
 const HELP = `
 A line is HOST:PORT, HOST:PORT:USER:PASSWORD, USER:PASSWORD@HOST:PORT or a URL, with #Label after it
 if you like. Columns are read too, with or without a header. What the profile has already is not added again.
 The exit status is 1 if some lines were left out, and 2 if all were.
 ${examples('proxy import list.txt --chain Pool --default', 'proxy import - --type socks5')}`;
-
-/** Stops just past the limit of size. */
-async function readInput(file: string): Promise<Buffer> {
-  if (file === '-' && process.stdin.isTTY) tell('Paste the proxies, one a line, then press Ctrl-D.');
-  const stream = file === '-' ? process.stdin : createReadStream(file);
-  const chunks: Buffer[] = [];
-  let total = 0;
-  try {
-    for await (const chunk of addAbortSignal(AbortSignal.timeout(READ_MINUTES * 60_000), stream)) {
-      chunks.push(chunk as Buffer);
-      if ((total += (chunk as Buffer).length) > MAX_PROXY_LIST_BYTES) break;
-    }
-  } catch (error) {
-    const problem = READ_PROBLEMS[codeOf(error) ?? ''] ?? messageOf(error);
-    throw new CulvertError('USAGE', `Cannot read ${file === '-' ? 'standard input' : file}: ${problem}.`);
-  }
-  return Buffer.concat(chunks);
-}
 
 function print({ added, duplicates, problems, notes, chain }: ImportReport): void {
   for (const sentence of describeRemarks(problems)) tell(`Left out. ${sentence}`);
@@ -73,7 +46,10 @@ async function importList(file: string, flags: ImportFlags): Promise<void> {
     import('../../../daemon/proxy-import.ts'),
     readProfile(flags.profile),
   ]);
-  const edit = await prepareImport(await readInput(file), current, { ...flags, onProgress: progressBar('Asking') });
+  const edit = await prepareImport(await readInput(file, 'the proxies, one a line', MAX_PROXY_LIST_BYTES), current, {
+    ...flags,
+    onProgress: progressBar('Asking'),
+  });
   let report!: ImportReport;
   const { after } = await save(flags, (before) => {
     const result = edit(before, openKeyring());

@@ -9,10 +9,10 @@ import { usersOfProxies } from '../../../profile/edits/uses.ts';
 import { AUTH_SCHEMES, type Profile, type Proxy } from '../../../profile/model.ts';
 import type { ProxyType } from '../../../profile/proxy-entry.ts';
 import { describeSource } from '../../../profile/source.ts';
-import { asksForChange, reportBlockedRules, reportDefault, requireChange, save } from '../../change.ts';
+import { asksForChange, blockedRules, reportBlockedRules, reportDefault, requireChange, save } from '../../change.ts';
 import { type EditFlags, examples, profileCommand, wholeNumber } from '../../edit-options.ts';
 import { readProfile } from '../../open-profile.ts';
-import { countProxies, printJson, printTable, say } from '../../output.ts';
+import { countProxies, printJson, printTable, result, say } from '../../output.ts';
 import { askSecret, canAsk, confirm } from '../../prompt.ts';
 import { readTypedProxy } from '../../typed-proxy.ts';
 import { registerProxyImport, typeOption } from './import.ts';
@@ -104,12 +104,8 @@ function asDefault(profile: Profile, id: number): Profile {
 }
 
 async function offerAsDefault(proxy: Proxy, flags: ProxyFlags): Promise<void> {
-  if (!canAsk()) {
-    const command = `culvert rule edit Default --action proxy:${proxy.id}`;
-    return say(
-      `No rule uses it yet. To make it the default${flags.profile ? ', with the same --profile' : ''}: ${command}`,
-    );
-  }
+  if (!canAsk())
+    return say(`No rule uses it yet. To make it the default: "culvert rule edit Default --action proxy:${proxy.id}"`);
   if (!(await confirm('Send through it everything that no other rule takes?', true))) return;
   reportDefault((await save(flags, (profile) => asDefault(profile, proxy.id))).after);
 }
@@ -139,7 +135,8 @@ function describeLogin({ login }: Proxy): string {
 async function list(flags: EditFlags): Promise<void> {
   const profile = await readProfile(flags.profile);
   if (flags.json) return printJson(profile.proxies.map((proxy) => asJson(profile, proxy)));
-  if (profile.proxies.length === 0) return say('There are no proxies. Add one: culvert proxy add socks5://HOST:PORT');
+  if (profile.proxies.length === 0)
+    return say('There are no proxies. Add one with "culvert proxy add socks5://HOST:PORT".');
   const usersOf = usersOfProxies(profile);
   const rows = profile.proxies.map((proxy) => [
     String(proxy.id),
@@ -161,7 +158,9 @@ async function edit(reference: string, typed: ProxyFlags): Promise<void> {
     const edited = editProxy(profile, reference, change);
     return flags.default ? asDefault(edited, findProxy(profile, reference).id) : edited;
   });
-  say(`Changed ${title(findProxy(after, findProxy(before, reference).id))}.`);
+  const proxy = findProxy(after, findProxy(before, reference).id);
+  say(`Changed ${title(proxy)}.`);
+  result(asJson(after, proxy));
   if (flags.default) reportDefault(after);
 }
 
@@ -175,6 +174,7 @@ async function remove(reference: string, flags: EditFlags & { force?: boolean })
     if (lost > 0) say(`Chain ${quote(name)} lost ${removed.length === 1 ? 'that hop' : `${lost} of its hops`}.`);
   });
   reportBlockedRules(change);
+  result({ removed: removed.map(({ id }) => id), blockedRules: blockedRules(change) });
 }
 
 function addProxyOptions(command: Command): Command {

@@ -27,7 +27,9 @@ const MAX_RUNS_SHOWN = 10;
 function chosenProxies(profile: Profile, chain: string | undefined): readonly Proxy[] {
   const members = chain === undefined ? null : new Set(findChain(profile, chain).hops.map((hop) => hop.proxyId));
   const proxies = profile.proxies.filter(({ id }) => members?.has(id) ?? true);
-  return proxies.length > 0 ? proxies : refuse('There are no proxies to test; add some with "culvert proxy import".');
+  return proxies.length > 0
+    ? proxies
+    : refuse('There are no proxies to test; add some with "culvert proxy import FILE".');
 }
 
 function print(results: readonly TestResult[], hasTarget: boolean): void {
