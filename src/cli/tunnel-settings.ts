@@ -37,7 +37,10 @@ function mayUseTls({ protocol }: Proxy): boolean {
 type Source = Pick<TunnelSettings, 'profile' | 'source' | 'summary'>;
 
 function caWithoutTls(): CulvertError {
-  return new CulvertError('USAGE', '--proxy-ca needs an https:// --proxy. In a profile, use "proxy edit --ca".');
+  return new CulvertError(
+    'USAGE',
+    '--proxy-ca needs an https:// --proxy. In a profile, use "culvert proxy edit PROXY --ca FILE".',
+  );
 }
 
 async function fromProxies(
@@ -79,7 +82,10 @@ export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSetting
   if (placeholderRange !== undefined) checkPlaceholderRange(placeholderRange);
   if (flags.proxyCa !== undefined && !flags.proxy?.length) throw caWithoutTls();
   if (flags.proxyAuth && !flags.proxy?.length) {
-    throw new CulvertError('USAGE', '--proxy-auth needs a --proxy. In a profile, use "proxy edit --auth".');
+    throw new CulvertError(
+      'USAGE',
+      '--proxy-auth needs a --proxy. In a profile, use "culvert proxy edit PROXY --auth ntlm" or the like.',
+    );
   }
   if (flags.dnsResolver !== undefined && !parseResolver(flags.dnsResolver)) {
     throw new CulvertError(

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { CULVERT, culvertHome, FAR, networkState, runCulvert, startDnsmasq, startMicrosocks } from '../lab/index.ts';
-import { startTunnel } from '../lab/index.ts';
+import { startSite, startTunnel } from '../lab/index.ts';
 import { describeInFreshLabs } from '../lab/mocha.ts';
 
 describeInFreshLabs('culvert doctor', (lab) => {
@@ -30,6 +30,15 @@ describeInFreshLabs('culvert doctor', (lab) => {
     const { proxy } = await examine();
     expect(proxy.status).to.equal('failed');
     expect(proxy.detail).to.include('speaks SOCKS5').and.include('socks5://');
+  });
+
+  it('does not pass a web server for a proxy', async () => {
+    await startSite(lab.far);
+    await runCulvert(lab.pc, ['proxy', 'add', `http://${FAR.v4}:80`, '--default']);
+    const { proxy } = await examine();
+    expect(proxy.status).to.equal('warning');
+    expect(proxy.detail).to.include('looks like a web server');
+    expect((await runCulvert(lab.pc, ['proxy', 'test', '101'])).stdout).to.include('is not known to work');
   });
 
   it('gives a remedy for leftovers, no route, a silent resolver and a dead proxy', async () => {

@@ -52,7 +52,9 @@ function explain(error: unknown): CulvertError {
   if (NOT_TLS.test(code)) return failure('does not speak TLS. Check its port, or use http:// for CONNECT without TLS.');
   if (OUT_OF_DATE.test(code)) return failure(`is not trusted: ${reason}. Renew it, or check this computer's clock.`);
   if (UNKNOWN_AUTHORITY.test(code)) {
-    return failure(`is not trusted: ${reason}. Give its authority's certificate with "proxy edit --ca" or --proxy-ca.`);
+    return failure(
+      `is not trusted: ${reason}. Give its authority's certificate with "culvert proxy edit PROXY --ca FILE" or --proxy-ca.`,
+    );
   }
   return failure(`failed the TLS handshake: ${reason}. Check its protocol and port.`);
 }

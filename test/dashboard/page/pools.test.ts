@@ -8,7 +8,7 @@ describeInLab('the editors of pools, PAC files and interfaces', function (lab) {
   let page, replies;
   // Before the page is closed.
   afterEach(async () => expect((await Promise.all(replies)).filter((text) => text.includes('hunter2'))).to.eql([]));
-  const { shown, listed, dialog, field, choose, press, goTo, finish } = useEditors(lab);
+  const { shown, culvert, listed, dialog, field, choose, press, goTo, finish } = useEditors(lab);
 
   before(() =>
     Promise.all([startMicrosocks(lab.far, { login: { user: 'ann', password: 'hunter2' } }), startSite(lab.far)]),
@@ -87,7 +87,8 @@ describeInLab('the editors of pools, PAC files and interfaces', function (lab) {
     await finish();
     await page.getByText('https://pac.test/a.pac', { exact: true }).waitFor();
     expect(await page.content()).to.not.include('s3cret');
-    expect((await listed('proxy'))[0]).to.include({ protocol: 'pac', script, auth: 'ntlm' });
+    expect((await listed('proxy'))[0]).to.include({ protocol: 'pac', script: 'https://pac.test/a.pac', auth: 'ntlm' });
+    expect(await culvert('profile', 'export', 'Default', '-')).to.include(script);
 
     await goTo('Rules');
     await page.locator('.ed-default .ed-name').dblclick();

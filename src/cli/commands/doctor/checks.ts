@@ -8,7 +8,7 @@ import type { Platform } from '../../../daemon/platform/platform.ts';
 import { proxyAddress, quote } from '../../../profile/describe.ts';
 import type { Profile, Proxy } from '../../../profile/model.ts';
 import { unlockProfile } from '../../../profile/secrets/passwords.ts';
-import { diagnoseProxy } from '../../../proxy/diagnose.ts';
+import { diagnoseProxy, SEEMS_NO_PROXY } from '../../../proxy/diagnose.ts';
 import { sideBySide } from '../../../proxy/side-by-side.ts';
 import { type ChainRoute, hasAlternatives } from '../../../proxy/roster.ts';
 import { testAll } from '../../../proxy/test-all.ts';
@@ -112,8 +112,12 @@ async function checkProxy(probe: ProbeNetwork, proxy: Proxy): Promise<Finding> {
   const failure = steps.find(({ step, status }) => status === 'failed' && step !== 'connect');
   const isAdmitted = steps.some(({ step, status }) => step === 'login' && status === 'ok');
   const login = scheme && isAdmitted ? `, and takes the login by ${scheme}` : '';
-  if (!failure) return fine('proxy', `${proxyAddress(proxy)} can be reached${login}.`);
-  return failed('proxy', failure.detail, `See each step with "culvert proxy test ${proxy.id} --target HOST:PORT".`);
+  const remedy = `See each step with "culvert proxy test ${proxy.id} --target HOST:PORT".`;
+  if (failure) return failed('proxy', failure.detail, remedy);
+  const doubt = steps.find(({ status, code }) => status === 'warning' && code === SEEMS_NO_PROXY);
+  return doubt
+    ? warning('proxy', doubt.detail, remedy)
+    : fine('proxy', `${proxyAddress(proxy)} can be reached${login}.`);
 }
 
 /** Gives each finding as it is made. It changes nothing, and contacts only the resolvers and the profile's proxies. */

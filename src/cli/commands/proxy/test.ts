@@ -11,7 +11,7 @@ import type { Diagnosis } from '../../../proxy/diagnose.ts';
 import { parseTarget } from '../../../router/questions.ts';
 import { examples, profileCommand } from '../../edit-options.ts';
 import { readProfile, unlockedProfile } from '../../open-profile.ts';
-import { printJson, printTable, say } from '../../output.ts';
+import { aimed, printJson, printTable, say } from '../../output.ts';
 import { readTypedProxy } from '../../typed-proxy.ts';
 import { typeOption } from './import.ts';
 import type { TestAllFlags } from './test-all.ts';
@@ -59,11 +59,13 @@ function print({ ok, proxy, protocol, target, steps }: Diagnosis, throughTunnel:
     STEP_TITLES[step],
     status,
     ms === null ? '' : `${ms.toFixed(1)} ms`,
-    detail,
+    aimed(detail),
   ]);
   printTable(['STEP', 'RESULT', 'TIME', 'DETAIL'], rows);
   const title = `${PROTOCOL_NAMES[protocol]} proxy ${proxy}`;
   if (!ok) say(`${title} failed the test.`);
+  else if (steps.some(({ step, status }) => status === 'warning' && step !== 'udp'))
+    say(`${title} is not known to work; see the warning.`);
   else if (target) say(`${title} works.`);
   else say(`${title} passed what can be tested without a target. Add --target HOST:PORT for the rest.`);
   if (throughTunnel) say(CAPTURED);
