@@ -59,6 +59,12 @@ describe('completion', function () {
     rmSync(folder, { recursive: true });
   });
 
+  it('gives the script as JSON', () => {
+    expect(JSON.parse(culvert(['completion', 'zsh', '--json']))).to.deep.equal({
+      script: culvert(['completion', 'zsh']),
+    });
+  });
+
   it('follows a command that it has never heard of, and leaves out what is hidden', async () => {
     program
       .command('novel <rule>')
