@@ -1,4 +1,4 @@
-// `npm run bench`. docs/benchmark.md has the method.
+// `npm run bench`. docs/internals/benchmark.md has the method.
 import { cpus, release } from 'node:os';
 import { Command, InvalidArgumentError } from 'commander';
 import { messageOf } from '../src/errors.ts';

@@ -110,5 +110,5 @@ async function buildPage() {
 
 if (isStale('dist/netstack.wasm', 'src/netstack/core')) await buildStack();
 if (isStale('dist/culvert.js', 'src')) await buildPrograms();
-if (isOlder('dist/culvert.1', ['dist/culvert.js', 'docs/commands.md'])) await buildManual();
+if (isOlder('dist/culvert.1', ['dist/culvert.js', 'docs/reference/commands.md'])) await buildManual();
 if (isStale('dist/ui/app.js', 'src')) await buildPage();

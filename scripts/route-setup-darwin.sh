@@ -1,4 +1,4 @@
-# The macOS half of route-setup.sh, which sources it. It keeps to bash 3.2 and the BSD tools. See docs/macos.md.
+# The macOS half of route-setup.sh, which sources it. It keeps to bash 3.2 and the BSD tools. See docs/reference/macos.md.
 #
 # Everything that `up` adds belongs to the utun device, and vanishes with it.
 

@@ -1,6 +1,6 @@
 # shellcheck shell=bash disable=SC2154
 # The `isolate` action of route-setup.sh, which sources this file: the routes of the network namespace that
-# `culvert run` makes. The device is the only way out of it, and nothing needs undoing. See docs/run.md.
+# `culvert run` makes. The device is the only way out of it, and nothing needs undoing. See docs/reference/run.md.
 # With SHARE_LOOPBACK set, it also leads the computer's loopback in, or prints why it cannot.
 
 isolation_commands4() {

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# What the systemd units run around the tunnel. docs/service.md has the table of what lifts the kill switch.
+# What the systemd units run around the tunnel. docs/reference/service.md has the table of what lifts the kill switch.
 #
 #   service-hooks.sh after-tunnel DOWN...    DOWN is the command line of `culvert down`
 #   service-hooks.sh start-switch

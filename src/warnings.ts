@@ -1,4 +1,4 @@
-// All that can keep the rules from holding, each with its remedy. The codes are stable, and docs/commands.md lists them.
+// All that can keep the rules from holding, each with its remedy. The codes are stable, and docs/reference/commands.md lists them.
 
 import { aimSuggestions } from './suggestions.ts';
 

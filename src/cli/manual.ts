@@ -76,7 +76,7 @@ function tableOf(markdown: string, heading: string): Row[] {
   return [...text.matchAll(/^\| (.*?) +\| (.*?) +\|$/gm)].map(([, term, meaning]) => [term!, meaning!]);
 }
 
-/** `reference` is docs/commands.md, the one place that lists the exit statuses and the variables. */
+/** `reference` is docs/reference/commands.md, the one place that lists the exit statuses and the variables. */
 export function renderManual(program: Command, reference: string, date: Date): string {
   const name = escape(program.name());
   return [
@@ -108,5 +108,5 @@ export function renderManual(program: Command, reference: string, date: Date): s
 export async function makeManual(): Promise<string> {
   const { SOURCE_DATE_EPOCH } = process.env;
   const date = SOURCE_DATE_EPOCH ? new Date(Number(SOURCE_DATE_EPOCH) * 1000) : new Date();
-  return renderManual(await createProgram(), readFileSync(packageFile('docs/commands.md'), 'utf8'), date);
+  return renderManual(await createProgram(), readFileSync(packageFile('docs/reference/commands.md'), 'utf8'), date);
 }

@@ -54,7 +54,7 @@ interface Case extends Inquiry {
   readonly guess: Guess | null;
 }
 
-/** Answers the DNS queries that the tunnel captures, as the table in docs/names.md says, and knows what addresses stand for. */
+/** Answers the DNS queries that the tunnel captures, as the table in docs/reference/names.md says, and knows what addresses stand for. */
 export class Names {
   readonly placeholderRanges: string[];
   readonly files: HostFiles;

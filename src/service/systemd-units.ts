@@ -31,7 +31,7 @@ SystemCallFilter=@system-service pidfd_getfd
 SystemCallErrorNumber=EPERM
 UMask=0077`;
 
-/** docs/security.md says what each is for. */
+/** docs/reference/security.md says what each is for. */
 const TUNNEL_CAPABILITIES = [
   'NET_ADMIN',
   'NET_RAW',

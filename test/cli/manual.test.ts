@@ -55,7 +55,7 @@ describe('the man page', () => {
       .usage('"quoted" <x>')
       .description(lines[0])
       .addHelpText('after', `\n${lines.join('\n')}`);
-    const text = format(renderManual(program, readFileSync('docs/commands.md', 'utf8'), new Date(0)));
+    const text = format(renderManual(program, readFileSync('docs/reference/commands.md', 'utf8'), new Date(0)));
     for (const line of [...lines, 'culvert odd "quoted" <x>']) expect(text).to.include(line);
   });
 });

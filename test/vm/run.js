@@ -1,4 +1,4 @@
-// `npm run test:vm`: the service under a real systemd. See docs/contributing.md.
+// `npm run test:vm`: the service under a real systemd. See docs/internals/contributing.md.
 import { spawnSync } from 'node:child_process';
 
 const TOOLS = { 'qemu-system-x86_64': 'qemu-system-x86', mmdebstrap: 'mmdebstrap', mke2fs: 'e2fsprogs', git: 'git' };

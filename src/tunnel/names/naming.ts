@@ -1,4 +1,4 @@
-// Chooses the name that the rules see for a connection. docs/names.md has the order.
+// Chooses the name that the rules see for a connection. docs/reference/names.md has the order.
 
 import type { Mentions } from '../../dns/asked.ts';
 import type { Names } from '../../dns/names.ts';

@@ -31,7 +31,7 @@ async function checkTunnel(platform: Platform): Promise<Finding[]> {
   const warnings = status.warnings
     .filter(({ code }) => !OF_THE_STATE.includes(code))
     .map(({ code, text }) =>
-      (GRAVE.includes(code) ? failed : warning)('tunnel', text, `See ${code} in docs/commands.md.`),
+      (GRAVE.includes(code) ? failed : warning)('tunnel', text, `See ${code} in docs/reference/commands.md.`),
     );
   return [await checkState(platform, status), ...warnings];
 }

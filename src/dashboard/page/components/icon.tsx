@@ -34,6 +34,13 @@ const PATHS: Readonly<Record<string, string>> = {
   warning: 'M12 4l9 16H3zM12 10v4M12 17h.01',
   info: `${RING}M12 11v5M12 8h.01`,
   power: 'M12 3v9M7 6a8 8 0 1 0 10 0',
+  undo: 'M9 14L4 9l5-5M4 9h10a6 6 0 0 1 0 12h-3',
+  file: 'M6 3h8l4 4v14H6zM14 3v4h4',
+  program: 'M4 5h16v14H4zM4 9h16M7 7h.01',
+  shield: 'M12 3l8 3v6c0 4-3 7-8 9c-5-2-8-5-8-9V6z',
+  sort: 'M8 19V5M4 9l4-4 4 4M16 5v14M12 15l4 4 4-4',
+  expand: 'M9 6l6 6-6 6',
+  flag: 'M6 21V4M6 5h12l-3 4 3 4H6',
   theme: `${RING}M12 3v18M12 9l5-4M12 14l8-6M12 19l9-7`,
 };
 
