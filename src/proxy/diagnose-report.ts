@@ -15,6 +15,11 @@ export interface StepResult {
   readonly code: string | null;
 }
 
+/** The warning that leaves it open whether the proxy works. Many good proxies carry no UDP, so that one does not. */
+export function doubtIn(steps: readonly StepResult[]): StepResult | undefined {
+  return steps.find(({ step, status }) => status === 'warning' && step !== 'udp');
+}
+
 /** Times the steps of a test, and keeps what each found. */
 export class Report {
   current: StepName = 'resolve';

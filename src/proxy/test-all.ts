@@ -4,6 +4,7 @@ import { codeOf, messageOf } from '../errors.ts';
 import type { Target } from '../address.ts';
 import { proxyAddress } from '../profile/describe.ts';
 import type { Proxy, ProxyProtocol } from '../profile/model.ts';
+import { doubtIn } from './diagnose-report.ts';
 import { diagnoseProxy, SEEMS_NO_PROXY, type DiagnosisNetwork } from './diagnose.ts';
 import { identifyStranger } from './identify.ts';
 import { describeIdentity } from './identity.ts';
@@ -103,7 +104,7 @@ class PoolTest {
       account.turnstile.widen(ONE_LOGIN.onceAccepted - ONE_LOGIN.atFirst);
     }
     if (failed) return failure(failed.code, failed.detail);
-    const warning = steps.find(({ step, status }) => status === 'warning' && step !== 'udp');
+    const warning = doubtIn(steps);
     // It has not passed, but what fails may be removed, and this may yet be a proxy.
     if (warning?.code === SEEMS_NO_PROXY) return untested(warning.detail, warning.code);
     const timed = steps.filter(({ step, status }) => status === 'ok' && step !== 'resolve' && step !== 'udp');

@@ -7,6 +7,7 @@ import { refuse } from '../../../profile/edits/input.ts';
 import { defaultRuleOf } from '../../../profile/edits/rules.ts';
 import type { Profile, Proxy } from '../../../profile/model.ts';
 import type { ProxyType } from '../../../profile/proxy-entry.ts';
+import { doubtIn } from '../../../proxy/diagnose-report.ts';
 import type { Diagnosis } from '../../../proxy/diagnose.ts';
 import { parseTarget } from '../../../router/questions.ts';
 import { examples, profileCommand } from '../../edit-options.ts';
@@ -64,8 +65,7 @@ function print({ ok, proxy, protocol, target, steps }: Diagnosis, throughTunnel:
   printTable(['STEP', 'RESULT', 'TIME', 'DETAIL'], rows);
   const title = `${PROTOCOL_NAMES[protocol]} proxy ${proxy}`;
   if (!ok) say(`${title} failed the test.`);
-  else if (steps.some(({ step, status }) => status === 'warning' && step !== 'udp'))
-    say(`${title} is not known to work; see the warning.`);
+  else if (doubtIn(steps)) say(`${title} is not known to work; see the warning.`);
   else if (target) say(`${title} works.`);
   else say(`${title} passed what can be tested without a target. Add --target HOST:PORT for the rest.`);
   if (throughTunnel) say(CAPTURED);

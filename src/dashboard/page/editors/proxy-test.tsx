@@ -2,6 +2,7 @@ import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { ProxyTestReply, ProxyTestRequest } from '../../server/wire.ts';
 import { STEP_TITLES } from '../../../monitor/step-titles.ts';
+import { doubtIn } from '../../../proxy/diagnose-report.ts';
 import { post } from '../api.ts';
 import { Button, Icon } from '../components/index.ts';
 import { Problem } from './fields.tsx';
@@ -23,13 +24,9 @@ interface Props extends EditorProps {
   readonly atOnce?: boolean;
 }
 
-function isInDoubt(steps: ProxyTestReply['steps']): boolean {
-  return steps.some(({ step, status }) => status === 'warning' && step !== 'udp');
-}
-
 function verdictOf({ ok, target, steps }: ProxyTestReply): string {
   if (!ok) return 'The test failed.';
-  if (isInDoubt(steps)) return 'Something listens there, but it is not known to be a proxy of this protocol.';
+  if (doubtIn(steps)) return 'Something listens there, but it is not known to be a proxy of this protocol.';
   const hasPassed = (name: string): boolean => steps.some(({ step, status }) => step === name && status === 'ok');
   if (hasPassed('reach') && (target !== null || hasPassed('login'))) return 'The proxy works.';
   if (hasPassed('reach')) return 'A proxy answers. Enter a target above to test that it lets you through.';
@@ -39,7 +36,7 @@ function verdictOf({ ok, target, steps }: ProxyTestReply): string {
 }
 
 function toneOf({ ok, steps }: ProxyTestReply): string {
-  return !ok ? 'error' : isInDoubt(steps) ? '' : 'ed-ok';
+  return !ok ? 'error' : doubtIn(steps) ? '' : 'ed-ok';
 }
 
 function inPageWords(detail: string): string {
