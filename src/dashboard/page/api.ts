@@ -1,4 +1,5 @@
 import type { ErrorReply } from '../server/wire.ts';
+import { parseReply } from './page-words.ts';
 
 const TOKEN_KEY = 'culvert.token';
 
@@ -23,6 +24,10 @@ export function adoptToken(): boolean {
   return true;
 }
 
+async function replyOf<Reply>(response: Response): Promise<Reply> {
+  return parseReply<Reply>(await response.text());
+}
+
 /** Resolves to a successful response, or rejects with an `ApiError`. `path` starts with `/api/`. */
 export async function request(path: string, init: RequestInit = {}): Promise<Response> {
   const headers = new Headers(init.headers);
@@ -31,17 +36,17 @@ export async function request(path: string, init: RequestInit = {}): Promise<Res
     throw new ApiError('UNREACHABLE', 'The dashboard\'s server does not answer. Run "culvert ui" again.', 0);
   });
   if (response.ok) return response;
-  const { error } = (await response.json().catch(() => ({}))) as { error?: { code: string; message: string } };
+  const { error } = await replyOf<Partial<ErrorReply>>(response).catch(() => ({ error: undefined }));
   throw new ApiError(error?.code ?? 'INTERNAL', error?.message ?? `HTTP status ${response.status}.`, response.status);
 }
 
 export async function get<Reply>(path: string): Promise<Reply> {
-  return (await request(path)).json() as Promise<Reply>;
+  return replyOf<Reply>(await request(path));
 }
 
 export async function post<Reply = unknown>(path: string, body: unknown = {}): Promise<Reply> {
   const headers = { 'Content-Type': 'application/json' };
-  return (await request(path, { method: 'POST', headers, body: JSON.stringify(body) })).json() as Promise<Reply>;
+  return replyOf<Reply>(await request(path, { method: 'POST', headers, body: JSON.stringify(body) }));
 }
 
 /** For the routes that reply with lines of JSON. Resolves also when `signal` ends it. */
@@ -69,7 +74,7 @@ export async function* linesOf<Line>({ body }: Response): AsyncGenerator<Line> {
   for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
     const lines = (unfinished + chunk.value).split('\n');
     unfinished = lines.pop()!;
-    for (const line of lines.filter(Boolean)) yield JSON.parse(line) as Line;
+    for (const line of lines.filter(Boolean)) yield parseReply<Line>(line);
   }
 }
 

@@ -88,7 +88,7 @@ describeInLab('the live views', function (lab) {
     await rows('curl').click();
     expect(await page.getByLabel('Selected connection').getByRole('note').innerText())
       .to.include('rule "Jobs" names job, which started it')
-      .and.include('--children');
+      .and.include('tick “Also all that they start”');
   });
 
   it('block the next connection by a rule made from a row', async () => {

@@ -10,7 +10,7 @@ const ROUTE_SETUP = fileURLToPath(new URL('../../../scripts/route-setup.sh', imp
 
 describeInLab("the dashboard's warnings", function (lab) {
   this.timeout(120_000);
-  const ALONE = /kill switch is on with no tunnel.*"culvert down" lifts it/;
+  const ALONE = /kill switch is on with no tunnel.*Stopping the tunnel lifts it/;
   let browser, page, problems, server, tunnel, env;
 
   async function culvert(...args) {

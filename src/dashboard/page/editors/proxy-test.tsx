@@ -11,12 +11,6 @@ import { choiceOf, unlocking } from './profile-state.ts';
 import { useTask } from './use-task.ts';
 
 const ICONS = { ok: 'check', warning: 'warning', failed: 'close', skipped: 'info' };
-/** The dialer's messages are written for the command line. */
-const CONTROLS: readonly (readonly [RegExp, string])[] = [
-  [/with "[^"]*proxy edit[^"]* --ca[^"]*" or --proxy-ca/, 'under "Private CA"'],
-  [/(say so with|use) "[^"]*proxy edit[^"]* --auth basic"/, 'set "Log in by" to Basic'],
-  [/with "[^"]*proxy edit[^"]* --auth[^"]*"/, 'under "Log in by"'],
-];
 
 interface Props extends EditorProps {
   /** Null while the form is incomplete. */
@@ -37,10 +31,6 @@ function verdictOf({ ok, target, steps }: ProxyTestReply): string {
 
 function toneOf({ ok, steps }: ProxyTestReply): string {
   return !ok ? 'error' : doubtIn(steps) ? '' : 'ed-ok';
-}
-
-function inPageWords(detail: string): string {
-  return CONTROLS.reduce((text, [flag, control]) => text.replace(flag, control), detail);
 }
 
 export function ProxyTest({ profile, subject, atOnce }: Props): JSX.Element {
@@ -94,7 +84,7 @@ export function ProxyTest({ profile, subject, atOnce }: Props): JSX.Element {
                   {STEP_TITLES[step]}
                   <span class="unseen"> {status}</span>
                 </b>
-                <span>{inPageWords(detail)}</span>
+                <span>{detail}</span>
                 <span class="muted">{ms !== null && `${ms} ms`}</span>
               </li>
             ))}

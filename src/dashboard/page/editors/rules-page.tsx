@@ -24,7 +24,7 @@ function Warnings({ warnings }: { readonly warnings: readonly string[] }): JSX.E
         {warnings.slice(0, MAX_WARNINGS_SHOWN).map((warning) => (
           <li>{warning}</li>
         ))}
-        {warnings.length > MAX_WARNINGS_SHOWN && <li>“culvert check” lists the rest.</li>}
+        {warnings.length > MAX_WARNINGS_SHOWN && <li>…and {warnings.length - MAX_WARNINGS_SHOWN} more</li>}
       </ul>
     </details>
   );

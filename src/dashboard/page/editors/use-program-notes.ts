@@ -10,7 +10,7 @@ export function useProgramNotes(apps: string, children: boolean): readonly strin
     let isCurrent = true;
     const timer = setTimeout(async () => {
       const reply = await post<{ notes: string[] }>('/api/programs/notes', { apps, children }).catch(() => null);
-      if (isCurrent) setNotes(reply?.notes.map((note) => note.replace('Add --children', 'Tick the box')) ?? []);
+      if (isCurrent) setNotes(reply?.notes ?? []);
     }, PAUSE_MS);
     return () => {
       isCurrent = false;

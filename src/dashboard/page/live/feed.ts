@@ -7,7 +7,7 @@ import {
   type TrafficSample,
 } from '../../../monitor/view.ts';
 import type { Warning } from '../../../warnings.ts';
-import { ApiError, linesOf, request } from '../api.ts';
+import { ApiError, get, linesOf, request } from '../api.ts';
 import { Store } from '../store.ts';
 
 const RETRY_MS = 1000;
@@ -75,8 +75,7 @@ function stateAfter(error: unknown): LinkState {
 }
 
 async function lookAtHost(): Promise<void> {
-  const response = await request('/api/status');
-  live.update({ warnings: ((await response.json()) as Frame['status']).warnings });
+  live.update({ warnings: (await get<Frame['status']>('/api/status')).warnings });
 }
 
 /** Keeps `live` current for as long as the page is open. The output of a stopped tunnel stays, as it may say why. */

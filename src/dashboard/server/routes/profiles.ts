@@ -11,7 +11,7 @@ import type { ExportReply, ExportRequest, ProfilesReply } from '../wire.ts';
 
 /** Base64 is a third longer than its bytes. */
 const MAX_IMPORT_BYTES = 1.5 * MAX_PROFILE_BYTES;
-const PASSWORDS_LOST = 'The passwords are left out; to take them along, use "culvert profile export NAME FILE".';
+const PASSWORDS_LOST = 'The passwords are left out.';
 
 async function list({ store }: PageContext): Promise<ProfilesReply> {
   const running = await runningProfile(store);
