@@ -11,6 +11,6 @@ export function shellWord(text: string): string {
 export function aimSuggestions(message: string, profile: string | undefined): string {
   if (profile === undefined) return message;
   return message.replace(ON_A_PROFILE, (whole, command: string) =>
-    command.endsWith('--help') ? whole : `"${command} --profile ${shellWord(profile)}"`,
+    /--help$| --profile /.test(command) ? whole : `"${command} --profile ${shellWord(profile)}"`,
   );
 }

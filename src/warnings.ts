@@ -1,7 +1,5 @@
 // All that can keep the rules from holding, each with its remedy. The codes are stable, and docs/reference/commands.md lists them.
 
-import { aimSuggestions } from './suggestions.ts';
-
 const COST_OF_ROUTES =
   'Direct connections pass through Culvert and end with it, and sockets bound to an address or interface escape the rules.';
 
@@ -72,17 +70,16 @@ export class Warnings {
   private readonly current = new Map<WarningCode, Warning>();
   private readonly tell: (text: string) => void;
 
-  /** `tell` hears of each warning as it begins, or changes its words. */
-  private readonly profile: string | undefined;
+  private readonly aim: (text: string) => string;
 
-  /** `profile` is the one that the remedies must name. */
-  constructor(tell: (text: string) => void, profile?: string) {
+  /** `tell` hears of each warning as it begins, or changes its words. `aim` fits the remedies to this tunnel. */
+  constructor(tell: (text: string) => void, aim = (text: string): string => text) {
     this.tell = tell;
-    this.profile = profile;
+    this.aim = aim;
   }
 
   raise<Code extends WarningCode>(code: Code, ...details: Details<Code>): void {
-    const warning = { code, text: aimSuggestions(warningOf(code, ...details).text, this.profile) };
+    const warning = { code, text: this.aim(warningOf(code, ...details).text) };
     if (this.current.get(code)?.text === warning.text) return;
     this.current.set(code, warning);
     this.tell(warning.text);

@@ -11,6 +11,7 @@ import { aimSuggestions } from '../suggestions.ts';
 import type { ConnectionRecord, NoticeLevel, TunnelObserver } from '../tunnel/events.ts';
 import { Warnings } from '../warnings.ts';
 import type { Door } from './door/door.ts';
+import { suggestFlags } from './flag-remedies.ts';
 import type { TunnelSettings } from './settings.ts';
 
 export interface Logs {
@@ -39,21 +40,22 @@ export interface LogOptions {
   /** These hold over the saved levels. */
   readonly levels: Partial<LogSettings>;
   readonly json?: boolean;
-  /** The file that is followed in place of the active profile. */
-  readonly profile?: string;
+  /** Fits the commands that a message suggests to what this tunnel follows. */
+  readonly aim?: (message: string) => string;
   readonly also?: TunnelObserver;
   /** For a tunnel that runs beside one command: it speaks of old dumps only if it adds to them. */
   readonly isBrief?: boolean;
 }
 
 export function logOptionsOf({ logs, showsJson, source }: TunnelSettings): Omit<LogOptions, 'screen'> {
-  return { levels: logs, json: showsJson, profile: source?.ref === undefined ? undefined : source.location?.path };
+  const profile = source?.ref === undefined ? undefined : source.location?.path;
+  return { levels: logs, json: showsJson, aim: source ? (message) => aimSuggestions(message, profile) : suggestFlags };
 }
 
 class OpenLogs implements Logs {
   readonly observer: TunnelObserver;
   readonly warnings: Warnings;
-  private readonly profile: string | undefined;
+  private readonly aim: (message: string) => string;
   private readonly door: Door;
   private readonly levels: Partial<LogSettings>;
   private readonly also: TunnelObserver | undefined;
@@ -64,15 +66,18 @@ class OpenLogs implements Logs {
   private disk: DiskLogs | null = null;
   private closed = false;
 
-  constructor(door: Door, { screen, levels, json, profile, also }: LogOptions) {
-    this.profile = profile;
-    this.warnings = new Warnings((text) => this.show('error', text), profile);
+  constructor(door: Door, { screen, levels, json, aim = (message) => message, also }: LogOptions) {
+    this.aim = aim;
+    this.warnings = new Warnings((text) => this.show('error', text), aim);
     this.door = door;
     this.levels = levels;
     this.also = also;
     this.screen = new ScreenLog(screen.output, { colour: screen.colour, level: levels.logLevel, json });
     this.observer = {
-      connectionChanged: (connection) => this.folding.connectionChanged(connection),
+      connectionChanged: (connection) => {
+        connection.error &&= aim(connection.error);
+        this.folding.connectionChanged(connection);
+      },
       notice: (level, text) => this.folding.notice(level, text),
       wantsDumps: () => this.fileLevel === 'traffic' && this.disk !== null,
       tap: (connection) => (this.fileLevel === 'traffic' && this.disk?.tap(connection)) || null,
@@ -103,7 +108,7 @@ class OpenLogs implements Logs {
   }
 
   notice(level: NoticeLevel, text: string): void {
-    this.show(level, aimSuggestions(text, this.profile));
+    this.show(level, this.aim(text));
   }
 
   announce(text: string): void {

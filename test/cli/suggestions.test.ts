@@ -63,6 +63,12 @@ describe('a command that a message suggests', () => {
     expect(await aboutPassword()).to.deep.equal(others);
   });
 
+  it('does not lead from a checked pipe to the active profile', async () => {
+    copyFileSync(WINDOWS, home.at('w.ppx'));
+    const { stdout } = await home.exec(['sh', '-c', `${CULVERT.map(shellWord).join(' ')} check - < w.ppx`]);
+    expect(stdout).to.include('"culvert proxy edit 100 --ask-password --profile FILE"');
+  });
+
   it('names the profile of the command, in a result and in an error', async () => {
     await home.ok(['profile', 'new', 'Work']);
     await follow(await home.ok(['proxy', 'add', 'socks5://a.test:1080', '--profile', 'Work']));

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { expect } from 'chai';
 import { countPackets, CULVERT, FAR, PC, program, startDnsmasq, startMicrosocks } from '../lab/index.ts';
-import { startSite, startTunnel, TARGET, waitFor } from '../lab/index.ts';
+import { startSite, startSquid, startTunnel, TARGET, waitFor } from '../lab/index.ts';
 import { describeInFreshLabs } from '../lab/mocha.ts';
 import { profileFlags } from './profile-file.ts';
 import { IS_ROOT, ownTunNode, shellLine, userCulvert } from './run-helpers.ts';
@@ -41,6 +41,31 @@ describeInFreshLabs('the network of `culvert run`', (lab) => {
     for (const name of ['one', 'two', 'six']) await socks.waitForLine(`connected to ${name}.test:80`);
     expect(await leaked()).to.equal(0);
     await waitFor(() => tunnelsOn(lab.pc).length === 0);
+  });
+
+  it('logs as JSON, with remedies for the flags or the profile that it was given', async () => {
+    await startSquid(lab.far, { login: { user: 'ann', password: 'right' } });
+    const url = `http://ann:wrong@${FAR.v4}:3128`;
+    async function errorsOf(...flags) {
+      const command = ['sh', '-c', 'curl -s http://site.test/; echo $?'];
+      const { stdout, stderr } = await lab.pc.run(run([...flags, '--json'], ...command));
+      expect(stdout).to.equal('7\n');
+      const lines = stderr
+        .trim()
+        .split('\n')
+        .map((line) => JSON.parse(line));
+      for (const line of lines) expect(line).to.have.keys('time', 'level', 'text').and.include({ level: 'error' });
+      return lines.map(({ text }) => text).join('\n');
+    }
+    expect(await errorsOf('--proxy', url))
+      .to.include('with --proxy or CULVERT_PROXY_PASSWORD')
+      .and.not.include('"culvert');
+    expect(await errorsOf('--proxy', url, '--proxy-auth', 'digest')).to.include('Change that with --proxy-auth auto.');
+    await lab.pc.output(userCulvert(lab.pc, 'profile', 'new', 'Work'));
+    await lab.pc.output(userCulvert(lab.pc, 'proxy', 'add', url, '--auth', 'digest', '--default', '--profile', 'Work'));
+    expect(await errorsOf('--profile', 'Work')).to.match(
+      /"culvert proxy edit PROXY --auth auto --profile \S+Work\.ppx"/,
+    );
   });
 
   it('matches rules by program, and logs to standard error', async () => {

@@ -58,7 +58,8 @@ async function check(file: string | undefined, { profile, json }: { profile?: st
     throw new CulvertError('USAGE', 'Two profiles were named; give either a file or --profile.');
   }
   const reference = file ?? profile;
-  if (reference !== '-') address({ profile: reference });
+  // Standard input cannot be edited, and a remedy with no --profile would change the active one.
+  address({ profile: reference === '-' ? 'FILE' : reference });
   if (json) {
     const report = await examine(reference).catch(reportOfFailure);
     console.log(JSON.stringify(report));
