@@ -1,5 +1,6 @@
 // Finds out what listens at a proxy's address. No login is sent, and no host named that exists.
 
+import { setTimeout as delay } from 'node:timers/promises';
 import { codeOf, messageOf } from '../errors.ts';
 import { PROTOCOL_NAMES } from '../profile/describe.ts';
 import type { Proxy, ProxyProtocol } from '../profile/model.ts';
@@ -11,6 +12,10 @@ import { CHECK_PORT, confirmed, settingFor, type Identity } from './identity.ts'
 import { PROBES } from './probes.ts';
 
 const BAD_REQUEST = 400;
+/** After this long a silence, the other questions are put without waiting for the first. */
+const PATIENCE_MS = 2000;
+/** Tor's SOCKS port answers HTTP with a page, as a web server would. */
+const TORS_ANSWER = /^HTTP\S+ 501 Tor is not an HTTP Proxy/;
 const BANNERS: readonly (readonly [RegExp, string])[] = [
   [/^SSH-\d/, 'an SSH server'],
   [/^220[ -].*FTP/i, 'an FTP server'],
@@ -75,23 +80,31 @@ async function askAndJudge(network: DialerOptions, proxy: Proxy): Promise<Identi
   return (mayWantTls && byTls(await hear(network, withProtocol(proxy, 'https'), PROBES.options), false)) || found;
 }
 
+function askSocks4AndTls(network: DialerOptions, proxy: Proxy): Promise<[socks4: Heard, inside: Heard]> {
+  const [plain, secure] = [withProtocol(proxy, 'http'), withProtocol(proxy, 'https')];
+  return Promise.all([hear(network, plain, PROBES.socks4), hear(network, secure, PROBES.options)]);
+}
+
+/** The answers that a caller has already had. */
+interface Known {
+  readonly greeting?: Heard;
+  readonly options?: Heard;
+  readonly rest?: [socks4: Heard, inside: Heard];
+}
+
 /** For a server that gave no answer in the protocol that is set. `isSure` if a proxy of that one would have. */
 async function identifyOther(
   network: DialerOptions,
   proxy: Proxy,
   earlier: Heard[],
   isSure: boolean,
+  known: Known = {},
 ): Promise<Identity> {
   const plain = withProtocol(proxy, 'http');
-  const askTheRest = (): Promise<[Heard, Heard]> =>
-    Promise.all([hear(network, plain, PROBES.socks4), hear(network, withProtocol(proxy, 'https'), PROBES.options)]);
-  // One that has been silent so far would take the whole time of each round.
-  const begun = earlier.length > 1 && earlier.every(({ expired }) => expired) ? askTheRest() : null;
   const [greeting, options] = await Promise.all([
-    hear(network, plain, PROBES.greeting),
-    hear(network, plain, PROBES.options),
+    known.greeting ?? hear(network, plain, PROBES.greeting),
+    known.options ?? hear(network, plain, PROBES.options),
   ]);
-  await begun;
   const all = [...earlier, greeting, options];
   const banner = byBanner(all);
   if (banner) return banner;
@@ -103,7 +116,7 @@ async function identifyOther(
     return isSignedByProxy(http) ? confirmed('an HTTP') : judgeHttp(proxy, await askAsHttp(network, proxy));
   }
   if (http) return identifyOtherHttp(network, plain, http);
-  const [socks4, inside] = await (begun ?? askTheRest());
+  const [socks4, inside] = known.rest ?? (await askSocks4AndTls(network, proxy));
   if ([greeting, socks4].some(({ tongue }) => tongue === 'socks4')) {
     return proxy.protocol.startsWith('socks4') ? confirmed('a SOCKS4') : otherProxy('socks4', isSure);
   }
@@ -121,18 +134,29 @@ async function identifySocks4(network: DialerOptions, proxy: Proxy): Promise<Ide
 }
 
 async function identifyHttp(network: DialerOptions, proxy: Proxy): Promise<Identity> {
-  const options = await hear(network, proxy, PROBES.options);
+  const asking = hear(network, proxy, PROBES.options);
+  const isSilent = await Promise.race([asking.then(() => false), delay(PATIENCE_MS, true, { ref: false })]);
+  const [early, greeting, rest] =
+    isSilent && proxy.protocol !== 'https'
+      ? await Promise.all([
+          askAsHttp(network, proxy),
+          hear(network, proxy, PROBES.greeting),
+          askSocks4AndTls(network, proxy),
+        ])
+      : [];
+  const options = await asking;
   if (isSignedByProxy(options)) return confirmed('an HTTP');
+  if (TORS_ANSWER.test(options.text)) return otherProxy('socks5', true);
   if (options.tongue === 'http') return askAndJudge(network, proxy);
   const banner = byBanner([options]);
   if (banner) return banner;
   // A proxy may take nothing but CONNECT.
-  const answers = await askAsHttp(network, proxy);
+  const answers = early ?? (await askAsHttp(network, proxy));
   if (answers.some(({ tongue }) => tongue === 'http')) return judgeHttp(proxy, answers);
   if (proxy.protocol === 'https') return unknown([options, ...answers]);
   // One that also speaks SOCKS may still be looking the host up.
   const isSure = answers.every(({ reached, expired }) => reached && !expired);
-  return identifyOther(network, proxy, [options, ...answers], isSure);
+  return identifyOther(network, proxy, [options, ...answers], isSure, early && { greeting, options, rest });
 }
 
 /** For a proxy that has been reached, and that has passed its TLS handshake if it has one. Never rejects. */

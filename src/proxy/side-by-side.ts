@@ -7,7 +7,7 @@ const MAX_AT_ONCE = 128;
 /** A vendor's gateway may be listed thousands of times, with a login for each exit. */
 const MAX_AT_ONE_PLACE = 16;
 /** Three probes at once, each racing two addresses. */
-const SOCKETS_FOR_EACH = 6;
+const SOCKETS_FOR_EACH = 7;
 
 export interface Progress {
   onProgress?(done: number, total: number): void;

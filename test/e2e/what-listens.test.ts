@@ -24,6 +24,7 @@ const PORTS = {
   'a silent server': 9003,
   'a server that hangs up': 9004,
   'a proxy that does not sign its answers': 9005,
+  'a server like Tor': 9006,
 };
 const STRANGERS = String.raw`
   const serve = (port, meet) => require('net').createServer((peer) => meet(peer.on('error', () => {}))).listen(port);
@@ -36,6 +37,7 @@ const STRANGERS = String.raw`
   serve(9002, (peer) => peer.resume().write('220 mail.test ESMTP \x1b[2J' + 'x'.repeat(500) + '\r\n'));
   serve(9003, (peer) => peer.resume());
   serve(9004, (peer) => peer.destroy());
+  serve(9006, answer(() => '501 Tor is not an HTTP Proxy'));
   serve(9005, answer((asked) => (/^CONNECT|^HEAD http/.test(asked) ? '502 Bad Gateway' : '400 Bad')));`;
 
 describeInLab('what listens at the address of a proxy', (lab) => {
@@ -98,10 +100,18 @@ describeInLab('what listens at the address of a proxy', (lab) => {
     ['http-plain', "Node's web server", 'failed', /is a web server/],
     ['http', "Node's web server", 'warning', /looks like a web server.*hung up on CONNECT/],
     ['http', 'a server that hangs up', 'warning', /hangs up/],
-    ['http', 'a silent server', 'warning', /says nothing/],
+    ['http', 'a server like Tor', 'failed', /speaks SOCKS5\. .*socks5:\/\//],
   ]) {
     it(`tells of ${server}, set as ${scheme}`, () => expectFinding([url(scheme, server)], 'login', status, detail));
   }
+
+  it('tells of a silent server, without a round of waiting for each question', async () => {
+    const { ok, steps } = await json(['proxy', 'test', url('http', 'a silent server')]);
+    const { status, detail, ms } = steps.find(({ step }) => step === 'login');
+    expect([ok, status]).to.eql([true, 'warning']);
+    expect(detail).to.include('says nothing');
+    expect(ms).to.be.within(5000, 10_000);
+  });
 
   it("tells of Python's web server", async function () {
     needsTools(this, 'python3');
