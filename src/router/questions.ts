@@ -1,5 +1,5 @@
 // A question about a connection as a user types it, and the router's answer in words.
-import { isIPv6 } from 'node:net';
+import { isIP, isIPv6 } from 'node:net';
 import type { Target } from '../address.ts';
 import { CulvertError } from '../errors.ts';
 import { describeRoute, proxyAddress, quote } from '../profile/describe.ts';
@@ -9,7 +9,9 @@ import type { Route } from '../profile/model.ts';
 import type { MissReason, Query } from './router.ts';
 
 const MAX_HOPS_NAMED = 8;
-const URL_START = /^([a-z][a-z\d+.-]*):\/\/(?:[^/?#]*@)?([^/?#]*)/i;
+const URL_START = /^(?:([a-z][a-z\d+.-]*):\/\/)?(?:[^/?#]*@)?([^/?#]*)/i;
+/** As git and scp take it: `user@host:path`. */
+const SCP_START = /^[^/@:]+@([^/@:[]+):(?!\d+(?:\/|$))[^@]*$/;
 const PORTS_OF_SCHEMES = new Map(
   Object.entries({ http: 80, https: 443, ws: 80, wss: 443, ftp: 21, ssh: 22, sftp: 22, git: 9418 }),
 );
@@ -30,9 +32,11 @@ function isBareIpv6(text: string): boolean {
   return isIPv6(text) && !isIPv6(beforePort);
 }
 
-/** A URL's path and login are left out, of errors too. */
+/** A URL's path and login are left out, of errors too. A network is no URL, and is left to be refused. */
 function hostAndPortOf(text: string): string {
-  const [, scheme = 'https', authority = isBareIpv6(text) ? `[${text}]` : text] = URL_START.exec(text) ?? [];
+  if (isIP(text.replace(/\/\d+$/, '')) && text.includes('/')) return text;
+  const url = isBareIpv6(text) ? `[${text}]` : text.replace(SCP_START, 'ssh://$1');
+  const [, scheme = 'https', authority = ''] = URL_START.exec(url) ?? [];
   const port = PORTS_OF_SCHEMES.get(scheme.toLowerCase());
   return port && /^(\[.*\]|[^:]+)$/.test(authority) ? `${authority}:${port}` : authority;
 }

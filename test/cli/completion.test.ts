@@ -59,6 +59,10 @@ describe('completion', function () {
     rmSync(folder, { recursive: true });
   });
 
+  it('offers the interfaces of this computer', async () => {
+    expect(await offered('rule', 'add', 'A', '--interface', '')).to.include.oneOf(['lo', 'lo0']);
+  });
+
   it('gives the script as JSON', () => {
     expect(JSON.parse(culvert(['completion', 'zsh', '--json']))).to.deep.equal({
       script: culvert(['completion', 'zsh']),

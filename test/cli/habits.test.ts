@@ -118,6 +118,7 @@ describe("the command line's habits", () => {
       expect(await home.ok(['profile', 'import', `${origin}/it/Our%20Office.ppx?token=t0ken`])).not.to.include('t0ken');
       expect(home.text('Our Office')).to.equal(readFileSync(MAC, 'utf8'));
       expect(asked).to.deep.equal(['/it/Our%20Office.ppx?token=t0ken']);
+      await home.refuses(['profile', 'import', `${origin}/Our%20Office.ppx`], 1, /with --name, or add --replace\./);
     });
 
     it('stores nothing else, and says why', async () => {

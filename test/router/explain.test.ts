@@ -35,6 +35,10 @@ describe('explain', () => {
     expect(read('HTTP://A.test/x:1?y=@b.test')).to.equal('a.test 80');
     expect(read('https://ann:p@ss@a.test:8443/')).to.equal('a.test 8443');
     expect(read('ssh://git@a.test/repo.git')).to.equal('a.test 22');
+    expect(read('a.test/x?y=1')).to.equal('a.test 443');
+    expect(read('ann:secret@a.test:81/x')).to.equal('a.test 81');
+    expect(read('git@a.test:team/repo.git')).to.equal('a.test 22');
+    expect(() => read('10.0.0.0/8')).to.throw('is not HOST:PORT');
     expect(read('redis://a.test:6379')).to.equal('a.test 6379');
     for (const target of ['2001:db8::1', '[2001:db8::1]', 'https://[2001:db8::1]/']) {
       expect(read(target)).to.equal('2001:db8::1 443');

@@ -1,6 +1,6 @@
 // What a placeholder of the command definitions, such as <rule>, can stand for.
 
-import { homedir } from 'node:os';
+import { homedir, networkInterfaces } from 'node:os';
 import { LOG_OPTIONS } from '../../../owner/log-settings.ts';
 import { proxyAddress } from '../../../profile/describe.ts';
 import { allowedValues, OPTIONS } from '../../../profile/edits/options.ts';
@@ -63,6 +63,7 @@ function profiles(): Candidate[] {
 
 /** A <name> is of what the command's group manages, unless the command is there to give one. */
 async function names(at: Position): Promise<Candidate[]> {
+  if (at.awaiting?.long === '--interface') return plain(Object.keys(networkInterfaces()));
   if (at.awaiting) return at.awaiting.long === '--chain' ? chainsOf(await profileOf(at)) : [];
   if (['add', 'new'].includes(at.command.name())) return [];
   const group = at.command.parent?.name();

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { CulvertError, messageOf, unlessFails } from '../../../errors.ts';
+import { codeOf, CulvertError, messageOf, unlessFails } from '../../../errors.ts';
 import { proxyAddress } from '../../../profile/describe.ts';
 import { describeSource, sourceFrom, sourceProblem } from '../../../profile/source.ts';
 import { MAX_PROFILE_BYTES } from '../../../profile/store-files.ts';
@@ -20,6 +20,11 @@ interface ImportFlags {
 
 function needName(): never {
   throw new CulvertError('USAGE', 'There is no file name to call the profile by; give one with --name.');
+}
+
+function offerFlags(error: unknown): never {
+  if (codeOf(error) !== 'PROFILE_EXISTS') throw error;
+  throw new CulvertError('PROFILE_EXISTS', messageOf(error).replace(/\.$/, ' with --name, or add --replace.'));
 }
 
 async function importUrl(text: string, flags: ImportFlags): Promise<ProfileLocation> {
@@ -43,7 +48,7 @@ async function store(source: string, flags: ImportFlags): Promise<ProfileLocatio
 }
 
 async function importProfile(source: string, flags: ImportFlags): Promise<void> {
-  const location = await store(source, flags);
+  const location = await store(source, flags).catch(offerFlags);
   address({ profile: location.name });
   await announce('Imported', location, flags);
   const { proxies, encryption } = await readProfile(location.path);

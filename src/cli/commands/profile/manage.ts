@@ -12,23 +12,21 @@ async function activate(name: string): Promise<void> {
 }
 
 /** As `profile list` has it. */
-function entryOf(name: string): object | null {
-  return (
-    openStore()
-      .list()
-      .find((entry) => entry.name === name) ?? null
-  );
+function reportEntry(name: string): void {
+  if (!wantsJson()) return;
+  const entries = openStore().list();
+  result(entries.find((entry) => entry.name === name) ?? null);
 }
 
 async function use(name: string): Promise<void> {
   await activate(name);
-  if (wantsJson()) result(entryOf(name));
+  reportEntry(name);
 }
 
 export async function announce(verb: string, { name, path }: ProfileLocation, flags: { use?: boolean }): Promise<void> {
   say(`${verb} ${quote(name)}: ${path}`);
   if (flags.use) await activate(name);
-  if (wantsJson()) result(entryOf(name));
+  reportEntry(name);
 }
 
 async function create(name: string, flags: { use?: boolean }): Promise<void> {
@@ -42,7 +40,7 @@ async function copy(ref: string, newName: string): Promise<void> {
 async function rename(name: string, newName: string): Promise<void> {
   await openStore().rename(name, newName);
   say(`Renamed ${quote(name)} to ${quote(newName)}.`);
-  if (wantsJson()) result(entryOf(newName));
+  reportEntry(newName);
 }
 
 async function remove(name: string, flags: { yes?: boolean }): Promise<void> {
