@@ -73,19 +73,25 @@ describeInFreshLabs('the guides', (lab) => {
   it('take everything through a company proxy', async function () {
     needsTools(this, ...NTLM_TOOLS);
     const domain = await startDomain(lab.far);
-    await startSquid(lab.far, { settings: [...domain.settings.ntlm, ...LOGIN_REQUIRED] });
+    // As in the settings that Squid ships.
+    const only443 = ['acl secure port 443', 'acl tunnels method CONNECT', 'http_access deny tunnels !secure'];
+    await startSquid(lab.far, { settings: [...domain.settings.ntlm, ...only443, ...LOGIN_REQUIRED] });
+    await startSite(lab.far, 443);
     open('company-proxy');
     expect(await typeNext())
       .to.include('NTLM')
       .and.include('works');
     await typeNext();
     await typeNext();
+    await typeNext();
+    expect(await isDirect('http://site.test:443/')).to.equal(false);
     expect([await isDirect(SITE), await isDirect('http://wiki.corp.test/')]).to.eql([false, true]);
 
     await domain.setPassword((env.CULVERT_PROXY_PASSWORD = 'the-next-one'));
-    expect((await lab.pc.run(['curl', '-s', SITE])).status).to.equal(7);
+    expect((await lab.pc.run(['curl', '-s', 'http://site.test:443/'])).status).to.equal(7);
     await typeNext();
-    await waitFor(async () => (await lab.pc.run(['curl', '-s', SITE])).status === 0);
+    for (const url of [SITE, 'http://site.test:443/'])
+      await waitFor(async () => (await lab.pc.run(['curl', '-fs', url])).status === 0);
     expect(domain.failures()).to.equal(1);
   });
 
