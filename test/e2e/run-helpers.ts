@@ -1,5 +1,6 @@
 import { chmodSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { shellWord } from '../../src/suggestions.ts';
 import { CULVERT, type Host } from '../lab/index.ts';
 
 export const IS_ROOT = process.getuid!() === 0;
@@ -20,4 +21,4 @@ export function userCulvert(host: Host, ...args: (string | number)[]): string[] 
   return [...AS_USER, 'env', `HOME=${home}`, `CULVERT_HOME=${home}/culvert`, ...CULVERT, ...args.map(String)];
 }
 
-export const shellLine = (argv: string[]): string => argv.map((word) => `'${word.replaceAll("'", `'\\''`)}'`).join(' ');
+export const shellLine = (argv: string[]): string => argv.map(shellWord).join(' ');

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { shellWord } from '../../src/suggestions.ts';
 import type { Certificate } from './certificates.ts';
 import type { Host } from './host.ts';
 import type { Job } from './job.ts';
@@ -114,7 +115,7 @@ export async function startSshd(host: Host, port = 2222): Promise<string[]> {
 export async function startSshSocks(host: Host, { port = 1082 }: Pick<ProxyOptions, 'port'> = {}): Promise<Job> {
   const { sshd, ssh } = await prepareSsh(host, port);
   // The server runs on the client's pipes, so it needs no port and ends with it.
-  const server = [...sshd, '-i'].map((word) => `'${word.replaceAll("'", `'\\''`)}'`).join(' ');
+  const server = [...sshd, '-i'].map(shellWord).join(' ');
   return host.serve(port, [
     'env',
     'SHELL=/bin/sh',
