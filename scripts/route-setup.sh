@@ -9,7 +9,7 @@
 #   route-setup.sh leave                   prepares a switch that is on for the end of its holder
 #
 # All can be repeated. No existing route or rule is touched: `up` adds policy rules that lead to a table of its own.
-# The table's routes vanish with the device, and from then on the rules match nothing. See docs/reference/routing.md.
+# The table's routes vanish with the device, and from then on the rules match nothing. See docs/internals/capture.md.
 
 set -u
 PATH=$PATH:/usr/sbin:/sbin

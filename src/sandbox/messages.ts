@@ -1,4 +1,4 @@
-// What crosses the link, in this order. docs/reference/run.md describes the processes.
+// What crosses the link, in this order. docs/internals/programs.md describes the processes.
 
 import type { DeviceRouting } from '../capture/host-network.ts';
 import type { TunHandle, TunOptions } from '../os/tun.ts';

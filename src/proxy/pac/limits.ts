@@ -1,4 +1,4 @@
-// What a script may use, and how it fails. docs/reference/pac.md states each limit.
+// What a script may use, and how it fails. docs/reference/pac.md and docs/internals/dialing.md state the limits.
 import { CulvertError } from '../../errors.ts';
 
 export const MIB = 2 ** 20;

@@ -1,4 +1,4 @@
-// The nftables tables of capture by connection. docs/reference/routing.md follows a packet through them.
+// The nftables tables of capture by connection. docs/internals/capture.md follows a packet through them.
 //
 // A packet meets the chains by rising priority. Ours stand around those of other firewalls: the tracker is at -200, their
 // marks at -150, destination NAT at -100, their filters at 0 and source NAT at 100.
