@@ -24,7 +24,7 @@ const MAY_IMPORT = {
     ...['os', 'profile', 'monitor', 'programs', 'dns', 'router', 'proxy', 'capture'],
     ...['sandbox', 'tunnel', 'owner', 'control', 'service'],
   ],
-  dashboard: ['os', 'profile', 'monitor', 'router', 'proxy', 'control', 'daemon'],
+  dashboard: ['os', 'profile', 'monitor', 'router', 'proxy', 'owner', 'control', 'service', 'daemon'],
 };
 MAY_IMPORT.cli = Object.keys(MAY_IMPORT);
 // These describe what the folders beside them do, so they may name their types.

@@ -1,24 +1,18 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, openSync } from 'node:fs';
 import { constants } from 'node:os';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { ABANDONED } from '../daemon/ending.ts';
 import { STOP_LINE } from '../daemon/handover.ts';
 import { CulvertError, codeOf, messageOf } from '../errors.ts';
 import { findCommand } from '../os/commands.ts';
+import { ownCommand } from '../own-command.ts';
 import { packageFile } from '../package-files.ts';
+import type { PageFlags } from './from-page/options.ts';
 import { wantsJson } from './output.ts';
 
-const CAP_NET_ADMIN = 1n << 12n;
-
-export function mayChangeNetwork(): boolean {
-  if (process.geteuid?.() === 0) return true;
-  if (process.platform !== 'linux') return false;
-  // Only ambient capabilities pass to the script that sets the routes.
-  const ambient = /^CapAmb:\s*([0-9a-f]+)$/m.exec(readFileSync('/proc/self/status', 'latin1'))?.[1] ?? '0';
-  return (BigInt(`0x${ambient}`) & CAP_NET_ADMIN) !== 0n;
-}
+export { mayChangeNetwork } from '../owner/identity.ts';
 
 function hasTerminal(): boolean {
   try {
@@ -44,10 +38,9 @@ function requireSudoWithoutPassword(): void {
   if (status !== 0) throw rootNeeded('sudo has no terminal to ask on', 'Run this command in a terminal, or as root');
 }
 
-/** Node is named by its full path, because sudo's PATH lacks one that came from nvm. */
 function commandForSudo(args: readonly string[]): string[] {
   if (!hasTerminal()) requireSudoWithoutPassword();
-  return [process.execPath, ...process.execArgv, process.argv[1]!, ...args];
+  return ownCommand(args);
 }
 
 /**
@@ -58,6 +51,13 @@ function commandForSudo(args: readonly string[]): string[] {
  */
 export function rerunAsRoot(args: readonly string[], input: string, stop: AbortSignal): Promise<number> {
   return waitForSudo(commandForSudo(wantsJson() ? [...args, '--json'] : args), input, stop);
+}
+
+/** As `rerunAsRoot` with no input, by the system's prompt if the dashboard asks. */
+export async function askForRoot(args: readonly string[], { fromPage }: PageFlags, stop: AbortSignal): Promise<number> {
+  if (!fromPage) return rerunAsRoot(args, '', stop);
+  await (await import('./from-page/system-prompt.ts')).rerunByPrompt(args, '', stop);
+  return 0;
 }
 
 /** As `rerunAsRoot`, for a command that runs all day. Where it can, this process turns into a shell that waits. */

@@ -60,7 +60,7 @@ async function fromProxies(
   return { profile: profileForProxies(proxies), source: null, summary };
 }
 
-async function fromStore({ profile: ref, service }: TunnelFlags): Promise<Source> {
+async function fromStore({ profile: ref, service, asksNothing = service }: TunnelFlags): Promise<Source> {
   // A service must start whatever state its owner's home is in, so it leaves the reading to its door.
   if (service && ref === undefined) {
     return { profile: closedProfile(), source: { ref, location: null, builtinChoice: null, stamp: '' }, summary: null };
@@ -72,7 +72,7 @@ async function fromStore({ profile: ref, service }: TunnelFlags): Promise<Source
   const profile = await readAside(store.readBytes(location), location.path);
   const source = { ref, location, builtinChoice, stamp: asOwner(() => isSpecialFile(location.path)) ? null : stamp };
   // A service has nobody to ask. It starts locked, so that what needs a password fails and does not go direct.
-  const unlocked = service ? unlockProfile(profile, openKeyring()) : await unlockByAsking(profile, location.name);
+  const unlocked = asksNothing ? unlockProfile(profile, openKeyring()) : await unlockByAsking(profile, location.name);
   return { profile: unlocked, source, summary: summaryOf(location, ref) };
 }
 

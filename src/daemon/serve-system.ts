@@ -14,8 +14,13 @@ import { Session } from './session.ts';
 import type { TunnelSettings } from './settings.ts';
 import { UserNames } from './user-names.ts';
 
-/** Tunnels the whole system until `stop`, and gives what went wrong. */
-export async function serveSystem(settings: TunnelSettings, screen: Screen, stop: AbortController): Promise<unknown[]> {
+/** Tunnels the whole system until `stop`, and gives what went wrong. `onUp` is for one with no terminal. */
+export async function serveSystem(
+  settings: TunnelSettings,
+  screen: Screen,
+  stop: AbortController,
+  onUp?: () => void,
+): Promise<unknown[]> {
   const libc = loadLibc();
   const post = settings.isService ? new ServicePost(libc, settings.folders) : null;
   const controlSocket = openUnixSocket(libc);
@@ -44,8 +49,11 @@ export async function serveSystem(settings: TunnelSettings, screen: Screen, stop
     });
     await Promise.race([listening, ending.requested()]);
     if (ending.isRequested) return;
-    logs.announce(`The tunnel is up: ${session.summary}. ${post ? '"culvert down" pauses' : 'Ctrl-C stops'} it.`);
+    logs.announce(
+      `The tunnel is up: ${session.summary}. ${post ? '"culvert down" pauses' : onUp ? '"culvert down" stops' : 'Ctrl-C stops'} it.`,
+    );
     post?.sayReady();
+    onUp?.();
     await ending.requested();
   }
 

@@ -9,6 +9,7 @@ import { SystemError } from './system-error.ts';
 
 export interface Account {
   readonly name: string;
+  readonly gid: number;
   readonly home: string;
 }
 
@@ -63,8 +64,8 @@ export function accountOf(uid: number): Account | null {
   });
   const found: unknown = library.func('void *getpwuid(uint32_t)')(uid);
   if (!found) return null;
-  const { name, home } = koffi.decode(found, passwd) as Account;
-  return { name, home };
+  const { name, gid, home } = koffi.decode(found, passwd) as Account;
+  return { name, gid, home };
 }
 
 /** These change every thread of the process. */

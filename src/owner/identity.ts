@@ -1,7 +1,8 @@
+import { readFileSync } from 'node:fs';
 import { CulvertError, messageOf } from '../errors.ts';
 import { accountOf, PROCESS_IDS, THREAD_IDS, type IdCalls } from '../os/credentials.ts';
 
-/** Whose profiles and logs these are: the user who ran sudo, else the one who started Culvert. */
+/** Whose profiles and logs these are: the user who ran sudo or pkexec, else the one who started Culvert. */
 export interface Owner {
   readonly uid: number;
   readonly gid: number;
@@ -18,7 +19,26 @@ function idFrom(variable: string): number | undefined {
 export function findOwner(): Owner {
   const [uid, gid] = [idFrom('SUDO_UID'), idFrom('SUDO_GID')];
   if (posix.getuid() === 0 && uid !== undefined) return { uid, gid: gid ?? uid };
-  return { uid: posix.getuid(), gid: posix.getgid() };
+  return (posix.getuid() === 0 && callerOfPkexec()) || { uid: posix.getuid(), gid: posix.getgid() };
+}
+
+/** pkexec names no group. The one that is looked up is kept, for this process and those that it starts. */
+function callerOfPkexec(): Owner | undefined {
+  const uid = idFrom('PKEXEC_UID');
+  if (uid === undefined) return undefined;
+  const gid = accountOf(uid)?.gid ?? uid;
+  Object.assign(process.env, { SUDO_UID: String(uid), SUDO_GID: String(gid) });
+  return { uid, gid };
+}
+
+const CAP_NET_ADMIN = 1n << 12n;
+
+export function mayChangeNetwork(): boolean {
+  if (process.geteuid?.() === 0) return true;
+  if (process.platform !== 'linux') return false;
+  // Only ambient capabilities pass to the script that sets the routes.
+  const ambient = /^CapAmb:\s*([0-9a-f]+)$/m.exec(readFileSync('/proc/self/status', 'latin1'))?.[1] ?? '0';
+  return (BigInt(`0x${ambient}`) & CAP_NET_ADMIN) !== 0n;
 }
 
 /** `takeUser` comes last, because only root may do the rest. */

@@ -130,7 +130,12 @@ async function switchOver(manager: ServiceManager, spec: ServiceSpec): Promise<v
 }
 
 /** Installs or upgrades the service from the package at `source`, and starts it. Needs root. */
-export async function install(manager: ServiceManager, spec: ServiceSpec, source: string): Promise<void> {
+export async function install(
+  manager: ServiceManager,
+  spec: ServiceSpec,
+  source: string,
+  onStaged?: () => Promise<void>,
+): Promise<void> {
   requireProtectedPlaces(manager);
   const scratch = scratchPaths(manager);
   const umask = process.umask(0o022);
@@ -139,6 +144,7 @@ export async function install(manager: ServiceManager, spec: ServiceSpec, source
     stageCopy(source, scratch.staging, manager.folder);
     const { version } = JSON.parse(readFileSync(join(source, 'package.json'), 'utf8')) as { version: string };
     writeFileSync(join(scratch.staging, RECORD), JSON.stringify({ format: 1, version, spec } satisfies Installed));
+    await onStaged?.();
     await switchOver(manager, spec);
   } catch (cause) {
     if (cause instanceof CulvertError) throw cause;

@@ -4,12 +4,13 @@ import { loadPlatform } from '../../daemon/platform/index.ts';
 import { isServiceFailing } from '../../daemon/status-in-force.ts';
 import type { Status } from '../../control/status.ts';
 import { CulvertError } from '../../errors.ts';
+import { fromPageOption, type PageFlags } from '../from-page/options.ts';
 import { result, say } from '../output.ts';
-import { mayChangeNetwork, rerunAsRoot } from '../privileges.ts';
+import { askForRoot, mayChangeNetwork } from '../privileges.ts';
 import { watchStopSignals } from '../stop-signals.ts';
 
 /** Gives the exit status. Root is asked for only if a killed tunnel has left something. */
-async function down(stop: AbortSignal): Promise<number> {
+async function down(flags: PageFlags, stop: AbortSignal): Promise<number> {
   if ((await tunnelStatus())?.running) {
     const { service } = await callTunnel<Status>('POST', '/down');
     say(`The tunnel is down, and the network is as it was.${service ? ' "culvert up" resumes the service.' : ''}`);
@@ -28,7 +29,7 @@ async function down(stop: AbortSignal): Promise<number> {
     result({ stopped: false, cleaned: false });
     return 0;
   }
-  if (!mayChangeNetwork()) return rerunAsRoot(['down'], '', stop);
+  if (!mayChangeNetwork()) return askForRoot(['down'], flags, stop);
   await network.release();
   say(`Removed what a killed tunnel left${killSwitch ? ', including the kill switch' : ''}.`);
   if (killSwitch && (await isServiceFailing())) {
@@ -42,7 +43,8 @@ export function registerDown(program: Command): void {
   program
     .command('down')
     .description('stop the running tunnel, and remove whatever a killed one left')
-    .action(async () => {
-      process.exitCode = await down(watchStopSignals().signal);
+    .addOption(fromPageOption())
+    .action(async (flags: PageFlags) => {
+      process.exitCode = await down(flags, watchStopSignals().signal);
     });
 }

@@ -19,6 +19,8 @@ export interface TunnelFlags {
   readonly placeholderRange?: string;
   readonly offload: boolean;
   readonly json?: boolean;
+  /** A profile under a master password then starts locked. */
+  readonly asksNothing?: boolean;
   /** Of `up` only, like the two below. */
   readonly killSwitch?: boolean;
   readonly capture?: CaptureMode;

@@ -12,14 +12,16 @@ import { FOLDER_VARIABLES, folderVariables, MANAGERS, specFor, thisComputersMana
 import { hasTraces, install, readInstalled, uninstall } from '../../service/installation.ts';
 import { flagsFor, type ServiceChoices, type ServiceManager } from '../../service/manager.ts';
 import { requireFitComputer } from '../fitness.ts';
+import { makeWay } from '../from-page/make-way.ts';
+import { fromPageOption, replaceOption, type PageFlags } from '../from-page/options.ts';
 import { openStore } from '../open-profile.ts';
 import { result, say, wantsJson } from '../output.ts';
-import { rerunAsRoot } from '../privileges.ts';
+import { askForRoot } from '../privileges.ts';
 import { watchStopSignals } from '../stop-signals.ts';
 import { captureOption } from './options.ts';
 import { describeWarnings } from './status.ts';
 
-interface InstallFlags extends ServiceChoices {
+interface InstallFlags extends ServiceChoices, PageFlags {
   /** `NAME=PATH` for each of the owner's folder variables, which sudo would drop. */
   readonly folder?: readonly string[];
   readonly afterSudo?: boolean;
@@ -39,7 +41,7 @@ async function asRoot(args: string[], flags: InstallFlags, work: () => Promise<v
   } else if (flags.afterSudo) {
     throw new CulvertError('NOT_PERMITTED', 'sudo did not give root, which this needs. Run this command as root.');
   } else {
-    process.exitCode = await rerunAsRoot(['service', ...args, '--after-sudo'], '', stop.signal);
+    process.exitCode = await askForRoot(['service', ...args, '--after-sudo'], flags, stop.signal);
   }
 }
 
@@ -65,12 +67,14 @@ async function installService(flags: InstallFlags): Promise<void> {
   const spec = specFor(manager, flags);
   manager.render(spec); // Refuses bad input before root is asked for.
   manager.requirePresent();
-  if ((await tunnelStatus())?.service === false) throw alreadyRunning();
+  if (!flags.replace && (await tunnelStatus())?.service === false) throw alreadyRunning();
   await requireFitComputer();
   await prepareOwnersFiles();
   const folders = Object.entries(folderVariables()).map(([name, path]) => `--folder=${name}=${path}`);
-  await asRoot(['install', ...flagsFor(spec), ...folders], flags, async () => {
-    await install(manager, spec, packageFile('.'));
+  await asRoot(['install', ...flagsFor(spec), ...folders, ...(flags.replace ? ['--replace'] : [])], flags, async () => {
+    await install(manager, spec, packageFile('.'), async () => {
+      if (flags.replace) await makeWay({ keepKillSwitch: spec.killSwitch });
+    });
     say(`The service is running, and starts at boot. It follows the active profile of ${ownerOf(manager)}.`);
     say('"culvert status" shows it, "culvert down" pauses it and "culvert up" resumes it.');
     result({ installed: true, file: manager.file });
@@ -145,11 +149,14 @@ export function registerService(program: Command): void {
     .addOption(captureOption())
     .addOption(afterSudo())
     .addOption(folder)
+    .addOption(fromPageOption())
+    .addOption(replaceOption())
     .action(installService);
   service
     .command('uninstall')
     .description('stop the service and remove it; profiles and logs stay')
     .addOption(afterSudo())
+    .addOption(fromPageOption())
     .action(uninstallService);
   service
     .command('status')

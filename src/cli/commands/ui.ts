@@ -1,6 +1,5 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { resolve } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { openBrowser } from '../../dashboard/browser.ts';
@@ -8,6 +7,7 @@ import { CODE_PATH } from '../../dashboard/server/access.ts';
 import { answerContacts, contactOf, contactPage, isThisRelease, stopPage } from '../../dashboard/server/contact.ts';
 import type { Contact } from '../../dashboard/server/contact.ts';
 import { CulvertError } from '../../errors.ts';
+import { backgroundEnvironment, failureIn, ownCommand } from '../../own-command.ts';
 import { culvertFolders } from '../../owner/folders.ts';
 import { becomeOwner } from '../../owner/identity.ts';
 import { makeFolder } from '../../profile/store-files.ts';
@@ -35,6 +35,9 @@ async function present({ port, token, code }: Contact, { print }: UiFlags): Prom
   const opened = !print && (await openBrowser(`${page}${CODE_PATH}${code}`));
   if (opened) say('The dashboard is opening in your browser.');
   else say(print ? url : `No browser could be started. Open ${url}`);
+  if (opened && (await import('../../dashboard/desktop-entry.ts')).offerDesktopEntry()) {
+    say('Culvert is now in your menu of applications too. The page "Start and stop" takes it out.');
+  }
   result({ opened, url: opened ? null : url });
 }
 
@@ -72,16 +75,10 @@ async function serve(flags: UiFlags): Promise<void> {
   await present(contactOf(page), flags);
 }
 
-/** The server outlives this command, so it keeps neither its passwords nor its folder. */
-function backgroundEnvironment(): NodeJS.ProcessEnv {
-  const kept = Object.entries(process.env).filter(([name]) => !/^CULVERT_.*PASSWORD$/.test(name));
-  const home = process.env.CULVERT_HOME;
-  return { ...Object.fromEntries(kept), ...(home && { CULVERT_HOME: resolve(home) }) };
-}
-
 async function startInBackground({ port, idle = BACKGROUND_IDLE_SECONDS }: UiFlags): Promise<Contact> {
   const args = ['ui', '--foreground', '--print', `--idle=${idle}`, ...(port ? [`--port=${port}`] : [])];
-  const server = spawn(process.execPath, [...process.execArgv, process.argv[1]!, ...args], {
+  const [node, ...words] = ownCommand(args);
+  const server = spawn(node, words, {
     cwd: '/',
     env: backgroundEnvironment(),
     detached: true,
@@ -94,10 +91,9 @@ async function startInBackground({ port, idle = BACKGROUND_IDLE_SECONDS }: UiFla
   // One that failed may have lost a race with another, which serves as well.
   const contact = await contactPage();
   if (contact) return contact;
-  const [, reason] = /^culvert: (.*)/m.exec(failure) ?? [];
   throw new CulvertError(
     'HOST_SETUP_FAILED',
-    reason ?? 'The server did not start; "culvert ui --foreground" says why.',
+    failureIn(failure) ?? 'The server did not start; "culvert ui --foreground" says why.',
   );
 }
 

@@ -1,4 +1,5 @@
 import { Option, type Command } from 'commander';
+import { fromPageOption, replaceOption, type PageFlags } from '../from-page/options.ts';
 import { watchStopSignals } from '../stop-signals.ts';
 import { addTunnelOptions, captureOption, type TunnelFlags } from './options.ts';
 
@@ -14,12 +15,18 @@ export function registerUp(program: Command): void {
     .addOption(captureOption())
     .addOption(new Option('--service', 'run as the background service').hideHelp())
     .addOption(new Option('--handover', 'take the options from the culvert that ran sudo').hideHelp())
+    .addOption(fromPageOption())
+    .addOption(replaceOption())
+    .addOption(new Option('--detached', 'be the tunnel that the dashboard started').hideHelp())
     .addHelpText('after', DETAILS)
-    .action(async (flags: TunnelFlags & { handover?: boolean }, command: Command) => {
+    .action(async (flags: TunnelFlags & PageFlags & { handover?: boolean; detached?: boolean }, command: Command) => {
       const isBare = Object.keys(flags).every(
         (name) => name === 'json' || command.getOptionValueSource(name) === 'default',
       );
       const stop = watchStopSignals();
+      if (flags.fromPage || flags.detached) {
+        process.exit(await (await import('../from-page/up.ts')).upFromPage(flags, stop));
+      }
       const { up, upAfterSudo } = await import('../up.ts');
       // Output that nobody reads would keep the process alive.
       process.exit(await (flags.handover ? upAfterSudo(stop) : up(flags, stop, isBare)));

@@ -9,10 +9,12 @@ import { checkHost, checkOrigin, CODE_PATH, Secrets } from './access.ts';
 import { serveAsset } from './assets.ts';
 import { MasterPasswords } from './attempts.ts';
 import type { PageContext } from './context.ts';
+import { Switchboard } from './power/switchboard.ts';
 import { EDIT_ROUTES } from './routes/edit.ts';
 import { LIST_ROUTES } from './routes/lists.ts';
 import { PASSWORD_ROUTES } from './routes/passwords.ts';
 import { POOL_ROUTES } from './routes/pools.ts';
+import { powerRoutes } from './routes/power.ts';
 import { PROFILES_ROUTES } from './routes/profiles.ts';
 import { QUESTION_ROUTES } from './routes/questions.ts';
 import { TUNNEL_ROUTES } from './routes/tunnel.ts';
@@ -47,6 +49,8 @@ const SECURITY_HEADERS = {
 export class PageServer {
   readonly secrets = new Secrets();
   private readonly context: PageContext;
+  private readonly switchboard = new Switchboard();
+  private readonly routes = [...ROUTES, ...powerRoutes(this.switchboard)];
   private readonly http = createServer({ headersTimeout: HEADERS_TIMEOUT_MS }, (request, response) => {
     this.serve(request, response).catch((error: unknown) => sendError(response, error));
   });
@@ -84,6 +88,7 @@ export class PageServer {
   }
 
   close(): void {
+    this.switchboard.cancel();
     this.http.close().closeAllConnections();
   }
 
@@ -109,7 +114,7 @@ export class PageServer {
       this.openRequests--;
       this.noteUse();
     });
-    return serveApi(ROUTES, this.context, request, response);
+    return serveApi(this.routes, this.context, request, response);
   }
 
   private redeem(code: string, { socket }: IncomingMessage, response: ServerResponse): void {

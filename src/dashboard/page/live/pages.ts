@@ -1,3 +1,4 @@
+import { POWER_PAGE } from '../shell/power-page.tsx';
 import { ConnectionsPage } from './connections.tsx';
 import { OutputPage } from './output.tsx';
 import { StatisticsPage } from './statistics.tsx';
@@ -8,4 +9,5 @@ export const LIVE_PAGES = [
   { id: 'traffic', title: 'Traffic', icon: 'traffic', Page: TrafficPage },
   { id: 'statistics', title: 'Statistics', icon: 'statistics', Page: StatisticsPage },
   { id: 'output', title: 'Output', icon: 'output', Page: OutputPage },
+  POWER_PAGE,
 ] as const;

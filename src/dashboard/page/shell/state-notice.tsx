@@ -1,25 +1,22 @@
 import type { VNode } from 'preact';
-import { post } from '../api.ts';
-import { Button, toastError } from '../components/index.ts';
 import type { LinkState } from '../live/feed.ts';
 import { Banner, Question } from './banner.tsx';
+import { POWER_PAGE } from './power-page.tsx';
+import { StartTunnel } from './power.tsx';
 import { UnlockPrompt } from './unlock-prompt.tsx';
 
 export function StateNotice({ state, isBlocked }: { state: LinkState; isBlocked: boolean }): VNode | null {
+  if ((state === 'stopped' || state === 'paused') && location.hash === `#/${POWER_PAGE.id}`) return null;
   switch (state) {
     case 'stopped':
       return (
-        <Banner icon="power">
-          <strong>The tunnel is not running.</strong> Start it with <code>culvert up</code>. Profiles can be edited
-          meanwhile.
+        <Banner icon="power" action={<StartTunnel />}>
+          <strong>The tunnel is not running.</strong> {isBlocked ? '' : 'No rule applies until it does.'}
         </Banner>
       );
     case 'paused':
       return (
-        <Banner
-          icon="pause"
-          action={<Button onClick={() => void post('/api/tunnel/up').catch(toastError)}>Start the tunnel</Button>}
-        >
+        <Banner icon="pause" action={<StartTunnel />}>
           <strong>The service is paused.</strong> {isBlocked ? '' : 'Programs connect directly, and no rule applies.'}
         </Banner>
       );

@@ -3,6 +3,7 @@ import { Button, Icon } from '../components/index.ts';
 import { live, type LinkState } from '../live/feed.ts';
 import { formatRate, recentRates } from '../live/rates.ts';
 import { useStore } from '../store.ts';
+import { StopFromBar } from './power.tsx';
 import { toggleTheme } from './theme.ts';
 
 const STATE_NAMES: Record<LinkState, string> = {
@@ -23,6 +24,7 @@ export function StatusBar(): VNode {
       <span class={`tunnel-state ${state}`} role="status">
         {STATE_NAMES[state]}
       </span>
+      {status?.running && <StopFromBar />}
       {status?.profile && <span class="optional">Profile: {status.profile}</span>}
       {status?.killSwitch && <span class="optional">Kill switch on</span>}
       {status?.capture && (

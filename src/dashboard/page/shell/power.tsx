@@ -1,0 +1,35 @@
+import './power.css';
+import type { VNode } from 'preact';
+import { useEffect } from 'preact/hooks';
+import { Button, toast } from '../components/index.ts';
+import { live } from '../live/feed.ts';
+import { useStore } from '../store.ts';
+import { PowerOutcome } from './power-outcome.tsx';
+import { changePower, power, refreshPower } from './power-state.ts';
+
+/** The button stays enabled while it works, so that it keeps the keyboard's focus. */
+export function StartTunnel(): VNode {
+  const { state } = useStore(live);
+  const { state: settings, busy, failure } = useStore(power);
+  useEffect(refreshPower, [state]);
+  return (
+    <div class="power-control">
+      <Button kind="primary" icon="play" onClick={() => void changePower('start')}>
+        Start the tunnel
+      </Button>
+      <PowerOutcome change="start" progress="Starting…" mayPrompt={state === 'stopped'} />
+      {settings?.lastFailure && !busy && !failure && (
+        <div class="power-outcome error">The last tunnel failed: {settings.lastFailure}</div>
+      )}
+    </div>
+  );
+}
+
+export function StopFromBar(): VNode {
+  const stop = (): void => void changePower('stop').then((failure) => failure && toast(failure.message, 'error'));
+  return (
+    <Button kind="quiet" icon="power" title="Stop the tunnel" onClick={stop}>
+      Stop
+    </Button>
+  );
+}

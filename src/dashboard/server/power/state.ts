@@ -1,0 +1,41 @@
+import { existsSync } from 'node:fs';
+import type { Status } from '../../../control/status.ts';
+import { findCommand } from '../../../os/commands.ts';
+import { findOwner, mayChangeNetwork } from '../../../owner/identity.ts';
+import { readNote } from '../../../owner/notes.ts';
+import { thisComputersManager } from '../../../service/index.ts';
+import { readInstalled } from '../../../service/installation.ts';
+import { unlessFails } from '../../../errors.ts';
+import { desktopEntrySetting } from '../../desktop-entry.ts';
+import type { PowerSetting, PowerState } from './wire.ts';
+
+function bootSetting(): PowerSetting {
+  const manager = thisComputersManager();
+  const on = existsSync(manager.file);
+  const owner = readInstalled(manager)?.spec.environment.SUDO_UID;
+  if (on && owner !== undefined && Number(owner) !== findOwner().uid) {
+    return { on: false, obstacle: 'Another user has the service on this computer.' };
+  }
+  const isPresent = on || unlessFails(() => (manager.requirePresent(), true));
+  return { on, obstacle: isPresent ? null : 'This needs systemd, which is not running here.' };
+}
+
+function killSwitchSetting(status: Status, isService: boolean): PowerSetting {
+  if (process.platform !== 'linux') return { on: false, obstacle: 'This needs Linux.' };
+  const chosen = isService
+    ? readInstalled(thisComputersManager())?.spec.killSwitch === true
+    : !status.running && readNote('kill-switch') !== null;
+  const on = status.killSwitch || chosen;
+  return { on, obstacle: on || findCommand('nft') ? null : 'This needs the nftables package.' };
+}
+
+export function powerState(status: Status): PowerState {
+  const boot = bootSetting();
+  return {
+    boot,
+    killSwitch: killSwitchSetting(status, boot.on),
+    desktopEntry: desktopEntrySetting(),
+    needsPassword: !mayChangeNetwork(),
+    lastFailure: status.state === 'stopped' ? readNote('last-failure') : null,
+  };
+}
