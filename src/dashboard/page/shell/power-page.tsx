@@ -29,7 +29,7 @@ interface SettingProps {
 function Setting({ change, label, setting, meaning, effect, mayPrompt }: SettingProps): VNode {
   const set = (on: boolean): void => {
     void changePower(change, on);
-    // Puts the box back, if the press came while another change was under way.
+    // Puts the box back until the change has been made.
     power.update({});
   };
   return (

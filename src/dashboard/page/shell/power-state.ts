@@ -37,9 +37,17 @@ function untilFeedSees(running: boolean): Promise<void> {
   });
 }
 
-/** Gives the failure, if there was one. A press while another change is under way does nothing. */
+const pending = new Map<PowerChange, Promise<unknown>>();
+
+/** Gives the failure, if there was one. Changes take turns, and a second press on one that is pending does nothing. */
 export async function changePower(change: PowerChange, on?: boolean): Promise<PowerFailure | null> {
-  if (power.value.busy) return null;
+  if (pending.has(change)) return null;
+  const done = Promise.all(pending.values()).then(() => send(change, on));
+  pending.set(change, done);
+  return done.finally(() => pending.delete(change));
+}
+
+async function send(change: PowerChange, on?: boolean): Promise<PowerFailure | null> {
   power.update({ busy: change, failure: null });
   const { failure, state } = await post<PowerReply>(`/api/power/${change}`, { on }).then(
     (reply) => ({ failure: reply.failure, state: reply }),

@@ -28,7 +28,7 @@ export function StartTunnel(): VNode {
 export function StopFromBar(): VNode {
   const stop = (): void => void changePower('stop').then((failure) => failure && toast(failure.message, 'error'));
   return (
-    <Button kind="quiet" icon="power" title="Stop the tunnel" onClick={stop}>
+    <Button icon="power" title="Stop the tunnel" onClick={stop}>
       Stop
     </Button>
   );

@@ -1,0 +1,73 @@
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { expect } from 'chai';
+import { networkState, runCulvert } from '../../lab/index.ts';
+import { describeInLab, needsTools } from '../../lab/mocha.ts';
+import { launchBrowser, openPage, startDashboard } from './browser.ts';
+
+const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
+
+describeInLab("the dashboard's start and stop", function (lab) {
+  let browser, page, problems, untouched;
+  const status = async () => JSON.parse((await runCulvert(lab.pc, ['status', '--json'])).stdout);
+  const inStatusBar = (text) => page.getByRole('contentinfo').getByText(text, { exact: true });
+  const button = (name) => page.getByRole('main').getByRole('button', { name, exact: true });
+
+  async function expectAccessible() {
+    const { violations } = await page.evaluate(`${AXE}; axe.run()`);
+    expect(violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`)).to.deep.equal([]);
+  }
+
+  before(async function () {
+    needsTools(this, 'chromium');
+    untouched = await networkState(lab.pc);
+    const [{ url }, launched] = await Promise.all([startDashboard(lab.pc), launchBrowser(lab.pc)]);
+    browser = launched;
+    ({ page, problems } = await openPage(browser, url, { permissions: ['clipboard-read', 'clipboard-write'] }));
+  });
+  after(() => browser?.close());
+  afterEach(() => expect(problems).to.deep.equal([]));
+
+  it('starts with one click, and stops from the status bar', async () => {
+    await page.getByRole('link', { name: 'Traffic' }).click();
+    await button('Start the tunnel').click();
+    await inStatusBar('Running').waitFor();
+    expect(await status()).to.include({ running: true, service: false, profile: 'Default' });
+    await inStatusBar('Stop').click();
+    await inStatusBar('Stopped').waitFor();
+    expect(await networkState(lab.pc)).to.deep.equal(untouched);
+  });
+
+  it('chooses the kill switch, starts, and lifts what a kill left, by keyboard', async () => {
+    await page.getByRole('link', { name: 'Start and stop' }).press('Enter');
+    await page.getByText('This needs systemd').waitFor();
+    await page.getByRole('switch', { name: 'Kill switch' }).press('Space');
+    await page.getByRole('switch', { name: 'Kill switch', checked: true }).waitFor();
+    await page.getByText('Turning it').waitFor({ state: 'detached' });
+    await button('Start the tunnel').press('Enter');
+    await inStatusBar('Kill switch on').waitFor();
+    await expectAccessible();
+    process.kill((await status()).pid, 'SIGKILL');
+    await button('Lift the kill switch').press('Enter');
+    await button('Lift the kill switch').waitFor({ state: 'detached' });
+    expect(await networkState(lab.pc)).to.deep.equal(untouched);
+  });
+
+  it('shows a refusal and its command as text, and copies the command', async () => {
+    // The host's root is never refused. test/dashboard/server/polkit.test.ts has the real refusals.
+    const failure = { message: '<b>Dismissed.</b>', command: "env 'CULVERT_HOME=/a  <i>b' culvert up" };
+    await page.route('**/api/power/start', async (route) => {
+      const state = await (
+        await route.fetch({ url: route.request().url().replace('/start', ''), method: 'GET' })
+      ).json();
+      await route.fulfill({ json: { ...state, failure } });
+    });
+    await button('Start the tunnel').press('Enter');
+    await page.getByText(failure.message).waitFor();
+    await page.keyboard.press('Tab');
+    await page.keyboard.press('Enter');
+    await page.getByText('The command is copied.').waitFor();
+    expect(await page.evaluate('navigator.clipboard.readText()')).to.equal(failure.command);
+    await expectAccessible();
+  });
+});
