@@ -3,15 +3,15 @@
 import { callTunnel } from '../control/client.ts';
 import { ownersHomeIfAny } from '../owner/folders.ts';
 import { asOwner } from '../owner/identity.ts';
-import { installedBundles, installedEntries, type Installed } from '../programs/installed.ts';
+import { listFolder, type FolderListing } from '../programs/folder.ts';
+import { readIcons } from '../programs/icons.ts';
+import { dataFolders, installedBundles, installedEntries, type Installed } from '../programs/installed.ts';
 import { Tracer } from '../programs/launchers/tracer.ts';
 import type { Program } from '../programs/program.ts';
 import { pathOf, type ConnectedProgram } from '../tunnel/identities.ts';
 import { sharedPlatform } from './platform/index.ts';
 
-export interface ListedProgram {
-  readonly name: string;
-  readonly path: string;
+export interface ListedProgram extends Installed {
   readonly running: boolean;
   readonly installed: boolean;
   /** Through the running tunnel. */
@@ -38,9 +38,10 @@ export async function listPrograms(): Promise<ListedProgram[]> {
   const running = await runningPrograms();
   const connected = await callTunnel<ConnectedProgram[]>('GET', '/programs').catch(() => []);
   const listed = new Map<string, ListedProgram>();
-  const add = ({ name, path }: Installed, marks: Partial<ListedProgram>): void => {
-    const known = listed.get(`${name}\0${path}`) ?? { name, path, running: false, installed: false, connected: false };
-    listed.set(`${name}\0${path}`, { ...known, ...marks });
+  const add = (program: Installed, marks: Partial<ListedProgram>): void => {
+    const key = `${program.name}\0${program.path}`;
+    const known = listed.get(key) ?? { ...program, running: false, installed: false, connected: false };
+    listed.set(key, { ...known, ...marks });
   };
 
   const runningAs = new Set(running.flatMap(({ names, paths }) => [...names, ...paths]));
@@ -52,6 +53,18 @@ export async function listPrograms(): Promise<ListedProgram[]> {
   }
   const asInstalled = (program: Installed): Installed => standIns.get(`${program.name}\0${program.path}`) ?? program;
   for (const program of running) add(asInstalled({ name: program.name, path: pathOf(program) }), { running: true });
-  for (const program of connected) add(asInstalled(program), { connected: true });
+  for (const { name, path } of connected) add(asInstalled({ name, path }), { connected: true });
   return [...listed.values()].sort((a, b) => a.name.localeCompare(b.name) || a.path.localeCompare(b.path));
 }
+
+/** As `data:` URLs, by the `icon` of a listed program. */
+export async function programIcons(): Promise<Record<string, string>> {
+  const icons = installedPrograms(ownersTracer()).flatMap(({ icon }) => icon ?? []);
+  return Object.fromEntries(await readIcons(icons, dataFolders(ownersHomeIfAny())));
+}
+
+export function programsInFolder(path: string): Promise<FolderListing> {
+  return listFolder(path, ownersHomeIfAny() ?? '/');
+}
+
+export type { FolderListing };

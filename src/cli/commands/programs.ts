@@ -18,6 +18,6 @@ export function registerPrograms(program: Command): void {
   program
     .command('programs')
     .description('list the programs that a rule can name on this computer')
-    .option('--json', 'print [{name, path, running, installed, connected}] as JSON')
+    .option('--json', 'print [{name, path, running, installed, connected, title?, icon?, item?}] as JSON')
     .action(showPrograms);
 }

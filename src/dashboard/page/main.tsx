@@ -5,10 +5,10 @@ import './styles/live.css';
 import { render } from 'preact';
 import { adoptToken } from './api.ts';
 import { followTunnel } from './live/feed.ts';
-import { App } from './shell/app.tsx';
+import { App, chooseFirstPage } from './shell/app.tsx';
 
 adoptToken();
 // Pasting a new link into an open tab changes only the fragment.
 addEventListener('hashchange', () => adoptToken() && location.reload());
-render(<App />, document.getElementById('app')!);
+void chooseFirstPage().then(() => render(<App />, document.getElementById('app')!));
 void followTunnel();

@@ -1,6 +1,10 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { chmodSync, existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
-import { type Browser, type BrowserContextOptions, chromium, type Page } from 'playwright-core';
+import { createServer } from 'node:net';
+import { basename, delimiter, join } from 'node:path';
+import { type Browser, type BrowserContextOptions, chromium, firefox, type Page } from 'playwright-core';
+import { shellWord } from '../../../src/suggestions.ts';
 import { CULVERT, culvertHome, type Host, type Job, type StartOptions } from '../../lab/index.ts';
 import { toolEnvironment, UNPACKED } from '../../lab/packages.js';
 
@@ -30,16 +34,52 @@ export function browserEnvironment(host: Host): NodeJS.ProcessEnv {
   };
 }
 
+export function firefoxProgram(): string {
+  return ['/', UNPACKED].map((root) => join(root, 'usr/lib/firefox-esr/firefox-esr')).find(existsSync)!;
+}
+
+function scriptThatEnters(host: Host, program: string): string {
+  const command = [...host.enter('--net'), program].map(shellWord).join(' ');
+  const script = host.writeFile(`${basename(program)}.sh`, `#!/bin/sh\nexec ${command} "$@"\n`);
+  chmodSync(script, 0o755);
+  return script;
+}
+
 /** Chromium on the host's network, so that it sees the host's loopback. Close it before the host. */
 export function launchBrowser(host: Host, reachable = ['127.0.0.1']): Promise<Browser> {
-  const command = [...host.enter('--net'), chromiumProgram()].map((word) => `'${word.replaceAll("'", "'\\''")}'`);
-  const executablePath = host.writeFile('chromium.sh', `#!/bin/sh\nexec ${command.join(' ')} "$@"\n`);
-  chmodSync(executablePath, 0o755);
   return chromium.launch({
-    executablePath,
+    executablePath: scriptThatEnters(host, chromiumProgram()),
     args: [...quiet(reachable), '--disable-gpu'],
     env: browserEnvironment(host),
   });
+}
+
+/** Leads from a port of our own loopback to the same port of the host's. */
+async function bridgeInto(host: Host) {
+  const bridge = createServer((socket) => {
+    const relay = `const s = net.connect(${port}, '127.0.0.1').setNoDelay(); process.stdin.pipe(s).pipe(process.stdout)`;
+    const [command, ...args] = [...host.enter('--net'), process.execPath, '-e', relay];
+    const child = spawn(command, args, { stdio: ['pipe', 'pipe', 'ignore'] });
+    socket.setNoDelay().pipe(child.stdin.on('error', () => {}));
+    child.stdout.pipe(socket.on('error', () => {}).on('close', () => child.kill()));
+  });
+  await once(bridge.listen(0, '127.0.0.1').unref(), 'listening');
+  const { port } = bridge.address();
+  return { port, close: () => bridge.close() };
+}
+
+/** Debian's Firefox, likewise. It is driven by WebDriver BiDi, which needs a port. */
+export async function launchFirefox(host: Host): Promise<Browser> {
+  const { port, close } = await bridgeInto(host);
+  const browser = await firefox.launch({
+    channel: 'moz-firefox',
+    executablePath: scriptThatEnters(host, firefoxProgram()),
+    ignoreDefaultArgs: ['--remote-debugging-port=0'],
+    args: [`--remote-debugging-port=${port}`],
+    firefoxUserPrefs: { 'network.dns.disabled': true },
+    env: browserEnvironment(host),
+  });
+  return browser.on('disconnected', close);
 }
 
 /** Starts `culvert ui`. The address holds the token. */

@@ -5,7 +5,7 @@ import { needsTools } from '../../lab/mocha.ts';
 import { launchBrowser, openPage, startDashboard } from './browser.ts';
 
 /** Gives each test of the suite a page on an empty home, and the ways to work it. */
-export function useEditors(lab: Lab) {
+export function useEditors(lab: Lab, moreVariables = () => ({})) {
   let browser, server, problems;
   const shown = {} as { page: Page; env: NodeJS.ProcessEnv };
 
@@ -16,7 +16,7 @@ export function useEditors(lab: Lab) {
   after(() => browser?.close());
 
   beforeEach(async () => {
-    shown.env = { CULVERT_HOME: await lab.pc.output(['mktemp', '-dp', lab.pc.folder]) };
+    shown.env = { CULVERT_HOME: await lab.pc.output(['mktemp', '-dp', lab.pc.folder]), ...moreVariables() };
     const dashboard = await startDashboard(lab.pc, { env: shown.env });
     server = dashboard.server;
     ({ page: shown.page, problems } = await openPage(browser, dashboard.url));

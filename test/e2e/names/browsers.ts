@@ -1,9 +1,7 @@
 // Browsers as users start them. An automation library would switch off the very checks that are tested here.
-import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { browserEnvironment, chromiumProgram } from '../../dashboard/page/browser.ts';
+import { browserEnvironment, chromiumProgram, firefoxProgram } from '../../dashboard/page/browser.ts';
 import type { Host, Job } from '../../lab/index.ts';
-import { UNPACKED } from '../../lab/packages.js';
 
 const QUIET_FIREFOX = {
   'app.normandy.enabled': false,
@@ -25,10 +23,9 @@ export function startChromium(host: Host, url: string, ...flags: string[]): Job 
 }
 
 export function startFirefox(host: Host, url: string): Job {
-  const program = ['/', UNPACKED].map((root) => join(root, 'usr/lib/firefox-esr/firefox-esr')).find(existsSync)!;
   const preferences = Object.entries(QUIET_FIREFOX).map(([name, value]) => `user_pref("${name}", ${value});\n`);
   const profile = dirname(host.writeFile(`firefox-${++profiles}/user.js`, preferences.join('')));
-  return host.start([program, '--headless', '--no-remote', '--profile', profile, url], {
+  return host.start([firefoxProgram(), '--headless', '--no-remote', '--profile', profile, url], {
     env: browserEnvironment(host),
   });
 }

@@ -1,13 +1,14 @@
 import type { JSX } from 'preact';
-import { useRef, useState } from 'preact/hooks';
+import { useState } from 'preact/hooks';
 import type { ProfilesReply } from '../../server/wire.ts';
 import { post } from '../api.ts';
 import { Button } from '../components/index.ts';
 import { Problem, TextField } from './fields.tsx';
 import { FormDialog } from './form-dialog.tsx';
 import { type EditorProps, type ListProps, useDialog } from './frame.tsx';
+import { ImportButton } from './import-button.tsx';
 import { choiceOf, refresh, showProfile } from './profile-state.ts';
-import { ExportDialog, ImportDialog } from './transfer-dialogs.tsx';
+import { ExportDialog } from './transfer-dialogs.tsx';
 import { useTask } from './use-task.ts';
 
 interface NameProps {
@@ -30,16 +31,8 @@ function NameDialog({ initial = '', save, ...dialog }: NameProps & { onClose(): 
 /** `profile` is the one in the editors, unless it cannot be read. */
 export function ProfilesEditor({ list, profile }: ListProps & Partial<EditorProps>): JSX.Element {
   const [dialog, openDialog] = useDialog();
-  const picker = useRef<HTMLInputElement>(null);
   const task = useTask();
   const askName = (props: NameProps): void => openDialog((close) => <NameDialog {...props} onClose={close} />);
-
-  function importPicked(): void {
-    const file = picker.current!.files?.[0];
-    // Otherwise picking the same file again would go unnoticed.
-    picker.current!.value = '';
-    if (file) openDialog((close) => <ImportDialog file={file} list={list} onClose={close} />);
-  }
 
   function row({ name, path, builtin, active }: ProfilesReply['profiles'][number]): JSX.Element {
     const use = (): void => task.run(() => post('/api/profiles/use', { name }).then(() => showProfile({ name })));
@@ -118,10 +111,7 @@ export function ProfilesEditor({ list, profile }: ListProps & Partial<EditorProp
             Save as…
           </Button>
         )}
-        <Button icon="import" onClick={() => picker.current!.click()}>
-          Import…
-        </Button>
-        <input ref={picker} type="file" accept=".ppx,.prx,.xml" hidden onChange={importPicked} />
+        <ImportButton list={list} label="Import…" />
       </div>
       <Problem text={task.failure} />
       <div class="ed-scroll">

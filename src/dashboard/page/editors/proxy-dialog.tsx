@@ -79,9 +79,14 @@ function differences(before: NewProxy, after: NewProxy): ProxyChange {
   return Object.fromEntries(changed);
 }
 
-export function ProxyDialog({ profile, old, onClose }: DialogProps & { readonly old?: ShownProxy }): JSX.Element {
+export function ProxyDialog({
+  profile,
+  old,
+  offersDefault = true,
+  onClose,
+}: DialogProps & { readonly old?: ShownProxy; readonly offersDefault?: boolean }): JSX.Element {
   const [form, setForm] = useState(formOf(old));
-  const isFirst = profile.proxies.length === 0;
+  const isFirst = offersDefault && profile.proxies.length === 0;
   const [asDefault, setAsDefault] = useState(isFirst);
   const bind = <Key extends keyof Form>(key: Key): { value: Form[Key]; onChange(value: Form[Key]): void } => ({
     value: form[key],

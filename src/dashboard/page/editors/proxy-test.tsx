@@ -16,6 +16,7 @@ interface Props extends EditorProps {
   /** Null while the form is incomplete. */
   readonly subject: Pick<ProxyTestRequest, 'id' | 'proxy'> | null;
   readonly atOnce?: boolean;
+  readonly firstTarget?: string;
 }
 
 function verdictOf({ ok, target, steps }: ProxyTestReply): string {
@@ -33,8 +34,8 @@ function toneOf({ ok, steps }: ProxyTestReply): string {
   return !ok ? 'error' : doubtIn(steps) ? '' : 'ed-ok';
 }
 
-export function ProxyTest({ profile, subject, atOnce }: Props): JSX.Element {
-  const [target, setTarget] = useState('');
+export function ProxyTest({ profile, subject, atOnce, firstTarget = '' }: Props): JSX.Element {
+  const [target, setTarget] = useState(firstTarget);
   const [result, setResult] = useState<{ tested: string; reply: ProxyTestReply } | null>(null);
   const task = useTask();
   const tested = JSON.stringify(subject);

@@ -1,8 +1,13 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import type { ListKind } from '../../server/wire.ts';
+import { splitList } from '../../../profile/lists/items.ts';
 import type { Rule } from '../../../profile/model.ts';
-import { Field } from '../components/index.ts';
+import { Button, Dialog, Field } from '../components/index.ts';
+import type { Choice } from '../picker/choices.ts';
+import { withItem, withoutItem } from '../picker/items.ts';
+import { ProgramNotes } from '../picker/notes.tsx';
+import { ProgramPicker } from '../picker/program-picker.tsx';
 import { ActionSelect } from './action-select.tsx';
 import { CheckField, TextField } from './fields.tsx';
 import { FormDialog } from './form-dialog.tsx';
@@ -11,10 +16,18 @@ import { InterfaceField } from './interface-field.tsx';
 import { ListOffers } from './list-offers.tsx';
 import { applyEdit } from './profile-state.ts';
 import { useListProblem } from './use-list-problem.ts';
-import { useProgramNotes } from './use-program-notes.ts';
 import { actionKey } from './words.ts';
 
-const BLANK: Rule = { name: '', enabled: true, apps: '', hosts: '', ports: '', action: { kind: 'direct' } };
+/** Many programs leave their connections to helpers, which a rule without children would miss. */
+const BLANK: Rule = {
+  name: '',
+  enabled: true,
+  apps: '',
+  children: true,
+  hosts: '',
+  ports: '',
+  action: { kind: 'direct' },
+};
 
 const LISTS: readonly { kind: ListKind; label: string; rows?: number; hint: string }[] = [
   { kind: 'apps', label: 'Programs', rows: 2, hint: 'Like firefox; python*; "/opt/My App/*"; pid=4711' },
@@ -78,7 +91,11 @@ export function RuleDialog({ profile, index, onSaved, onClose }: Props): JSX.Ele
   };
   const hasApps = rule.apps.trim() !== '';
   const children = hasApps && rule.children === true;
-  const notes = useProgramNotes(rule.apps, children);
+  const [isPicking, setPicking] = useState(false);
+  function choose({ item, title }: Choice, isChosen: boolean): void {
+    if (isChosen) change({ apps: withItem(rule.apps, item), name: rule.name || title });
+    else change({ apps: withoutItem(rule.apps, item), name: old === BLANK && rule.name === title ? '' : rule.name });
+  }
   async function save(): Promise<void> {
     const fields = { ...rule, children, interface: interfaceOf(rule) };
     if (index === undefined)
@@ -86,7 +103,7 @@ export function RuleDialog({ profile, index, onSaved, onClose }: Props): JSX.Ele
     const action = actionKey(rule.action) === actionKey(old.action) ? undefined : rule.action;
     await applyEdit(profile, { op: 'editRule', position: index + 1, change: { ...fields, action } });
   }
-  return (
+  const form = (
     <FormDialog
       title={index === undefined ? 'New rule' : 'Edit rule'}
       verb="Save"
@@ -113,18 +130,21 @@ export function RuleDialog({ profile, index, onSaved, onClose }: Props): JSX.Ele
           {kind === 'hosts' && (
             <ListOffers names={profile.lists} hosts={rule.hosts} onChange={(hosts) => change({ hosts })} />
           )}
-          {kind === 'apps' && hasApps && (
+          {kind === 'apps' && (
             <>
-              <CheckField
-                label="Also all that they start"
-                value={children}
-                onChange={(value) => change({ children: value })}
-              />
-              {notes.map((note) => (
-                <p class="ed-hint" role="note">
-                  {note}
-                </p>
-              ))}
+              <div class="row">
+                <Button icon="program" onClick={() => setPicking(true)}>
+                  Choose programs…
+                </Button>
+                {hasApps && (
+                  <CheckField
+                    label="Also all that they start"
+                    value={children}
+                    onChange={(value) => change({ children: value })}
+                  />
+                )}
+              </div>
+              {hasApps && <ProgramNotes apps={rule.apps} covering={children} />}
             </>
           )}
         </>
@@ -132,5 +152,26 @@ export function RuleDialog({ profile, index, onSaved, onClose }: Props): JSX.Ele
       <WayFields profile={profile} rule={rule} onChange={change} />
       <CheckField label="Enabled" value={rule.enabled} onChange={(enabled) => change({ enabled })} />
     </FormDialog>
+  );
+  const done = (): void => setPicking(false);
+  // Side by side, since the events of a form within a form would reach both.
+  return (
+    <>
+      {form}
+      {isPicking && (
+        <Dialog
+          title="Choose programs"
+          wide
+          actions={
+            <Button kind="primary" onClick={done}>
+              Done
+            </Button>
+          }
+          onClose={done}
+        >
+          <ProgramPicker autofocus chosen={splitList(rule.apps)} onChange={choose} />
+        </Dialog>
+      )}
+    </>
   );
 }

@@ -5,6 +5,7 @@ import type { ConnectionView } from '../../../monitor/view.ts';
 import type { Action } from '../../../profile/model.ts';
 import { get, post } from '../api.ts';
 import { Dialog, toast } from '../components/index.ts';
+import { asItem } from '../picker/items.ts';
 import { CheckField, Problem, TextField } from './fields.tsx';
 import { choiceOf, hasCode } from './profile-state.ts';
 import { useTask } from './use-task.ts';
@@ -15,12 +16,6 @@ const PARTS = [
   ['hosts', 'Host'],
   ['ports', 'Port'],
 ] as const;
-
-/** A name as one item of a list, whatever it holds: `?` stands in for what a list cannot. */
-function asItem(name: string): string {
-  const text = name.replace(/["“”„*\p{Cc}\p{Zl}\p{Zp}]/gu, '?');
-  return /[;,]/.test(text) ? `"${text}"` : text;
-}
 
 interface Props {
   readonly connection: ConnectionView;

@@ -35,10 +35,11 @@ function download({ fileName, base64 }: ExportReply): void {
 export function ImportDialog({
   file,
   list,
+  activates = false,
   onClose,
-}: ListProps & { readonly file: File; onClose(): void }): JSX.Element {
+}: ListProps & { readonly file: File; readonly activates?: boolean; onClose(): void }): JSX.Element {
   const [name, setName] = useState(file.name.replace(/\.(p[pr]x|xml)$/i, ''));
-  const [activate, setActivate] = useState(false);
+  const [activate, setActivate] = useState(activates);
   const replace = list.profiles.some((each) => each.name === name && !each.builtin);
   async function store(): Promise<void> {
     await post('/api/profiles/import', { name, replace, base64: await base64Of(file) } satisfies ImportRequest);

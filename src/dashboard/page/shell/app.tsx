@@ -3,18 +3,27 @@ import { useEffect } from 'preact/hooks';
 import { Icon, Toasts } from '../components/index.ts';
 import { EDITOR_PAGES } from '../editors/index.tsx';
 import { LIVE_PAGES } from '../live/pages.ts';
+import { isNothingSetUp } from '../start/first-page.ts';
+import { START_PAGE } from '../start/start-page.tsx';
 import { Store, useStore } from '../store.ts';
 import { Notices } from './notices.tsx';
 import { StatusBar } from './status-bar.tsx';
 
 const SECTIONS = [
-  { heading: 'Tunnel', pages: LIVE_PAGES },
+  { heading: 'Tunnel', pages: [START_PAGE, ...LIVE_PAGES] },
   { heading: 'Profile', pages: EDITOR_PAGES },
 ];
-const PAGES = [...LIVE_PAGES, ...EDITOR_PAGES];
+const PAGES = SECTIONS.flatMap(({ pages }) => pages);
 
 const fragment = new Store(location.hash);
 addEventListener('hashchange', () => fragment.set(location.hash));
+
+/** An address that names no page leads to the first steps, for as long as there is nothing else to see. */
+export async function chooseFirstPage(): Promise<void> {
+  if (location.hash || !(await isNothingSetUp().catch(() => false)) || location.hash) return;
+  history.replaceState(null, '', `#/${START_PAGE.id}`);
+  fragment.set(location.hash);
+}
 
 export function App(): VNode {
   const hash = useStore(fragment);
@@ -38,7 +47,7 @@ export function App(): VNode {
         ])}
       </nav>
       <main>
-        <Notices />
+        <Notices hasOwnStart={current === START_PAGE} />
         <current.Page />
       </main>
       <StatusBar />

@@ -6,13 +6,13 @@ import { LoopPrompt } from './loop-prompt.tsx';
 import { StateNotice } from './state-notice.tsx';
 
 /** What needs the user's attention, whichever page is open. */
-export function Notices(): VNode {
+export function Notices({ hasOwnStart }: { hasOwnStart: boolean }): VNode {
   const { state, status, warnings, loop, now } = useStore(live);
   // The question for the master password says that one.
   const shown = warnings.filter(({ code }) => code !== 'password-locked' || state !== 'locked');
   return (
     <>
-      <StateNotice state={state} isBlocked={status?.killSwitch === true} />
+      {!(hasOwnStart && state === 'stopped') && <StateNotice state={state} isBlocked={status?.killSwitch === true} />}
       {shown.map(({ code, text }) => (
         <Banner key={code} icon="warning">
           {text}

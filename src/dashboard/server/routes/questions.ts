@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { CulvertError } from '../../../errors.ts';
 import { sharedPlatform } from '../../../daemon/platform/index.ts';
 import { listInterfaces } from '../../../daemon/interface-list.ts';
-import { listPrograms } from '../../../daemon/program-list.ts';
+import { listPrograms, programIcons, programsInFolder } from '../../../daemon/program-list.ts';
 import { notesOnRules } from '../../../daemon/program-notes.ts';
 import { proxyAddress } from '../../../profile/describe.ts';
 import { findProxy } from '../../../profile/edits/find.ts';
@@ -81,6 +81,8 @@ const testShape = choice.extend({ id: z.int(), proxy: proxyChange, target: text 
 
 export const QUESTION_ROUTES: readonly PageRoute[] = [
   { method: 'GET', path: '/api/programs', handle: listPrograms },
+  { method: 'GET', path: '/api/programs/icons', handle: programIcons },
+  route('GET', '/api/programs/folder', z.object({ path: text }), (_, { path }) => programsInFolder(path)),
   { method: 'GET', path: '/api/interfaces', handle: listInterfaces },
   route('POST', '/api/programs/notes', notesShape, async (_, rule) => ({ notes: await notesOnRules([rule]) })),
   route('POST', '/api/profile/explain', choice.extend({ target: text, app: text.optional() }), explain),
