@@ -14,7 +14,7 @@ import { PROBES } from './probes.ts';
 const BAD_REQUEST = 400;
 /** After this long a silence, the other questions are put without waiting for the first. */
 const PATIENCE_MS = 2000;
-/** Tor's SOCKS port answers HTTP with a page, as a web server would. */
+/** Tor's SOCKS port hangs up on OPTIONS, but answers CONNECT and HEAD with a page, as a web server would. */
 const TORS_ANSWER = /^HTTP\S+ 501 Tor is not an HTTP Proxy/;
 const BANNERS: readonly (readonly [RegExp, string])[] = [
   [/^SSH-\d/, 'an SSH server'],
@@ -146,12 +146,12 @@ async function identifyHttp(network: DialerOptions, proxy: Proxy): Promise<Ident
       : [];
   const options = await asking;
   if (isSignedByProxy(options)) return confirmed('an HTTP');
-  if (TORS_ANSWER.test(options.text)) return otherProxy('socks5', true);
   if (options.tongue === 'http') return askAndJudge(network, proxy);
   const banner = byBanner([options]);
   if (banner) return banner;
   // A proxy may take nothing but CONNECT.
   const answers = early ?? (await askAsHttp(network, proxy));
+  if (answers.some(({ text }) => TORS_ANSWER.test(text))) return otherProxy('socks5', true);
   if (answers.some(({ tongue }) => tongue === 'http')) return judgeHttp(proxy, answers);
   if (proxy.protocol === 'https') return unknown([options, ...answers]);
   // One that also speaks SOCKS may still be looking the host up.

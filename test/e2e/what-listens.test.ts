@@ -37,7 +37,8 @@ const STRANGERS = String.raw`
   serve(9002, (peer) => peer.resume().write('220 mail.test ESMTP \x1b[2J' + 'x'.repeat(500) + '\r\n'));
   serve(9003, (peer) => peer.resume());
   serve(9004, (peer) => peer.destroy());
-  serve(9006, answer(() => '501 Tor is not an HTTP Proxy'));
+  serve(9006, (peer) => peer.once('data', (bytes) =>
+    peer.end(/^[CGHP]/.test(bytes) ? 'HTTP/1.0 501 Tor is not an HTTP Proxy\r\nContent-Type: text/html\r\n\r\nhi' : '')));
   serve(9005, answer((asked) => (/^CONNECT|^HEAD http/.test(asked) ? '502 Bad Gateway' : '400 Bad')));`;
 
 describeInLab('what listens at the address of a proxy', (lab) => {
