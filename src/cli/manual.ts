@@ -100,7 +100,8 @@ export function renderManual(program: Command, reference: string, date: Date): s
     '.SH ENVIRONMENT',
     ...definitions(tableOf(reference, 'Variable')),
     '.SH "SEE ALSO"',
-    escape('The full documentation is in the folder "$(npm root -g)/culvert-tun/docs".'),
+    'The full documentation is in this folder:',
+    ...paragraphs('  "$(npm root -g)/culvert-tun/docs"'),
     '',
   ].join('\n');
 }

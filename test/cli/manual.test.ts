@@ -43,6 +43,7 @@ describe('the man page', () => {
 
   it('has the examples, exit statuses and variables', () => {
     expect(page).to.include("culvert set dns-exclusions 'localhost; *.corp.example'");
+    expect(page).to.match(/^ +"\$\(npm root -g\)\/culvert-tun\/docs"$/m);
     expect(page).to.match(/^EXIT STATUS\n +0 +Done[^]*\n +2 +Wrong usage/m);
     expect(page).to.match(/^ENVIRONMENT\n[^]*CULVERT_HOME\s+A folder/m);
   });
