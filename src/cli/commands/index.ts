@@ -26,6 +26,7 @@ const COMMANDS: Readonly<Record<string, () => Promise<Register>>> = {
   list: async () => (await import('./list.ts')).registerList,
   programs: async () => (await import('./programs.ts')).registerPrograms,
   set: async () => (await import('./set.ts')).registerSet,
+  reset: async () => (await import('./reset.ts')).registerReset,
   service: async () => (await import('./service.ts')).registerService,
   completion: async () => (await import('./completion/index.ts')).registerCompletion,
 };

@@ -4,6 +4,7 @@ import { findProxy } from './find.ts';
 import { refuse } from './input.ts';
 import { setOption, type OptionValue } from './options.ts';
 import { addProxy, editProxy, pruneProxies, removeProxy, type ProxyChange } from './proxies.ts';
+import { resetOptions, resetRules, type RulePart } from './reset.ts';
 import * as rules from './rules.ts';
 import type { Destination, RuleChange } from './rules.ts';
 
@@ -27,6 +28,9 @@ export type Edit =
   | { readonly op: 'moveRule'; readonly position: number; readonly to: Destination }
   | { readonly op: 'removeRule'; readonly position: number }
   | { readonly op: 'setDefault'; readonly action: Action }
+  | { readonly op: 'resetRules'; readonly parts: readonly RulePart[] }
+  /** Without `keys`, all. */
+  | { readonly op: 'resetOptions'; readonly keys?: readonly string[] }
   /** `key` is an option row's `key` or `field`. */
   | { readonly op: 'setOption'; readonly key: string; readonly value: OptionValue };
 
@@ -76,6 +80,10 @@ export function applyEdit(profile: Profile, edit: Edit): Profile {
       return rules.removeRule(profile, edit.position);
     case 'setDefault':
       return rules.setDefaultAction(profile, edit.action);
+    case 'resetRules':
+      return resetRules(profile, edit.parts);
+    case 'resetOptions':
+      return resetOptions(profile, edit.keys);
     case 'setOption':
       return setOption(profile, edit.key, edit.value);
   }
