@@ -5,7 +5,7 @@ import { oneLine } from './describe.ts';
 import type { Encryption, Profile } from './model.ts';
 import { PpxDocument } from './ppx/document.ts';
 import type { Keyring } from './secrets/keyring.ts';
-import { sealProfile } from './secrets/passwords.ts';
+import { MasterPasswordNeeded, sealProfile } from './secrets/passwords.ts';
 import { profileErrors } from './validate.ts';
 
 const ACCOUNT: Encryption = { mode: 'account' };
@@ -33,4 +33,15 @@ export function serializeEdit(document: PpxDocument, edited: Profile, source: st
   if (error) throw new CulvertError('PROFILE_INVALID', oneLine(`${source}: ${error.message}.`));
   const profile = { ...edited, encryption: encryptionFor(document, edited) };
   return Buffer.from(document.serialize(sealProfile(profile, document.profile, keys)));
+}
+
+/** An earlier file, fit to be stored again: a password that was typed into it, and has been sealed since, stays sealed. */
+export function resealed(bytes: Buffer, source: string, keys: Keyring): Buffer {
+  const document = parseDocument(bytes, source);
+  const { encryption, proxies } = document.profile;
+  if (!encryption || encryption.mode === 'none') return bytes;
+  if (encryption.mode === 'master' && proxies.some(({ login }) => login?.password) && !keys.keyFor(encryption)) {
+    throw new MasterPasswordNeeded(encryption);
+  }
+  return serializeEdit(document, document.profile, source, keys);
 }

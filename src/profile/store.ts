@@ -19,6 +19,14 @@ export interface ProfileLocation {
   readonly builtin: boolean;
 }
 
+/** A profile's file, on either side of a save. */
+export interface Save {
+  readonly before: Buffer;
+  readonly after: Buffer;
+}
+/** Called while the lock is still held. */
+type OnSaved = (save: Save) => void;
+
 export interface StoreHost {
   readonly folders: { readonly profiles: string; readonly state: string };
   readonly asOwner: files.AsOwner;
@@ -185,8 +193,38 @@ export class ProfileStore {
    * Applies `edit` to the profile as it is under the lock, saves, and gives the result. `edit` sees sealed passwords as
    * null, and a password that it sets is sealed. Throws `MasterPasswordNeeded` if that takes a key that `keys` lacks.
    */
-  async update(ref: string | undefined, edit: (profile: Profile) => Profile, keys: Keyring): Promise<Profile> {
+  async update(
+    ref: string | undefined,
+    edit: (profile: Profile) => Profile,
+    keys: Keyring,
+    onSaved?: OnSaved,
+  ): Promise<Profile> {
     const { parseDocument, serializeEdit } = await loadDocuments();
+    function edited(present: Buffer | null, path: string): Buffer {
+      const document = parseDocument(present, path);
+      return serializeEdit(document, edit(document.profile), path, keys);
+    }
+    return this.rewrite(ref, edited, keys, onSaved);
+  }
+
+  /** As `update`, with an earlier file of the profile, which `choose` gives under the lock for the present one. */
+  async restore(
+    ref: string,
+    choose: (present: Buffer | null) => Buffer,
+    keys: Keyring,
+    onSaved?: OnSaved,
+  ): Promise<Profile> {
+    const { resealed } = await loadDocuments();
+    return this.rewrite(ref, (present, path) => resealed(choose(present), path, keys), keys, onSaved);
+  }
+
+  private async rewrite(
+    ref: string | undefined,
+    change: (present: Buffer | null, path: string) => Buffer,
+    keys: Keyring,
+    onSaved?: OnSaved,
+  ): Promise<Profile> {
+    const { newProfileBytes, parseDocument } = await loadDocuments();
     for (;;) {
       const { path } = this.locate(ref);
       const saved = await this.whileLocked(() => {
@@ -196,10 +234,11 @@ export class ProfileStore {
         if (files.isSpecialFile(path)) {
           throw new CulvertError('USAGE', `${oneLine(path)} is not a regular file; name a .ppx file to change.`);
         }
-        const document = parseDocument(this.readBytes(location), path);
-        const bytes = serializeEdit(document, edit(document.profile), path, keys);
-        const { profile } = parseDocument(bytes, path);
-        this.save(path, bytes);
+        const before = this.readBytes(location);
+        const after = change(before, path);
+        const { profile } = parseDocument(after, path);
+        this.save(path, after);
+        onSaved?.({ before: before ?? newProfileBytes(path), after });
         return profile;
       }, path);
       if (saved) return unlockProfile(saved, keys);

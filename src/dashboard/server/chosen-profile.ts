@@ -5,6 +5,7 @@ import { statSync } from 'node:fs';
 import { CulvertError } from '../../errors.ts';
 import { DEFAULT_RULE_NAME } from '../../profile/builtin.ts';
 import { OPTIONS } from '../../profile/edits/options.ts';
+import { resetOptions } from '../../profile/edits/reset.ts';
 import { defaultRuleOf, ordinaryRules } from '../../profile/edits/rules.ts';
 import type { Profile } from '../../profile/model.ts';
 import { unlockProfile } from '../../profile/secrets/passwords.ts';
@@ -18,6 +19,8 @@ import type { ProfileChoice, ProfileReply } from './wire.ts';
 
 export interface Chosen extends ProfileLocation {
   readonly stored: boolean;
+  /** The tab that asks. */
+  readonly tab?: string;
 }
 
 /** Null also for a pipe or a device, which can be read only once. */
@@ -29,9 +32,9 @@ export async function runningProfile(store: ProfileStore): Promise<Chosen | null
 }
 
 /** The page never names a path. */
-export async function choose(store: ProfileStore, { name }: ProfileChoice): Promise<Chosen> {
-  if (name !== undefined) return { ...store.locateName(name), stored: true };
-  return (await runningProfile(store)) ?? { ...store.locate(), stored: true };
+export async function choose(store: ProfileStore, { name, tab }: ProfileChoice): Promise<Chosen> {
+  if (name !== undefined) return { ...store.locateName(name), stored: true, tab };
+  return { ...((await runningProfile(store)) ?? { ...store.locate(), stored: true }), tab };
 }
 
 export function referenceTo({ stored, name, path }: Chosen): string {
@@ -45,22 +48,37 @@ export function revisionOf({ path }: Chosen): string {
   return createHash('sha256').update(facts.join('\n')).digest('base64url').slice(0, 22);
 }
 
-/** Saves `edit`, unless the profile has moved on from `revision`. Gives the profile as it then is. */
-export async function saveEdit(
-  context: PageContext,
-  chosen: Chosen,
-  revision: string | undefined,
-  edit: (profile: Profile) => Profile,
-): Promise<ProfileReply> {
-  const editIfCurrent = (profile: Profile): Profile => {
-    if (revision === undefined || revision === revisionOf(chosen)) return edit(profile);
-    throw new CulvertError('STALE_REVISION', 'The profile has changed meanwhile; look at it, and try again.');
-  };
-  await context.store.update(referenceTo(chosen), editIfCurrent, context.keys);
-  return showProfile(context, { ...chosen, builtin: false });
+export interface PageEdit {
+  apply(profile: Profile): Profile;
+  /** Continues "Undo …". Null for an edit that must not be undone, which ends the profile's history too. */
+  name(before: Profile): string | null;
+  /** The edit is refused if the profile has moved on from it. */
+  readonly revision?: string;
 }
 
-export async function showProfile({ store, keys }: PageContext, chosen: Chosen): Promise<ProfileReply> {
+/** Every edit of the page is saved here, and so can be undone. */
+export async function saveEdit({ store, keys, history }: PageContext, chosen: Chosen, edit: PageEdit): Promise<Chosen> {
+  const { path, tab } = chosen;
+  let what: string | null = null;
+  function editIfCurrent(profile: Profile): Profile {
+    if (edit.revision !== undefined && edit.revision !== revisionOf(chosen)) {
+      throw new CulvertError('STALE_REVISION', 'The profile has changed meanwhile; look at it, and try again.');
+    }
+    const edited = edit.apply(profile);
+    what = edit.name(profile);
+    return edited;
+  }
+  await store.update(referenceTo(chosen), editIfCurrent, keys, (save) => {
+    if (what === null) history.forget(path);
+    else if (tab !== undefined) history.record(path, tab, what, save);
+  });
+  return { ...chosen, builtin: false };
+}
+
+export async function showProfile(
+  { store, keys, history }: PageContext,
+  { tab, ...chosen }: Chosen,
+): Promise<ProfileReply> {
   // Taken first, so that a save in between makes the revision stale, never the contents.
   const revision = revisionOf(chosen);
   const document = await store.readDocument(chosen);
@@ -73,6 +91,7 @@ export async function showProfile({ store, keys }: PageContext, chosen: Chosen):
     encryption: shownEncryption(profile),
     locked: profile.encryption?.mode === 'master' && !keys.keyFor(profile.encryption),
     options: profile.options,
+    builtinOptions: resetOptions(profile).options,
     optionRows: OPTIONS,
     proxies: profile.proxies.map((proxy) => ({
       ...withoutPassword(proxy),
@@ -82,6 +101,7 @@ export async function showProfile({ store, keys }: PageContext, chosen: Chosen):
     lists: profile.lists?.map(({ name }) => name) ?? [],
     rules: ordinaryRules(profile),
     defaultRule: { name, action, interface: last?.interface },
+    undo: history.undoable(chosen.path, tab, () => store.readBytes(chosen))?.what ?? null,
     warnings: findWarnings(profile, document),
   };
 }

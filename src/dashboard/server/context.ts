@@ -3,11 +3,13 @@ import type { Keyring } from '../../profile/secrets/keyring.ts';
 import type { ProfileStore } from '../../profile/store.ts';
 import { validated, type Route } from '../../control/api.ts';
 import type { MasterPasswords } from './attempts.ts';
+import type { EditHistory } from './edit-history.ts';
 
 export interface PageContext {
   readonly store: ProfileStore;
   readonly keys: Keyring;
   readonly masterPasswords: MasterPasswords;
+  readonly history: EditHistory;
 }
 
 export type PageRoute = Route<PageContext>;

@@ -10,7 +10,9 @@ import { serveAsset } from './assets.ts';
 import { MasterPasswords } from './attempts.ts';
 import type { PageContext } from './context.ts';
 import { Switchboard } from './power/switchboard.ts';
+import { EditHistory } from './edit-history.ts';
 import { EDIT_ROUTES } from './routes/edit.ts';
+import { FILE_ROUTES } from './routes/files.ts';
 import { LIST_ROUTES } from './routes/lists.ts';
 import { PASSWORD_ROUTES } from './routes/passwords.ts';
 import { POOL_ROUTES } from './routes/pools.ts';
@@ -28,6 +30,7 @@ const ROUTES = [
   ...TUNNEL_ROUTES,
   ...PROFILES_ROUTES,
   ...EDIT_ROUTES,
+  ...FILE_ROUTES,
   ...PASSWORD_ROUTES,
   ...QUESTION_ROUTES,
   ...POOL_ROUTES,
@@ -59,7 +62,7 @@ export class PageServer {
   private idleTimer?: NodeJS.Timeout;
 
   constructor(store: ProfileStore, keys: Keyring) {
-    this.context = { store, keys, masterPasswords: new MasterPasswords(keys) };
+    this.context = { store, keys, masterPasswords: new MasterPasswords(keys), history: new EditHistory() };
     this.http.maxConnections = MAX_CLIENTS;
   }
 

@@ -2,13 +2,15 @@
 
 import { z, type ZodType } from 'zod';
 import { withHomeSpelledOut } from '../../daemon/typed-programs.ts';
+import { OPTIONS } from '../../profile/edits/options.ts';
+import { RULE_PARTS } from '../../profile/edits/reset.ts';
 import { AUTH_SCHEMES } from '../../profile/model.ts';
 import { readProxyLine } from '../../profile/proxy-url.ts';
 import type { Edit } from './wire.ts';
 
 export const text = z.string().max(4096);
 export const flag = z.boolean().optional();
-export const choice = z.object({ name: text.optional() });
+export const choice = z.object({ name: text.optional(), tab: z.string().max(64).optional() });
 
 const number = z.number();
 const list = z.string();
@@ -93,5 +95,7 @@ export const edit: ZodType<Edit> = z.discriminatedUnion('op', [
   z.object({ op: z.literal('moveRule'), position, to: destination }),
   z.object({ op: z.literal('removeRule'), position }),
   z.object({ op: z.literal('setDefault'), action }),
+  z.object({ op: z.literal('resetRules'), parts: z.array(z.enum(RULE_PARTS)).min(1).max(RULE_PARTS.length) }),
+  z.object({ op: z.literal('resetOptions'), keys: z.array(text).max(OPTIONS.length).optional() }),
   z.object({ op: z.literal('setOption'), key: text, value: z.union([list, z.boolean()]) }),
 ]);

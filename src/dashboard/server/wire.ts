@@ -8,6 +8,7 @@
 import type { ImportReport } from '../../daemon/proxy-import.ts';
 import type { ListState } from '../../daemon/sources/command-lists.ts';
 import type { ScriptOutcome } from '../../daemon/sources/explain.ts';
+import type { LogSettings } from '../../monitor/levels.ts';
 import type { Edit, NewProxy } from '../../profile/edits/apply.ts';
 import type { ChainChange } from '../../profile/edits/chains.ts';
 import type { Pool } from '../../profile/edits/import.ts';
@@ -21,6 +22,7 @@ import type { ProxyEntry, ProxyType } from '../../profile/proxy-entry.ts';
 import type { Diagnosis } from '../../proxy/diagnose.ts';
 import type { TestResult } from '../../proxy/test-all.ts';
 import type { MissReason } from '../../router/router.ts';
+import type { Place } from './places.ts';
 
 export type { ImportReport, ListEdit, ListState, TestResult };
 export type { ErrorReply } from '../../control/api.ts';
@@ -35,6 +37,8 @@ export interface UnlockRequest {
 /** A stored profile, by name. Without one: the file that the running tunnel follows, or else the active profile. */
 export interface ProfileChoice {
   readonly name?: string;
+  /** Any text that stands for the asking tab. An edit can be undone only under the same one. */
+  readonly tab?: string;
 }
 
 /** GET /api/profiles, and the reply of every POST /api/profiles/… */
@@ -88,6 +92,8 @@ export interface ProfileReply extends RevisionReply {
   /** It has a master password that has not been given. */
   readonly locked: boolean;
   readonly options: ProfileOptions;
+  /** What resetting would make them. */
+  readonly builtinOptions: ProfileOptions;
   readonly optionRows: readonly OptionRow[];
   readonly proxies: readonly ShownProxy[];
   readonly chains: readonly Chain[];
@@ -97,6 +103,13 @@ export interface ProfileReply extends RevisionReply {
   readonly rules: readonly Rule[];
   readonly defaultRule: Pick<Rule, 'name' | 'action' | 'interface'>;
   readonly warnings: readonly string[];
+  /** The edit that this tab can undo, in words that continue "Undo …". */
+  readonly undo: string | null;
+}
+
+/** POST /api/profile/undo takes a `ProfileChoice`. It is STALE_REVISION unless that tab made the last change. */
+export interface UndoReply extends ProfileReply {
+  readonly undone: string;
 }
 
 /** POST /api/profile/edit */
@@ -122,7 +135,7 @@ export interface EncryptionRequest extends ProfileChoice {
 /** POST /api/profile/unlock. A wrong password is PROFILE_LOCKED. POST /api/profile/forget takes a `ProfileChoice`. */
 export type ProfileUnlockRequest = ProfileChoice & UnlockRequest;
 
-/** POST /api/profile/export. The file never holds a password, and `lost` says how to get one that does. */
+/** POST /api/profile/export. The file never holds a password. */
 export interface ExportRequest extends ProfileChoice {
   readonly forProxifier?: boolean;
 }
@@ -130,6 +143,34 @@ export interface ExportReply {
   readonly fileName: string;
   readonly base64: string;
   readonly lost: readonly string[];
+}
+
+/** POST /api/profile/export-to-disk: with the passwords, into the folder `exports`, in place of the last of that name. */
+export interface ExportToDiskRequest extends ExportRequest {
+  readonly mode: Encryption['mode'];
+  /** The file's master password. */
+  readonly password?: string;
+}
+export interface ExportToDiskReply {
+  readonly path: string;
+  readonly lost: readonly string[];
+}
+
+/** GET /api/logs, and the reply of POST /api/logs, which takes either level. */
+export interface LogsReply extends LogSettings {
+  readonly folder: string;
+  /** There if the dumps have piled up. */
+  readonly dumpsWarning: string | null;
+}
+
+/** POST /api/open: has the desktop open a file or folder of Culvert's. */
+export interface OpenRequest {
+  readonly place: Place;
+}
+export interface OpenReply {
+  readonly path: string;
+  /** False where there is no desktop, or its opener failed. */
+  readonly opened: boolean;
 }
 
 /** POST /api/validate */

@@ -17,7 +17,8 @@ export function useEditors(lab: Lab, moreVariables = () => ({})) {
 
   beforeEach(async () => {
     shown.env = { CULVERT_HOME: await lab.pc.output(['mktemp', '-dp', lab.pc.folder]), ...moreVariables() };
-    const dashboard = await startDashboard(lab.pc, { env: shown.env });
+    // With no desktop, so that nothing opens on the developer's.
+    const dashboard = await startDashboard(lab.pc, { env: { DISPLAY: '', WAYLAND_DISPLAY: '', ...shown.env } });
     server = dashboard.server;
     ({ page: shown.page, problems } = await openPage(browser, dashboard.url));
   });

@@ -57,6 +57,11 @@ describe("the dashboard's server", function () {
         ['/api/read-proxy', { text: 'http://127.0.0.1:1' }],
         ['/api/profile/import-proxies', { base64: btoa('http://127.0.0.1:1') }],
         ['/api/profile/test-proxies', {}],
+        ['/api/profile/undo', { tab: 'a' }],
+        ['/api/profile/export-to-disk', { mode: 'none' }],
+        ['/api/logs'],
+        ['/api/logs', { logFile: 'traffic' }],
+        ['/api/open', { place: 'logs' }],
       ]) {
         expect((await page.send(path, body, headers)).status, JSON.stringify(headers)).to.equal(status);
       }

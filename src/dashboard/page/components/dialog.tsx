@@ -39,12 +39,22 @@ export function Dialog({ title, wide, actions, onSubmit, onInput, onClose, child
     // A file input's own `cancel` bubbles.
     if (event.target === dialog.current) onClose();
   };
+  // These change a form without an event of any field's: a paste that fills several, or a hop that is added or moved.
+  const otherChanges = {
+    onPaste: onInput,
+    onDrop: onInput,
+    onClick: (event: Event) => (event.target as Element).closest('button[type=button]') && onInput?.(),
+    onKeyDown: ({ altKey, key }: KeyboardEvent) => altKey && key.startsWith('Arrow') && onInput?.(),
+  };
   return (
     <dialog ref={dialog} class={wide ? 'dialog wide' : 'dialog'} aria-labelledby={titleId} onCancel={cancel}>
       <form
         onSubmit={submit}
         onInput={(event) => isTyped(event) && onInput?.()}
-        onChange={(event) => (event.target as Element).matches('select, [type=checkbox], [type=radio]') && onInput?.()}
+        onChange={(event) =>
+          (event.target as Element).matches('select, [type=checkbox], [type=radio], [type=file]') && onInput?.()
+        }
+        {...otherChanges}
       >
         <h2 id={titleId}>{title}</h2>
         <div class="dialog-body">{children}</div>

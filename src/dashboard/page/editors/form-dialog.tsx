@@ -8,15 +8,27 @@ interface Props {
   readonly verb: string;
   readonly danger?: boolean;
   readonly invalid?: boolean;
+  /** Success does not close it. */
+  readonly staysOpen?: boolean;
   readonly children: ComponentChildren;
   /** The dialog closes when this succeeds. A failure is shown, and what was typed stays. */
   onSubmit(): Promise<unknown>;
   onClose(): void;
 }
 
-export function FormDialog({ title, verb, danger, invalid, children, onSubmit, onClose }: Props): JSX.Element {
+export function FormDialog({
+  title,
+  verb,
+  danger,
+  invalid,
+  staysOpen,
+  children,
+  onSubmit,
+  onClose,
+}: Props): JSX.Element {
   const task = useTask();
-  const submit = (): void => void (task.busy || invalid || task.run(() => onSubmit().then(onClose)));
+  const submit = (): void =>
+    void (task.busy || invalid || task.run(() => onSubmit().then(() => staysOpen || onClose())));
   const actions = (
     <>
       <Button onClick={onClose}>Cancel</Button>

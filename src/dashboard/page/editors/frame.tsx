@@ -7,6 +7,7 @@ import { Page } from '../components/index.ts';
 import { CheckField, Problem, TextField } from './fields.tsx';
 import { FormDialog } from './form-dialog.tsx';
 import { changeProfile, type PasswordRequest, showProfile, useProfileState } from './profile-state.ts';
+import { UndoButton } from './undo-button.tsx';
 
 export interface EditorProps {
   readonly profile: ProfileReply;
@@ -85,6 +86,7 @@ export function editorPage(
           list && (
             <>
               {profile && !failure && <span class="muted ed-standing">{standing(profile, list)}</span>}
+              {profile && !failure && <UndoButton profile={profile} />}
               <ProfilePicker list={list} shown={choice.name ?? (profile?.stored ? profile.name : '')} />
             </>
           )

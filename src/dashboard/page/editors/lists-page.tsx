@@ -89,7 +89,9 @@ export function ListsEditor({ profile }: EditorProps): JSX.Element {
                 <th>Contents</th>
                 <th class="ed-minor">Updated</th>
                 <th class="ed-minor">Used by</th>
-                <th aria-label="Commands" />
+                <th>
+                  <span class="unseen">Commands</span>
+                </th>
               </tr>
             </thead>
             <tbody>{lists.map(row)}</tbody>

@@ -1,23 +1,17 @@
 import type { JSX } from 'preact';
-import { useState } from 'preact/hooks';
+import { useEffect, useState } from 'preact/hooks';
 import type { OptionRow } from '../../server/wire.ts';
 import { Button, Select, Switch } from '../components/index.ts';
 import { EncryptionSettings } from './encryption.tsx';
-import type { EditorProps } from './frame.tsx';
+import { ExclusionShortcuts } from './exclusion-shortcuts.tsx';
+import { type EditorProps, useDialog } from './frame.tsx';
+import { optionValueName } from './option-words.ts';
 import { applyEdit } from './profile-state.ts';
+import { ResetOptionsDialog } from './reset-dialogs.tsx';
 import { useListProblem } from './use-list-problem.ts';
 import { useTask } from './use-task.ts';
+import { counted } from './words.ts';
 
-/** A value that has no entry is shown as it is. */
-const CHOICE_NAMES: Readonly<Record<string, string>> = {
-  auto: 'Automatic',
-  proxy: 'The proxy',
-  local: 'This computer',
-  rules: 'Follow the rules',
-  bypass: 'Go direct',
-  'block-443': 'Block port 443 (QUIC)',
-  block: 'Block',
-};
 const PLACEHOLDERS = { hosts: 'None', server: 'HOST[:PORT]', network: 'ADDRESS/BITS' };
 
 function Option({ profile, row }: EditorProps & { readonly row: OptionRow }): JSX.Element {
@@ -25,6 +19,8 @@ function Option({ profile, row }: EditorProps & { readonly row: OptionRow }): JS
   const [draft, setDraft] = useState<string | null>(null);
   const task = useTask();
   const text = draft ?? String(stored);
+  // A refusal is about the profile as it was, such as a proxy that has gone since.
+  useEffect(() => void (draft === null && task.forgetFailure()), [profile.revision]);
   const listProblem = useListProblem('hosts', row.type === 'hosts' ? text : String(stored), String(stored));
   const problem = listProblem ?? task.failure;
   const label = row.description;
@@ -38,7 +34,7 @@ function Option({ profile, row }: EditorProps & { readonly row: OptionRow }): JS
   function control(): JSX.Element {
     if (row.type === 'switch') return <Switch label={label} hideLabel checked={stored === true} onChange={save} />;
     if (row.type === 'choice') {
-      const options = row.values.map((value) => ({ value, label: CHOICE_NAMES[value] ?? value }));
+      const options = row.values.map((value) => ({ value, label: optionValueName(row, value) }));
       return <Select label={label} value={text} options={options} onChange={save} />;
     }
     const shared = {
@@ -47,7 +43,10 @@ function Option({ profile, row }: EditorProps & { readonly row: OptionRow }): JS
       placeholder: PLACEHOLDERS[row.type],
       spellcheck: false,
       value: text,
-      onInput: (event: Event) => setDraft((event.currentTarget as HTMLInputElement).value),
+      onInput: (event: Event) => {
+        task.forgetFailure();
+        setDraft((event.currentTarget as HTMLInputElement).value);
+      },
       onChange: (event: Event) => save((event.currentTarget as HTMLInputElement).value),
     };
     return (
@@ -65,6 +64,7 @@ function Option({ profile, row }: EditorProps & { readonly row: OptionRow }): JS
         <small class="mono">{row.key}</small>
       </div>
       {control()}
+      {row.type === 'hosts' && <ExclusionShortcuts list={text} onChange={(list) => (setDraft(list), save(list))} />}
       {problem && (
         <small class="error" role="alert">
           {problem}
@@ -75,11 +75,24 @@ function Option({ profile, row }: EditorProps & { readonly row: OptionRow }): JS
 }
 
 function Options({ profile, rows }: EditorProps & { readonly rows: readonly OptionRow[] }): JSX.Element {
+  const [dialog, openDialog] = useDialog();
+  const changed = rows.filter(({ field }) => profile.options[field] !== profile.builtinOptions[field]);
+  const reset = (): void =>
+    openDialog((close) => <ResetOptionsDialog profile={profile} rows={changed} onClose={close} />);
   return (
     <div class="card ed-options">
       {rows.map((row) => (
         <Option key={row.key} profile={profile} row={row} />
       ))}
+      <div class="ed-option">
+        <div class="muted">
+          {changed.length > 0 ? `${counted(changed.length, 'option')} not as built in` : 'All are as built in'}
+        </div>
+        <Button icon="reset" disabled={changed.length === 0} onClick={reset}>
+          Reset…
+        </Button>
+      </div>
+      {dialog}
     </div>
   );
 }

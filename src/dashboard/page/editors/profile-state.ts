@@ -1,11 +1,13 @@
 // The profile that the editors show, kept up with the disk, and the one way to change it.
 
 import { useEffect } from 'preact/hooks';
-import type { Edit, ProfileChoice, ProfileReply, ProfilesReply, RevisionReply } from '../../server/wire.ts';
+import type { Edit, ProfileChoice, ProfileReply, ProfilesReply, RevisionReply, UndoReply } from '../../server/wire.ts';
 import { ApiError, get, messageOf, post } from '../api.ts';
 import { Store, useStore } from '../store.ts';
 
 const POLL_MS = 1000;
+/** Marks this tab's edits, so that it undoes no other's. */
+const TAB = crypto.randomUUID();
 
 export interface PasswordRequest {
   readonly profile: ProfileReply;
@@ -40,7 +42,7 @@ export function hasCode(error: unknown, code: string): boolean {
 }
 
 export function choiceOf(profile: ProfileReply): ProfileChoice {
-  return profile.stored ? { name: profile.name } : {};
+  return profile.stored ? { name: profile.name, tab: TAB } : { tab: TAB };
 }
 
 export function refresh(): Promise<void> {
@@ -50,7 +52,7 @@ export function refresh(): Promise<void> {
       if (JSON.stringify(list) !== JSON.stringify(store.value.list)) publish({ list });
       if (store.value.choice.name && !list.profiles.some(({ name }) => name === store.value.choice.name))
         publish({ choice: {} });
-      const query = `?${new URLSearchParams({ ...store.value.choice })}`;
+      const query = `?${new URLSearchParams({ ...store.value.choice, tab: TAB })}`;
       const { revision } = await get<RevisionReply>(`/api/profile/revision${query}`);
       if (revision === store.value.profile?.revision && !store.value.failure) return;
       publish({ profile: await get<ProfileReply>(`/api/profile${query}`), failure: null });
@@ -97,12 +99,21 @@ export async function unlocking<Result>(profile: ProfileReply, work: () => Promi
 }
 
 /** For the routes that reply with the profile. `body` is made when the request's turn comes. */
-export function changeProfile(profile: ProfileReply, route: string, body: () => object): Promise<ProfileReply> {
+export function changeProfile<Reply extends ProfileReply>(
+  profile: ProfileReply,
+  route: string,
+  body: () => object,
+): Promise<Reply> {
   return inTurn(async () => {
-    const changed = await post<ProfileReply>(`/api/profile/${route}`, { ...choiceOf(profile), ...body() });
+    const changed = await post<Reply>(`/api/profile/${route}`, { ...choiceOf(profile), ...body() });
     if (changed.path === store.value.profile?.path) publish({ profile: changed });
     return changed;
   });
+}
+
+/** Takes back this tab's last edit, and says what that was. */
+export async function undoEdit(profile: ProfileReply): Promise<string> {
+  return (await unlocking(profile, () => changeProfile<UndoReply>(profile, 'undo', () => ({})))).undone;
 }
 
 /** The part of a profile that gives an edit its meaning. */
@@ -113,6 +124,8 @@ function subjectOf(profile: ProfileReply, edit: Edit): string {
     proxies.map(({ id, host, port, script }) => [id, host, port, script]),
     chains.map(({ id, name }) => [id, name]),
   ];
+  if (edit.op === 'resetRules') return JSON.stringify([path, rules, profile.defaultRule]);
+  if (edit.op === 'resetOptions') return JSON.stringify([path, profile.options]);
   if (edit.op === 'moveRule') return JSON.stringify([path, rules]);
   if ('position' in edit) return JSON.stringify([path, ways, rules[edit.position - 1]]);
   if (edit.op === 'removeProxy' || edit.op === 'pruneProxies' || edit.op === 'removeChain')

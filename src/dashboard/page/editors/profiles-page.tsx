@@ -3,12 +3,13 @@ import { useState } from 'preact/hooks';
 import type { ProfilesReply } from '../../server/wire.ts';
 import { post } from '../api.ts';
 import { Button } from '../components/index.ts';
+import { OpenButton } from '../components/open-button.tsx';
+import { ExportDialog } from './export-dialog.tsx';
 import { Problem, TextField } from './fields.tsx';
 import { FormDialog } from './form-dialog.tsx';
 import { type EditorProps, type ListProps, useDialog } from './frame.tsx';
 import { ImportButton } from './import-button.tsx';
 import { choiceOf, refresh, showProfile } from './profile-state.ts';
-import { ExportDialog } from './transfer-dialogs.tsx';
 import { useTask } from './use-task.ts';
 
 interface NameProps {
@@ -112,6 +113,7 @@ export function ProfilesEditor({ list, profile }: ListProps & Partial<EditorProp
           </Button>
         )}
         <ImportButton list={list} label="Import…" />
+        <OpenButton place="profiles">Open the folder</OpenButton>
       </div>
       <Problem text={task.failure} />
       <div class="ed-scroll">
@@ -120,7 +122,9 @@ export function ProfilesEditor({ list, profile }: ListProps & Partial<EditorProp
             <tr>
               <th>Profile</th>
               <th class="ed-minor">File</th>
-              <th aria-label="Commands" />
+              <th>
+                <span class="unseen">Commands</span>
+              </th>
             </tr>
           </thead>
           <tbody>{list.profiles.map(row)}</tbody>

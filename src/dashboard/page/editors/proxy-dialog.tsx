@@ -216,7 +216,7 @@ export function ProxyDialog({
       {isFirst && (
         <CheckField
           label="Make it the default"
-          hint="Everything that no other rule takes goes through it."
+          hint="Everything that no other rule takes goes through it. Set your programs to connect directly, with no proxy of their own."
           value={asDefault}
           onChange={setAsDefault}
         />

@@ -56,6 +56,7 @@ export function ProxyTest({ profile, subject, atOnce, firstTarget = '' }: Props)
     test();
   }
   useEffect(() => void (atOnce && test()), []);
+  useEffect(task.forgetFailure, [tested, target]);
   const reply = result?.tested === tested ? result.reply : null;
   return (
     <section class="ed-test" aria-label="Proxy test">

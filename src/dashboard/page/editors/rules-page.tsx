@@ -8,6 +8,7 @@ import { Problem } from './fields.tsx';
 import { FormDialog } from './form-dialog.tsx';
 import { type EditorProps, useDialog } from './frame.tsx';
 import { applyEdit } from './profile-state.ts';
+import { ResetRulesDialog } from './reset-dialogs.tsx';
 import { DefaultRuleDialog, RuleDialog } from './rule-dialog.tsx';
 import { type RuleCommands, RuleTable } from './rule-table.tsx';
 import { useTask } from './use-task.ts';
@@ -113,6 +114,12 @@ export function RulesEditor({ profile }: EditorProps): JSX.Element {
           disabled={isFixed || selected === defaultIndex - 1}
           onClick={() => commands.move(selected, selected + 1)}
         />
+        <Button
+          icon="reset"
+          onClick={() => openDialog((close) => <ResetRulesDialog profile={profile} onClose={close} />)}
+        >
+          Reset…
+        </Button>
         <input
           type="search"
           aria-label="Filter rules"

@@ -1,21 +1,14 @@
-// Profiles to and from files.
+// Profiles from files.
 
 import type { JSX } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
-import type { ExportReply, ImportRequest } from '../../server/wire.ts';
+import { useState } from 'preact/hooks';
+import type { ImportRequest } from '../../server/wire.ts';
 import { post } from '../api.ts';
 import { toast } from '../components/index.ts';
-import { CheckField, Problem, RadioField, TextField } from './fields.tsx';
+import { CheckField, TextField } from './fields.tsx';
 import { FormDialog } from './form-dialog.tsx';
 import type { ListProps } from './frame.tsx';
 import { showProfile } from './profile-state.ts';
-import { useTask } from './use-task.ts';
-
-const DOWNLOAD_GRACE_MS = 60_000;
-const FORMATS = [
-  ['culvert', 'For Culvert', 'With every setting.'],
-  ['proxifier', 'For Proxifier', 'Without what Proxifier cannot read.'],
-] as const;
 
 export function base64Of(file: Blob): Promise<string> {
   return new Promise((resolve, reject) => {
@@ -24,12 +17,6 @@ export function base64Of(file: Blob): Promise<string> {
     reader.onerror = () => reject(reader.error);
     reader.readAsDataURL(file);
   });
-}
-
-function download({ fileName, base64 }: ExportReply): void {
-  const href = URL.createObjectURL(new Blob([Uint8Array.from(atob(base64), (char) => char.charCodeAt(0))]));
-  Object.assign(document.createElement('a'), { href, download: fileName }).click();
-  setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_GRACE_MS);
 }
 
 export function ImportDialog({
@@ -59,42 +46,6 @@ export function ImportDialog({
         onChange={setName}
       />
       <CheckField label="Make it the active profile" value={activate} onChange={setActivate} />
-    </FormDialog>
-  );
-}
-
-export function ExportDialog({ name, onClose }: { readonly name: string; onClose(): void }): JSX.Element {
-  const [format, setFormat] = useState<'culvert' | 'proxifier'>('culvert');
-  const [files, setFiles] = useState<Partial<Record<typeof format, ExportReply>>>({});
-  const task = useTask();
-  useEffect(() => {
-    task.run(async () => {
-      const made = await post<ExportReply>('/api/profile/export', { name, forProxifier: format === 'proxifier' });
-      setFiles((others) => ({ ...others, [format]: made }));
-    });
-  }, [format]);
-  const file = files[format];
-  return (
-    <FormDialog
-      title={`Export “${name}”`}
-      verb="Download"
-      invalid={!file}
-      onSubmit={async () => download(file!)}
-      onClose={onClose}
-    >
-      <RadioField label="Format" choices={FORMATS} value={format} onChange={setFormat} />
-      {file?.lost.length === 0 && <p class="muted">Nothing is left out.</p>}
-      {file && file.lost.length > 0 && (
-        <div class="ed-note ed-warning">
-          Left out or changed:
-          <ul>
-            {file.lost.map((line) => (
-              <li>{line}</li>
-            ))}
-          </ul>
-        </div>
-      )}
-      <Problem text={task.failure} />
     </FormDialog>
   );
 }

@@ -7,6 +7,7 @@ import { Store, useStore } from '../store.ts';
 import { wordFilter } from './connection-columns.ts';
 import { live } from './feed.ts';
 import { FilterBox } from './filter-box.tsx';
+import { LogDialog } from './log-dialog.tsx';
 
 /** Each level shows those before it too. */
 const LEVELS = [
@@ -54,6 +55,7 @@ function Lines({ lines }: { lines: readonly OutputLine[] }): VNode {
 export function OutputPage(): VNode {
   const { output } = useStore(live);
   const { level, text } = useStore(shown);
+  const [isLogOpen, setLogOpen] = useState(false);
   const matches = wordFilter(text);
   const lines = output.filter((line) => rank(line.level) <= rank(level) && matches(line.text));
   const actions = (
@@ -62,6 +64,9 @@ export function OutputPage(): VNode {
       <Segmented label="Level" value={level} options={LEVELS} onChange={(value) => shown.update({ level: value })} />
       <Button icon="trash" disabled={output.length === 0} onClick={() => live.update({ output: [] })}>
         Clear
+      </Button>
+      <Button icon="file" onClick={() => setLogOpen(true)}>
+        Log file…
       </Button>
     </>
   );
@@ -74,6 +79,7 @@ export function OutputPage(): VNode {
           Normal shows connections as they open, close and fail. Verbose adds name lookups and the choice of rule.
         </EmptyState>
       )}
+      {isLogOpen && <LogDialog screenLevels={LEVELS} onClose={() => setLogOpen(false)} />}
     </Page>
   );
 }

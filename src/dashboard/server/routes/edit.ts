@@ -5,15 +5,22 @@ import { MAX_PROFILE_BYTES } from '../../../profile/store-files.ts';
 import { applyEdit } from '../../../profile/edits/apply.ts';
 import { choose, revisionOf, saveEdit, showProfile } from '../chosen-profile.ts';
 import { route, type PageContext, type PageRoute } from '../context.ts';
+import { nameEdit } from '../edit-names.ts';
 import { choice, edit, text } from '../shapes.ts';
 import type { EditRequest, ProfileReply, ValidateReply, ValidateRequest } from '../wire.ts';
+import { UNDO_ROUTE } from './undo.ts';
 
 async function editProfile(context: PageContext, request: EditRequest): Promise<ProfileReply> {
   const { revision, edit } = request;
   if (revision === undefined && ('position' in edit || 'id' in edit || 'ids' in edit)) {
     refuse('An edit that names a position or an id needs the revision that it was read from; give one.');
   }
-  return saveEdit(context, await choose(context.store, request), revision, (profile) => applyEdit(profile, edit));
+  const saved = await saveEdit(context, await choose(context.store, request), {
+    revision,
+    apply: (profile) => applyEdit(profile, edit),
+    name: (before) => nameEdit(before, edit),
+  });
+  return showProfile(context, saved);
 }
 
 function validate(_: PageContext, { kind, text, before }: ValidateRequest): ValidateReply {
@@ -46,5 +53,6 @@ export const EDIT_ROUTES: readonly PageRoute[] = [
     editProfile,
     MAX_PROFILE_BYTES,
   ),
+  UNDO_ROUTE,
   route('POST', '/api/validate', listShape, validate, MAX_PROFILE_BYTES),
 ];

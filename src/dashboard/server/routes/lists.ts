@@ -4,17 +4,17 @@ import { changeLists, listState, updateList, type ProfileAccess } from '../../..
 import { findList } from '../../../profile/edits/lists.ts';
 import { unlockProfile } from '../../../profile/secrets/passwords.ts';
 import { sourceFrom } from '../../../profile/source.ts';
-import { choose, referenceTo, showProfile, type Chosen } from '../chosen-profile.ts';
+import { choose, saveEdit, showProfile, type Chosen } from '../chosen-profile.ts';
 import { route, type PageContext, type PageRoute } from '../context.ts';
+import { nameEdit } from '../edit-names.ts';
 import { choice, text } from '../shapes.ts';
 import type { ListEditRequest, ListState, ProfileChoice, ProfileReply } from '../wire.ts';
 
-function accessTo({ store, keys }: PageContext, chosen: Chosen): ProfileAccess {
+function accessTo({ store, keys }: PageContext, chosen: Chosen): Omit<ProfileAccess, 'save'> {
   return {
     store,
     read: () => store.read(chosen),
     unlock: async () => unlockProfile(await store.read(chosen), keys),
-    save: (change) => store.update(referenceTo(chosen), change, keys),
   };
 }
 
@@ -25,7 +25,9 @@ async function show({ store }: PageContext, request: ProfileChoice): Promise<Lis
 
 async function edit(context: PageContext, request: ListEditRequest): Promise<ProfileReply> {
   const chosen = await choose(context.store, request);
-  await changeLists(accessTo(context, chosen), request.edit);
+  const save: ProfileAccess['save'] = (apply) =>
+    saveEdit(context, chosen, { apply, name: (before) => nameEdit(before, request.edit) });
+  await changeLists({ ...accessTo(context, chosen), save }, request.edit);
   return showProfile(context, { ...chosen, builtin: false });
 }
 

@@ -45,10 +45,14 @@ async function encrypt(context: PageContext, request: EncryptionRequest): Promis
   const chosen = await choose(store, request);
   const before = await store.read(chosen);
   const encryption = mode === 'master' ? await masterPasswords.create(password) : { mode };
-  const reply = await saveEdit(context, chosen, undefined, (profile) => withEncryption(profile, encryption, keys));
+  // Undoing this, or anything before it, could bring back a weaker encryption or a master password that has leaked.
+  const saved = await saveEdit(context, chosen, {
+    apply: (profile) => withEncryption(profile, encryption, keys),
+    name: () => null,
+  });
   if (before.encryption?.mode === 'master') keys.forget(before.encryption);
   if (remember && encryption.mode === 'master') keys.remember(encryption);
-  return reply;
+  return showProfile(context, saved);
 }
 
 const secret = { password: text, remember: flag };

@@ -81,10 +81,13 @@ async function importList(
   const edit = await prepareImport(Buffer.from(request.base64, 'base64'), current, { ...request, onProgress, signal });
   signal.throwIfAborted();
   let report!: ImportReport;
-  await saveEdit(context, chosen, undefined, (before) => {
-    const result = edit(before, context.keys);
-    report = result.report;
-    return result.profile;
+  await saveEdit(context, chosen, {
+    apply(before) {
+      const result = edit(before, context.keys);
+      report = result.report;
+      return result.profile;
+    },
+    name: () => 'importing proxies',
   });
   send({ report });
 }
