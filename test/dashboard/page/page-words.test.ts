@@ -9,9 +9,9 @@ import { aimSuggestions, shellWord } from '../../../src/suggestions.ts';
 const SOURCE = new URL('../../../src/', import.meta.url);
 const NAMES_COMMAND = /\bculvert [a-z]|\w --[a-z]/;
 
-/** Their messages reach only a terminal or a unit file. */
+/** Their messages reach only a terminal or a unit file, or are about a tunnel that flags alone set up. */
 const NEVER_SHOWN =
-  /^(cli\/|sandbox\/|suggestions|placeholder-range|service\/systemd-units|daemon\/handover|dashboard\/server\/server|dashboard\/page\/page-words)/;
+  /^(cli\/|sandbox\/|suggestions|placeholder-range|service\/systemd-units|daemon\/(handover|flag-remedies)|dashboard\/server\/server|dashboard\/page\/page-words)/;
 /** What no control of the page can do. */
 const ONLY_IN_A_TERMINAL = [
   /culvert (ui( --print)?|doctor|service print systemd)\b/g,
