@@ -68,7 +68,10 @@ async function bridgeInto(host: Host) {
   return { port, close: () => bridge.close() };
 }
 
-/** Debian's Firefox, likewise. It is driven by WebDriver BiDi, which needs a port. */
+/**
+ * Debian's Firefox, likewise. It is driven by WebDriver BiDi, which needs a port. playwright-core is pinned for it:
+ * from 1.65 it sends a command that Firefox ESR 153 lacks.
+ */
 export async function launchFirefox(host: Host): Promise<Browser> {
   const { port, close } = await bridgeInto(host);
   const browser = await firefox.launch({
