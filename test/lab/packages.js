@@ -36,6 +36,7 @@ export const OTHER_TOOLS = {
   'dh_bash-completion': 'bash-completion',
   'desktop-file-validate': 'desktop-file-utils',
   fish: 'fish',
+  gio: 'libglib2.0-bin',
   git: 'git',
   'kadmin.local': 'krb5-admin-server',
   kinit: 'krb5-user',

@@ -30,8 +30,10 @@ describeInLab('the service', function (lab) {
 
   async function install(args = [], node = CULVERT[0]) {
     await lab.pc.output(': >/run/systemd/journal');
-    expect(await underSudo(['install', ...args], node), await journal()).to.include({ status: 0, stderr: '' });
+    const outcome = await underSudo(['install', ...args], node);
+    expect(outcome, await journal()).to.include({ status: 0, stderr: '' });
     await waitFor(timesUp);
+    return outcome.stdout;
   }
 
   function standIn(name, script) {
@@ -141,7 +143,7 @@ describeInLab('the service', function (lab) {
     expect((await underSudo(['install'])).status).to.equal(1);
     expect(await lab.pc.run(`test -e ${FOLDER}/old`)).to.include({ status: 0 });
     expect(await serviceStatus()).to.include({ enabled: true, running: true });
-    await install();
+    expect(JSON.parse(await install(['--json']))).to.deep.equal({ installed: true, file: UNIT });
     expect(await lab.pc.run(`test -e ${FOLDER}/old`)).to.include({ status: 1 });
     expect(await written()).to.equal(`${UNIT}\n${FOLDER}`);
   });
@@ -190,7 +192,10 @@ describeInLab('the service', function (lab) {
     expect(await serviceStatus()).to.include({ killSwitch: true });
     await systemctl('kill');
     expect((await lab.pc.run('curl -sm 2 http://site.test/')).status).not.to.equal(0);
-    expect(await underSudo(['uninstall'])).to.include({ status: 0, stderr: '' });
+    const removal = await underSudo(['uninstall', '--json']);
+    expect(removal).to.include({ status: 0, stderr: '' });
+    expect(JSON.parse(removal.stdout)).to.deep.equal({ removed: true });
+    expect(JSON.parse((await underSudo(['uninstall', '--json'])).stdout)).to.deep.equal({ removed: false });
     expect(await written()).to.equal('');
     expect(await networkState(lab.pc)).to.deep.equal(untouched);
     expect(await serviceStatus()).to.include({ installed: false, running: false });

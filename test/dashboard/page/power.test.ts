@@ -53,15 +53,19 @@ describeInLab("the dashboard's start and stop", function (lab) {
     expect(await networkState(lab.pc)).to.deep.equal(untouched);
   });
 
+  it('says why a tunnel that it started has failed since', async () => {
+    await button('Start the tunnel').click();
+    await inStatusBar('Running').waitFor();
+    await lab.pc.ip('link delete culvert0');
+    await page.getByText("The last tunnel failed: The tunnel's device has failed").waitFor();
+  });
+
   it('shows a refusal and its command as text, and copies the command', async () => {
     // The host's root is never refused. test/dashboard/server/polkit.test.ts has the real refusals.
     const failure = { message: '<b>Dismissed.</b>', command: "env 'CULVERT_HOME=/a  <i>b' culvert up" };
-    await page.route('**/api/power/start', async (route) => {
-      const state = await (
-        await route.fetch({ url: route.request().url().replace('/start', ''), method: 'GET' })
-      ).json();
-      await route.fulfill({ json: { ...state, failure } });
-    });
+    const off = { on: false, obstacle: null };
+    const json = { boot: off, killSwitch: off, desktopEntry: off, needsPassword: true, lastFailure: null, failure };
+    await page.route('**/api/power/start', (route) => route.fulfill({ json }));
     await button('Start the tunnel').press('Enter');
     await page.getByText(failure.message).waitFor();
     await page.keyboard.press('Tab');

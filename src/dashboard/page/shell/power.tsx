@@ -7,11 +7,17 @@ import { useStore } from '../store.ts';
 import { PowerOutcome } from './power-outcome.tsx';
 import { changePower, power, refreshPower } from './power-state.ts';
 
+/** A tunnel that fails leaves its reason last of all, once it has restored the network. */
+const LOOKS_AFTER_MS = [0, 1500, 6000];
+
 /** The button stays enabled while it works, so that it keeps the keyboard's focus. */
 export function StartTunnel(): VNode {
   const { state } = useStore(live);
   const { state: settings, busy, failure } = useStore(power);
-  useEffect(refreshPower, [state]);
+  useEffect(() => {
+    const timers = LOOKS_AFTER_MS.map((delay) => setTimeout(refreshPower, delay));
+    return () => timers.forEach(clearTimeout);
+  }, [state]);
   return (
     <div class="power-control">
       <Button kind="primary" icon="play" onClick={() => void changePower('start')}>
