@@ -21,7 +21,7 @@ const LOOKS = [
 describeInLab('every page of the dashboard', (lab) => {
   const { shown, culvert } = useEditors(lab);
 
-  async function faultsOfEveryPage(state) {
+  async function checkEveryPage(state) {
     const { page } = shown;
     const links = page.getByRole('navigation').getByRole('link');
     await links.first().waitFor();
@@ -41,12 +41,12 @@ describeInLab('every page of the dashboard', (lab) => {
       }
     }
     expect(await links.count()).to.be.at.least(12);
-    return faults;
+    expect(faults.length, faults.join('\n')).to.equal(0);
   }
 
   it('passes axe-core and fits its window, with nothing set up', async function () {
     this.timeout(300_000);
-    expect(await faultsOfEveryPage('empty')).to.eql([]);
+    await checkEveryPage('empty');
   });
 
   it('passes axe-core and fits its window, with a profile and traffic', async function () {
@@ -69,6 +69,6 @@ describeInLab('every page of the dashboard', (lab) => {
     const urls = ['ads', 'old', 'wiki.work', 'mail.work', 'site'].map((name) => `http://${name}.test/`);
     await lab.pc.run(['curl', '-qs', '--max-time', 15, ...urls]);
     await shown.page.getByRole('contentinfo').getByText('Running').waitFor();
-    expect(await faultsOfEveryPage('full')).to.eql([]);
+    await checkEveryPage('full');
   });
 });

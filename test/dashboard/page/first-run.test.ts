@@ -28,7 +28,8 @@ describeInFreshLabs('the first five minutes', (lab) => {
   async function open(launch) {
     [proxy] = await Promise.all([
       startMicrosocks(lab.far, { login: LOGIN }),
-      startDnsmasq(lab.far, [`--address=/example.com/${TARGET.v4}`]),
+      // No other name exists, so what Firefox asks for by itself leads to no connection.
+      startDnsmasq(lab.far, [`--address=/example.com/${TARGET.v4}`, '--address=/#/']),
       startSite(lab.far),
       startSite(lab.far, 443),
     ]);
@@ -58,8 +59,9 @@ describeInFreshLabs('the first five minutes', (lab) => {
 
   async function watchFirefox() {
     await page.getByRole('img', { name: 'Step 3, done' }).waitFor();
-    startFirefox(lab.pc, 'http://site.test/');
     const watched = page.getByRole('region', { name: 'Watch them go through' });
+    await watched.locator(':focus').waitFor();
+    startFirefox(lab.pc, 'http://site.test/');
     await watched
       .getByText(new RegExp(`firefox-esr to site.test:80 through .*${FAR.v4}:1080`))
       .first()

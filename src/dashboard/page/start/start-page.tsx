@@ -17,7 +17,7 @@ import { useStore } from '../store.ts';
 import { ProgramsStep } from './programs-step.tsx';
 import { ProxyStep } from './proxy-step.tsx';
 import { Step } from './step.tsx';
-import { lastProxied, WatchStep } from './watch-step.tsx';
+import { proxiedAmong, WatchStep } from './watch-step.tsx';
 
 const actionsOf = ({ rules, defaultRule }: ProfileReply): Action[] => [
   ...rules.filter(({ enabled }) => enabled).map(({ action }) => action),
@@ -59,7 +59,7 @@ function Steps({ profile, list }: EditorProps & ListProps): JSX.Element {
   const [wanted, setWanted] = useState<Action | null>(null);
   const way = wayOf(profile, wanted);
   const isRunning = status?.running === true && status.profilePath === profile.path;
-  const seen = isRunning ? lastProxied(connections) : [];
+  const seen = isRunning ? proxiedAmong(connections) : [];
   return (
     <div class="ed-scroll">
       <div class="start">
@@ -80,7 +80,12 @@ function Steps({ profile, list }: EditorProps & ListProps): JSX.Element {
         <Step number={3} title="Start the tunnel" isDone={isRunning}>
           <TunnelStep profile={profile} list={list} />
         </Step>
-        <Step number={4} title="Watch them go through" isDone={seen.some(({ bytesReceived }) => bytesReceived > 0)}>
+        <Step
+          number={4}
+          title="Watch them go through"
+          isReached={isRunning}
+          isDone={seen.some(({ bytesReceived }) => bytesReceived > 0)}
+        >
           <WatchStep rows={seen} />
         </Step>
       </div>

@@ -5,12 +5,8 @@ import { programOf, routeOf, targetOf } from '../live/connection-columns.ts';
 
 const MOST_SHOWN = 5;
 
-/** The newest first. */
-export function lastProxied(connections: ReadonlyMap<number, ConnectionView>): ConnectionView[] {
-  return [...connections.values()]
-    .filter(({ action }) => action === 'proxy' || action === 'chain')
-    .slice(-MOST_SHOWN)
-    .reverse();
+export function proxiedAmong(connections: ReadonlyMap<number, ConnectionView>): ConnectionView[] {
+  return [...connections.values()].filter(({ action }) => action === 'proxy' || action === 'chain');
 }
 
 export function WatchStep({ rows }: { readonly rows: readonly ConnectionView[] }): JSX.Element {
@@ -25,13 +21,16 @@ export function WatchStep({ rows }: { readonly rows: readonly ConnectionView[] }
   return (
     <>
       <ul class="start-watch">
-        {rows.map((row) => (
-          <li key={row.id} class={row.error ? 'error' : undefined}>
-            <strong>{printable(programOf(row))}</strong> to {printable(targetOf(row))}{' '}
-            <span class="muted">through {printable(routeOf(row))}</span>
-            {row.error && `: ${printable(row.error)}`}
-          </li>
-        ))}
+        {rows
+          .slice(-MOST_SHOWN)
+          .reverse()
+          .map((row) => (
+            <li key={row.id} class={row.error ? 'error' : undefined}>
+              <strong>{printable(programOf(row))}</strong> to {printable(targetOf(row))}{' '}
+              <span class="muted">through {printable(routeOf(row))}</span>
+              {row.error && `: ${printable(row.error)}`}
+            </li>
+          ))}
       </ul>
       <a href="#/connections">All connections</a>
     </>
