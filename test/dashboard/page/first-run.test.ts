@@ -68,7 +68,7 @@ describeInFreshLabs('the first five minutes', (lab) => {
       .waitFor({ timeout: 90_000 });
     await proxy.waitForLine(/connected to \S+:80$/);
     await page.getByRole('img', { name: 'Step 4, done' }).waitFor();
-    expect(await visit(lab.pc, 'http://site.test/')).to.include({ client: PC.v4 });
+    expect(await visit(lab.pc, 'http://site.test/', '-4')).to.include({ client: PC.v4 });
     expect(problems).to.eql([]);
   }
 
