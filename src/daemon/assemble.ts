@@ -10,6 +10,7 @@ import { isLocalToBrowsers } from '../placeholder-range.ts';
 import type { Profile } from '../profile/model.ts';
 import type { Launchers } from '../programs/launchers/launcher.ts';
 import { Dialer, type ChosenBundle } from '../proxy/dialer.ts';
+import { ProxyHealth } from '../proxy/health.ts';
 import { Logins } from '../proxy/logins/logins.ts';
 import { Arrivals } from '../tunnel/arrivals.ts';
 import type { TunnelObserver } from '../tunnel/events.ts';
@@ -68,7 +69,11 @@ function assembleServices(options: TunnelOptions, warnings: Warnings): Services 
   const users = new UserScope(options.ownerUid ?? findOwner().uid, platform.firstHumanUid);
   const identities = new Identities(owners, options.launchers);
   const tickets = new TicketClerk(options.kerberosVariables);
-  const logins = new Logins({ tickets, warnings });
+  const health: ProxyHealth = new ProxyHealth(
+    (key, news) => observer.healthChanged?.(key, news),
+    (proxy) => logins.pauseLeftMs(proxy),
+  );
+  const logins = new Logins({ tickets, warnings, onPause: (proxy) => health.notePause(proxy) });
   const kerberos = new KerberosGuard(tickets, (proxy) => logins.mayWantTicket(proxy));
   const guards = new Guards(users, owners, observer, identities.lineage, kerberos);
   const own = new OwnAddresses();
@@ -99,13 +104,14 @@ function assembleServices(options: TunnelOptions, warnings: Warnings): Services 
     sockets,
     chosenBundle,
     logins,
+    health,
     resolve: (name) => names.resolve(name),
     askScript: sources && scriptAsker(sources, guards.localProxies),
     plainHttpEnabled: () => rules.decider.profile.options.httpProxySupport,
   });
   const arrivals = new Arrivals(rules, names, network);
   const queries = new Queries(names, rules, dialer, traits);
-  return { sockets, guards, identities, rules, names, queries, dialer, arrivals, ledger: new Ledger(observer) };
+  return { sockets, guards, identities, rules, names, queries, dialer, health, arrivals, ledger: new Ledger(observer) };
 }
 
 /** Makes a tunnel's parts, and resolves once it has captured the traffic. */

@@ -27,8 +27,9 @@ export async function serveSystem(
   const opening = Door.open(settings.folders, post?.hasFolder ? null : controlSocket);
   const [door, platform] = await Promise.all([opening, loadPlatform()]);
   const userNames = new UserNames(door);
-  const monitor = new Monitor((uid) => userNames.of(uid));
-  const logs = await openLogs(door, { screen, ...logOptionsOf(settings), also: monitor.output });
+  const logOptions = logOptionsOf(settings);
+  const monitor = new Monitor((uid) => userNames.of(uid), logOptions.aim);
+  const logs = await openLogs(door, { screen, ...logOptions, also: monitor.output });
   const observer = monitor.before(logs.observer);
   const ending = new Ending(stop);
   const output = { observer, monitor, warnings: logs.warnings, recentLines: logs.recent };

@@ -2,7 +2,7 @@ import type { Status } from '../control/status.ts';
 import { CulvertError } from '../errors.ts';
 import type { Monitor } from '../monitor/monitor.ts';
 import type { Ring } from '../monitor/ring.ts';
-import { proxyAddress } from '../profile/describe.ts';
+import { addressAndLabel } from '../profile/describe.ts';
 import type { Edit } from '../profile/edits/apply.ts';
 import type { MasterEncryption, Profile } from '../profile/model.ts';
 import { Keyring, type KeyringSnapshot } from '../profile/secrets/keyring.ts';
@@ -133,6 +133,7 @@ export class Session {
     await this.follower?.follow({
       prepare,
       apply: (loaded) => {
+        if (loaded.location?.path !== this.location?.path) this.refresh().monitor.resetUsage();
         this.location = loaded.location;
         this.isRecalled = loaded.isRecalled;
         this.apply(loaded.profile);
@@ -208,7 +209,7 @@ export class Session {
   }
 
   private sayIfLocked(): void {
-    const locked = lockedProxies(this.profile).map(proxyAddress).join(', ');
+    const locked = lockedProxies(this.profile).map(addressAndLabel).join(', ');
     if (!locked) return this.parts.warnings.clear('password-locked');
     const withoutKey = this.isRecalled
       ? 'Waiting for your home folder, which has its key'

@@ -1,6 +1,7 @@
 import type { ConnectionRecord } from '../tunnel/events.ts';
 import { Ring } from './ring.ts';
 import { Statistics } from './statistics.ts';
+import { Usage } from './usage.ts';
 import { HISTORY } from './view.ts';
 
 /** The packet path only adds to each record's own counts. They are gathered this often, while a connection is open. */
@@ -19,6 +20,7 @@ export interface Row {
 /** The open connections and the last ones to end. */
 export class ConnectionTable {
   readonly statistics = new Statistics();
+  readonly usage = new Usage();
   readonly removals = new Ring<number>(REMEMBERED_REMOVALS);
   private readonly open = new Map<number, Row>();
   private readonly ended = new Ring<Row>(HISTORY.endedConnections);
@@ -28,9 +30,11 @@ export class ConnectionTable {
   connectionChanged(record: ConnectionRecord): void {
     const row = this.open.get(record.id) ?? this.add(record);
     row.version = ++this.version;
+    if (record.status === 'open') this.usage.opened(record);
     if (record.status === 'connecting' || record.status === 'open') return;
     this.count(row);
     this.statistics.ended(record);
+    this.usage.ended(record);
     this.open.delete(record.id);
     const dropped = this.ended.push(row);
     if (dropped) this.removals.push(dropped.record.id);
@@ -52,6 +56,7 @@ export class ConnectionTable {
     const row = { record, version: 0, countedSent: 0, countedReceived: 0 };
     this.open.set(record.id, row);
     this.statistics.began(record);
+    this.usage.began(record);
     this.gatherer ??= setInterval(() => this.gather(), GATHER_MS).unref();
     return row;
   }
@@ -59,7 +64,9 @@ export class ConnectionTable {
   private count(row: Row): void {
     const { record } = row;
     if (record.bytesSent === row.countedSent && record.bytesReceived === row.countedReceived) return;
-    this.statistics.carried(record, record.bytesSent - row.countedSent, record.bytesReceived - row.countedReceived);
+    const [sent, received] = [record.bytesSent - row.countedSent, record.bytesReceived - row.countedReceived];
+    this.statistics.carried(record, sent, received);
+    this.usage.carried(record, sent, received);
     row.countedSent = record.bytesSent;
     row.countedReceived = record.bytesReceived;
     row.version = ++this.version;

@@ -1,6 +1,7 @@
 // What the control socket tells about traffic. These shapes are part of the API.
 
 import type { Transport } from '../address.ts';
+import type { Health } from '../proxy/health.ts';
 import type { ConnectionRecord, ConnectionStatus, NoticeLevel } from '../tunnel/events.ts';
 
 export interface ConnectionView {
@@ -17,6 +18,10 @@ export interface ConnectionView {
   readonly action: ConnectionRecord['action'];
   /** The proxies as `host:port`, first to last. */
   readonly via: readonly string[];
+  /** One for each of `via`. The first release has neither this nor `label`. */
+  readonly viaLabels?: readonly (string | null)[];
+  /** Of the proxy or PAC file that the rule names. */
+  readonly label?: string | null;
   /** The way out in words. */
   readonly route: string;
   readonly error: string | null;
@@ -53,6 +58,23 @@ export interface Busiest {
   readonly bytesReceived: number;
 }
 
+/** What a rule, chain or proxy has done since the start or the last reset. */
+export interface UsageView {
+  /** See profile/usage-keys.ts. */
+  readonly key: string;
+  /** A rule or chain has all that it took, and a proxy those that opened through it. */
+  readonly connections: number;
+  /** These three are among `connections`, and are 0 for a proxy. */
+  readonly failed: number;
+  readonly blocked: number;
+  /** They went direct without `handle-direct`, so their bytes and their ends are not known. */
+  readonly unlisted: number;
+  readonly bytesSent: number;
+  readonly bytesReceived: number;
+  /** For a proxy that has been tried. */
+  readonly health?: Health;
+}
+
 export interface OutputLine {
   readonly id: number;
   /** Milliseconds since the epoch. */
@@ -72,6 +94,8 @@ export interface Activity {
   /** Oldest first. One with the time of an earlier sample replaces it. */
   readonly traffic: readonly TrafficSample[];
   readonly output: readonly OutputLine[];
+  /** Those that have changed. A long list is spread over several frames. The first release has none. */
+  readonly usage?: readonly UsageView[];
   /** The top ten by bytes, whole each time. */
   readonly busiestApps: readonly Busiest[];
   readonly busiestHosts: readonly Busiest[];

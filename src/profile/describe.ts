@@ -18,8 +18,18 @@ export function proxyAddress(proxy: Proxy): string {
   return proxy.script ? `pac+${describeSource(proxy.script)}` : formatHostPort(proxy.host, proxy.port);
 }
 
-export function describeRoute(route: Route): string {
-  return route.interface ? `${describeWay(route)} by ${route.interface}` : describeWay(route);
+/** `text` says what the proxy is, and its label follows if it has one. */
+export function labelled(text: string, label: string | null | undefined): string {
+  return label ? `${text} (${oneLine(label)})` : text;
+}
+
+export function addressAndLabel(proxy: Proxy): string {
+  return labelled(proxyAddress(proxy), proxy.label);
+}
+
+export function describeRoute(route: Route, label?: string): string {
+  const way = labelled(describeWay(route), label);
+  return route.interface ? `${way} by ${route.interface}` : way;
 }
 
 function describeWay(route: Route): string {

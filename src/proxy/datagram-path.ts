@@ -1,9 +1,12 @@
 import type { Target } from '../address.ts';
 import { codeOf } from '../errors.ts';
 import { READABLE, type DatagramSocket, type ReceivedDatagram, type Sockets } from '../os/io.ts';
+import type { Proxy } from '../profile/model.ts';
 
 /** A way out for datagrams, to any number of targets. */
 export interface DatagramPath {
+  /** The proxy that relays them, if any. */
+  readonly via: readonly Proxy[];
   /** Gives the function that sends to `target`. That returns false for a dropped datagram, and throws for a failure. */
   to(target: Target): (payload: Uint8Array) => boolean;
   close(): void;
@@ -51,6 +54,7 @@ export function openDirectPath(sockets: Sockets, toward: string, listener: PathL
     },
   );
   return {
+    via: [],
     to({ host, port }: Target) {
       const peer = { address: host, port };
       return (payload) => socket.send(payload, peer);

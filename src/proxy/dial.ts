@@ -1,6 +1,7 @@
 import type { Target } from '../address.ts';
 import type { Channel, Sockets } from '../os/io.ts';
 import type { Proxy, Route } from '../profile/model.ts';
+import type { ProxyHealth } from './health.ts';
 import type { PacAnswer } from './pac/answer.ts';
 import type { Logins } from './logins/logins.ts';
 
@@ -18,6 +19,8 @@ export interface DialerOptions {
   readonly askScript?: (entry: Proxy, target: Target) => Promise<PacAnswer>;
   /** Without it, the dialer has its own, with no Kerberos. */
   readonly logins?: Logins;
+  /** Is told what each dial shows of its proxies. */
+  readonly health?: ProxyHealth;
   /** The time allowed for reaching the first host, and then for each reply. */
   readonly stepTimeoutMs?: number;
   /** Milliseconds on a clock that never goes back. */

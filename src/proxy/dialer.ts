@@ -55,7 +55,7 @@ export class Dialer {
 
   /** Reaches one proxy, inside TLS if it is of that kind, and plays any handshake with it. */
   converse(proxy: Proxy, script: Script, options: DialOptions & Exit = {}): Dial<Reached> {
-    return new ProxyDial(this.optionsFor(options), [proxy], options).play(script);
+    return new ProxyDial(this.optionsFor(options), [proxy], options).witnessed().play(script);
   }
 
   /**

@@ -14,6 +14,7 @@ import { HttpLogin } from './logins/http-login.ts';
 import { Logins } from './logins/logins.ts';
 import { codeOfConnectFailure, PendingDial } from './pending-dial.ts';
 import { checkSocks4Target } from './socks4.ts';
+import { Witness } from './witness.ts';
 
 const NOTHING = new Uint8Array(0);
 const MAX_REDIALS = 16;
@@ -37,6 +38,7 @@ export class ProxyDial extends PendingDial {
   private conversation: Conversation | null = null;
   private isWaitingHere = false;
   private redials = 0;
+  private witness: Witness | null = null;
 
   /** `limitMs` is for the whole attempt. Without it, each step has its own time. */
   constructor(dialer: DialerOptions, hops: readonly Proxy[], options: DialOptions, limitMs?: number) {
@@ -54,8 +56,23 @@ export class ProxyDial extends PendingDial {
     }, timeoutMs);
   }
 
+  /** For real traffic. A probe may well be refused by a proxy that works. */
+  witnessed(): this {
+    const { health } = this.dialer;
+    if (health) this.witness = new Witness(health, this.chain.hops);
+    return this;
+  }
+
+  /** A pool gives a silent proxy up long before its time has run out, and so may a program. */
+  override cancel(): void {
+    if (!this.settled && this.witness?.hasWaitedLong)
+      this.testify(new CulvertError('TIMED_OUT', `gave no answer to ${this.awaited}.`), true);
+    super.cancel();
+  }
+
   /** Asks each hop for the next, and the last for the target. */
   connect(target: Target): this {
+    this.witnessed();
     try {
       const { resolvedName } = this.options;
       const last = this.chain.hops.at(-1)!;
@@ -127,6 +144,7 @@ export class ProxyDial extends PendingDial {
   }
 
   private open(): void {
+    this.witness?.setOut();
     const { host, port, protocol } = this.chain.hop;
     const leg = protocol === 'https' ? null : this.nextLeg();
     const opening = leg && 'message' in leg.first ? leg.first.message : null;
@@ -224,11 +242,13 @@ export class ProxyDial extends PendingDial {
   }
 
   private finish(channel: Channel, early: Uint8Array): void {
+    this.witness?.connected();
     this.succeed({ channel, early, via: this.chain.hops, peerAddress: this.peerAddress });
   }
 
   private begin(stepName: string): void {
     this.awaited = stepName;
+    this.witness?.stepped(this.chain.index);
     if (!this.isTimedAsWhole) this.timer?.refresh();
     this.options.onStep?.(this.chain.hop, stepName);
   }
@@ -237,7 +257,15 @@ export class ProxyDial extends PendingDial {
     this.onFailed(new CulvertError(code, reason));
   }
 
-  private readonly onFailed = (error: unknown): void => this.fail(this.chain.explain(error));
+  private testify(cause: unknown, isSilence: boolean): void {
+    if (isSilence && this.isWaitingHere) return;
+    this.witness?.failed(this.chain.index, { cause, explained: this.chain.explain(cause), isSilence });
+  }
+
+  private readonly onFailed = (error: unknown): void => {
+    if (!this.settled) this.testify(error, this.expired);
+    this.fail(this.chain.explain(error));
+  };
 }
 
 function nameNotCarried(name: string): CulvertError {

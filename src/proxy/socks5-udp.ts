@@ -59,10 +59,12 @@ function relayFailure(proxy: Proxy, reason: string): CulvertError {
 }
 
 class Association implements DatagramPath {
+  readonly via: readonly Proxy[];
   private readonly control: Channel;
   private readonly socket: DatagramSocket;
 
   constructor(proxy: Proxy, control: Channel, socket: DatagramSocket, listener: PathListener) {
+    this.via = [proxy];
     this.control = control;
     this.socket = socket;
     const fail = (reason: string): void => {

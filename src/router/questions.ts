@@ -2,7 +2,7 @@
 import { isIP, isIPv6 } from 'node:net';
 import type { Target } from '../address.ts';
 import { CulvertError } from '../errors.ts';
-import { describeRoute, proxyAddress, quote } from '../profile/describe.ts';
+import { addressAndLabel, describeRoute, quote } from '../profile/describe.ts';
 import { enumerate } from '../profile/edits/input.ts';
 import { canonicalHost, parseAddress, parsePort, splitHostPort } from '../profile/host.ts';
 import type { Route } from '../profile/model.ts';
@@ -58,8 +58,8 @@ export function parseQuery(target: string, app: string | undefined): Query {
 }
 
 export function describeRouteAndHops(route: Route): string {
-  if (route.kind !== 'chain') return describeRoute(route);
-  const hops = enumerate(route.hops.map(proxyAddress), MAX_HOPS_NAMED);
+  if (route.kind !== 'chain') return describeRoute(route, route.hops[0]?.label);
+  const hops = enumerate(route.hops.map(addressAndLabel), MAX_HOPS_NAMED);
   return `${describeRoute(route)} (${route.chain.kind}: ${hops || 'no enabled proxy'})`;
 }
 

@@ -51,6 +51,7 @@ export class Router {
   private readonly enabled: readonly GuardedRule[];
   /** This and the matchers count enabled rules only. */
   private readonly decisions: readonly Decision[];
+  private readonly places = new Map<Decision, number>();
   private readonly apps: AppMatcher;
   private readonly hosts: HostMatcher;
   private readonly ports: PortMatcher;
@@ -67,6 +68,12 @@ export class Router {
     const routeOf = routeFinder(profile);
     this.namesInterfaces = enabled.some((rule) => rule.interface);
     this.decisions = enabled.map((rule) => ({ rule: rule.name, route: routeOf(rule.action, rule.interface) }));
+    let [place, index] = [-1, 0];
+    for (const rule of this.rules) {
+      if (!rule.isStandIn) place++;
+      if (rule.enabled) this.places.set(this.decisions[index++]!, place);
+    }
+    this.places.set(WITHOUT_DEFAULT, profile.rules.length);
     this.apps = new AppMatcher(
       lists('apps'),
       enabled.map((rule) => rule.children === true),
@@ -85,6 +92,11 @@ export class Router {
 
   decide(query: Query): Decision {
     return this.decisionAt(RuleSet.firstInAll(...this.match(query)));
+  }
+
+  /** The index in the profile of the rule that made a decision. An implied Default's is past the end. */
+  placeOf(decision: Decision): number | undefined {
+    return this.places.get(decision);
   }
 
   /** For fetching a list, which a missing one must not prevent. It takes a missing list's proxy, in case that is meant. */

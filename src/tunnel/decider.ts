@@ -4,8 +4,10 @@ import type { Ends } from '../capture/gate.ts';
 import type { Names } from '../dns/names.ts';
 import type { Flow } from '../netstack/flow.ts';
 import type { SocketOwner, SocketOwners } from '../programs/program.ts';
+import { defaultRuleOf, IMPLIED_DEFAULT, ordinaryRules } from '../profile/edits/rules.ts';
 import type { Profile } from '../profile/model.ts';
 import { hasScript } from '../profile/scripts.ts';
+import { ruleKeys } from '../profile/usage-keys.ts';
 import type { HostSets } from '../router/host-matcher.ts';
 import { Router, type Decision, type Query, type ServerDecision } from '../router/router.ts';
 import { BLOCK, DIRECT, isUntouched } from '../router/routes.ts';
@@ -43,11 +45,14 @@ export interface DeciderParts {
 export class Decider {
   readonly profile: Profile;
   readonly router: Router;
+  private readonly ruleKeys: readonly string[];
   private readonly parts: DeciderParts;
 
   constructor(profile: Profile, parts: DeciderParts) {
     this.profile = profile;
     this.router = new Router(profile, hostname(), parts.hostSetsOf?.(profile));
+    const { name, action, interface: exit } = defaultRuleOf(profile.rules) ?? IMPLIED_DEFAULT;
+    this.ruleKeys = ruleKeys([...ordinaryRules(profile), { ...IMPLIED_DEFAULT, name, action, interface: exit }]);
     this.parts = parts;
   }
 
@@ -73,12 +78,14 @@ export class Decider {
     const override = exemption ?? (transport === 'udp' ? this.udpOverride(query, isPlaceholder, ruled) : null);
     // A lookup of the placeholder's name cannot be taken back, and the program's own rule may forbid it.
     const isUnsafe = isGone && isPlaceholder && ruled.route.kind === 'direct' && this.router.programCouldMatter(query);
-    const { rule, route } =
+    const decision =
       exemption ?? this.loopExemption(owner, ruled) ?? (isUnsafe ? SENDER_GONE : null) ?? override ?? ruled;
+    const { rule, route } = decision;
     const mayNeedInterface = override?.rule === UDP_BYPASSED.rule && this.router.namesInterfaces;
     const mayRead = (!override || mayNeedInterface) && PORTS_WITH_NAMES[transport].includes(port);
     return {
       rule,
+      ruleKey: this.ruleKeyOf(decision),
       route,
       owner,
       host: (isPlaceholder && name) || address,
@@ -129,9 +136,11 @@ export class Decider {
     const ruled = this.router.decide({ ...query, name });
     const override = transport === 'udp' ? this.udpOverride({ ...query, name }, isPlaceholder, ruled) : null;
     const host = (isPlaceholder && name) || address;
+    const decision = this.loopExemption(owner, ruled) ?? override ?? ruled;
     return {
       ...verdict,
-      ...(this.loopExemption(owner, ruled) ?? override ?? ruled),
+      ...decision,
+      ruleKey: this.ruleKeyOf(decision),
       host,
       name,
       resolvedName,
@@ -184,6 +193,11 @@ export class Decider {
     const names = [...new Set(candidates.map(({ owner }) => owner.program?.name))].join(', ');
     const cause = `Wine does not show which of ${names} is connecting, so they share one rule`;
     return { ...chosen, hint: `${cause}. To tell them apart, give each a prefix of its own.` };
+  }
+
+  private ruleKeyOf(decision: Decision): string | null {
+    const place = this.router.placeOf(decision);
+    return place === undefined ? null : this.ruleKeys[place]!;
   }
 
   /** Behind a placeholder, the rules see no address. */

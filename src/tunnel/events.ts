@@ -1,4 +1,5 @@
 import type { Transport } from '../address.ts';
+import type { Health } from '../proxy/health.ts';
 
 export type ConnectionStatus = 'connecting' | 'open' | 'closed' | 'failed' | 'canceled';
 
@@ -17,6 +18,13 @@ export interface ConnectionRecord {
   action: 'direct' | 'block' | 'proxy' | 'chain';
   /** The proxies as `host:port`, first to last. */
   via: readonly string[];
+  /** One for each of `via`. */
+  viaLabels: readonly (string | null)[];
+  /** Of the proxy or PAC file that the rule names. */
+  readonly label: string | null;
+  /** What it is counted under: its rule and its chain, and from when it opens, the proxies that carry it. */
+  readonly routeKeys: readonly string[];
+  proxyKeys: readonly string[];
   /** The way out in words, such as `proxy 192.0.2.2:1080 SOCKS5`, `chain Work` or `direct`. */
   route: string;
   status: ConnectionStatus;
@@ -45,6 +53,10 @@ export interface TunnelObserver {
   /** A connection is new, or its status has changed. */
   connectionChanged(connection: ConnectionRecord): void;
   notice(level: NoticeLevel, text: string): void;
+  /** A rule has sent a connection direct, of which nothing more will be told. */
+  wentUnlisted?(ruleKey: string): void;
+  /** Null takes back what was told of the proxy. */
+  healthChanged?(proxyKey: string, health: Health | null): void;
   /** Verbose notices that take work to word are made only while this holds. */
   wantsVerbose?(): boolean;
   /** Whether anyone would see a question about a loop. Without that, the loop is cut at once. */

@@ -2,7 +2,9 @@ import { formatHostPort, type Transport } from '../address.ts';
 import { messageOf } from '../errors.ts';
 import type { IoVector } from '../os/io.ts';
 import { describeRoute, proxyAddress } from '../profile/describe.ts';
-import type { Route } from '../profile/model.ts';
+import type { Proxy, Route } from '../profile/model.ts';
+import { hasScript } from '../profile/scripts.ts';
+import { chainKey, proxyKey } from '../profile/usage-keys.ts';
 import { hasAlternatives } from '../proxy/roster.ts';
 import { isUntouched } from '../router/routes.ts';
 import type { Verdict } from './verdict.ts';
@@ -12,13 +14,28 @@ import type { ConnectionRecord, ConnectionStatus, TrafficTap, TunnelObserver } f
 const MAX_HINTS = 1024;
 
 const MAX_ALTERNATIVES_NAMED = 8;
+const MAX_LABEL_LENGTH = 100;
 
 let lastId = 0;
 
+type Via = Pick<ConnectionRecord, 'via' | 'viaLabels'>;
+
+function labelOf({ label }: Proxy): string | null {
+  return label?.slice(0, MAX_LABEL_LENGTH) || null;
+}
+
+function viaThese(proxies: readonly Proxy[]): Via {
+  return { via: proxies.map(proxyAddress), viaLabels: proxies.map(labelOf) };
+}
+
+function routeKeysOf({ ruleKey, route }: Verdict): string[] {
+  return [...(ruleKey === null ? [] : [ruleKey]), ...(route.kind === 'chain' ? [chainKey(route.chain)] : [])];
+}
+
 /** Until a connection is made, it may take any of a pool's proxies. */
-function viaOf(route: Route): string[] {
+function viaOf(route: Route): Via {
   const isPool = hasAlternatives(route) && route.hops.length > MAX_ALTERNATIVES_NAMED;
-  return isPool ? [`one of ${route.hops.length} proxies`] : route.hops.map(proxyAddress);
+  return isPool ? { via: [`one of ${route.hops.length} proxies`], viaLabels: [null] } : viaThese(route.hops);
 }
 
 /** Keeps the record of each connection and flow, and tells the observer. */
@@ -45,7 +62,10 @@ export class Ledger {
       port,
       rule,
       action: route.kind,
-      via: viaOf(route),
+      ...viaOf(route),
+      label: route.kind === 'proxy' ? labelOf(route.hops[0]) : null,
+      routeKeys: routeKeysOf(verdict),
+      proxyKeys: [],
       route: describeRoute(route),
       status: 'connecting',
       error: null,
@@ -56,7 +76,7 @@ export class Ledger {
       bytesReceived: 0,
     };
     const isShown = handleDirect || !isUntouched(route);
-    const entry = new Entry(record, isShown ? this.observer : null, this.entries, cancel);
+    const entry = new Entry(record, route, isShown ? this.observer : null, this.entries, cancel);
     this.tellHint(verdict);
     if (isShown) entry.announce();
     else this.mention(verdict);
@@ -65,7 +85,8 @@ export class Ledger {
 
   /** All that is told of a direct connection which is not shown. */
   mention(verdict: Verdict): void {
-    const { owner, name, host, port, rule } = verdict;
+    const { owner, name, host, port, rule, ruleKey } = verdict;
+    if (ruleKey !== null) this.observer.wentUnlisted?.(ruleKey);
     this.tellHint(verdict);
     if (!this.observer.wantsVerbose?.()) return;
     const target = formatHostPort(name ?? host, port);
@@ -108,6 +129,7 @@ function* firstBytes(bytes: Bytes, length: number): Generator<Uint8Array> {
 export class Entry {
   readonly record: ConnectionRecord;
   readonly cancel: () => void;
+  private readonly route: Route;
   /** Null for a connection that is not shown. */
   private readonly observer: TunnelObserver | null;
   private readonly entries: Map<number, Entry>;
@@ -115,11 +137,13 @@ export class Entry {
 
   constructor(
     record: ConnectionRecord,
+    route: Route,
     observer: TunnelObserver | null,
     entries: Map<number, Entry>,
     cancel: () => void,
   ) {
     this.record = record;
+    this.route = route;
     this.observer = observer;
     this.entries = entries.set(record.id, this);
     this.cancel = cancel;
@@ -127,6 +151,13 @@ export class Entry {
 
   announce(): void {
     this.tell((observer) => observer.connectionChanged(this.record));
+  }
+
+  /** Of a chain's or a script's alternatives, only one is used. What a script has named is counted under the script. */
+  takes(proxies: readonly Proxy[]): void {
+    const { record, route } = this;
+    if (route.kind === 'chain' || hasScript(route)) Object.assign(record, viaThese(proxies));
+    record.proxyKeys = [...new Set((hasAlternatives(route) ? proxies : route.hops).map(proxyKey))];
   }
 
   /** There is nothing to tap where the kernel carries the bytes. */

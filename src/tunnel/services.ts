@@ -4,6 +4,7 @@ import type { Refusal } from '../netstack/flow.ts';
 import type { DatagramSocket, Sockets } from '../os/io.ts';
 import { socketsFor } from '../proxy/dial.ts';
 import type { Dial, Dialer } from '../proxy/dialer.ts';
+import type { ProxyHealth } from '../proxy/health.ts';
 import type { Arrivals } from './arrivals.ts';
 import type { Guards } from './guards/index.ts';
 import type { Identities } from './identities.ts';
@@ -18,6 +19,7 @@ export interface Services {
   readonly names: Names;
   readonly queries: Queries;
   readonly dialer: Dialer;
+  readonly health: ProxyHealth;
   readonly rules: RulesInForce;
   readonly arrivals: Arrivals;
   readonly guards: Guards;

@@ -3,8 +3,6 @@
 import { messageOf } from '../errors.ts';
 import type { ConnectionListener, TcpConnection } from '../netstack/tcp-connection.ts';
 import type { IoVector } from '../os/io.ts';
-import { proxyAddress } from '../profile/describe.ts';
-import { hasScript } from '../profile/scripts.ts';
 import { abandon, type Dial, type Upstream } from '../proxy/dial.ts';
 import type { Verdict } from './verdict.ts';
 import type { ConnectionStatus } from './events.ts';
@@ -114,9 +112,7 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   private join(upstream: Upstream): void {
     if (this.over) return;
     this.relay = new Relay(this.connection, upstream, this);
-    // Of a chain's or a script's alternatives, only one was used.
-    const { route } = this.verdict;
-    if (route.kind === 'chain' || hasScript(route)) this.entry.record.via = upstream.via.map(proxyAddress);
+    this.entry.takes(upstream.via);
     this.entry.open();
     this.relay.start();
     this.hooks.settled();

@@ -125,10 +125,11 @@ export class Tunnel {
   }
 
   private shareRules(): void {
-    const { rules, guards, names, dialer, identities } = this.services;
+    const { rules, guards, names, dialer, health, identities } = this.services;
     identities.setProfile(rules.decider.profile);
     guards.setProfile(rules.decider.profile);
     dialer.logins.setProfile(rules.decider.profile);
+    health.setProfile(rules.decider.profile);
     names.setPolicy(namePolicy(rules.decider, dialer));
   }
 
@@ -157,6 +158,7 @@ export class Tunnel {
     this.services.names.close();
     this.services.identities.close();
     this.services.dialer.logins.close();
+    this.services.health.setProfile({ proxies: [] });
   }
 
   private closeDevice(): void {

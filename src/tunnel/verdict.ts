@@ -3,6 +3,8 @@ import type { Decision } from '../router/router.ts';
 
 /** Who is connecting to what, and what the rules say about it. */
 export interface Verdict extends Decision {
+  /** What its rule is counted under. Null where Culvert itself has decided, and no rule of the profile. */
+  readonly ruleKey: string | null;
   readonly owner: SocketOwner;
   /** What to dial: the name behind a placeholder, else the address. */
   readonly host: string;

@@ -12,7 +12,15 @@ describe('the monitor', () => {
 
   function open(fields = {}) {
     const fixed = { transport: 'tcp', app: 'curl', pid: 7, uid: 1000, host: 'a.test', port: 80, rule: 'Default' };
-    const state = { action: 'direct', via: [], route: 'direct', status: 'open', error: null };
+    const state = {
+      action: 'direct',
+      via: [],
+      routeKeys: [],
+      proxyKeys: [],
+      route: 'direct',
+      status: 'open',
+      error: null,
+    };
     const counts = { startedAt: 0, statusChangedAt: 0, bytesSent: 0, bytesReceived: 0 };
     const record = { id: ++lastId, ...fixed, ...state, ...counts, ...fields };
     observer.connectionChanged(record);
@@ -50,6 +58,22 @@ describe('the monitor', () => {
     const frames = Array.from({ length: 4 }, () => ids(monitor.activitySince(cursor)));
     expect(frames.map(({ length }) => length)).to.eql([2500, 2500, 2500, 2500]);
     expect(new Set(frames.flat()).size).to.equal(10_000);
+    records.forEach((record) => end(record));
+  });
+
+  it("spreads a pool's counts over frames, and then sends only the proxy that has carried more", () => {
+    const cursor = new Cursor();
+    const records = Array.from({ length: 5000 }, (_, id) => open({ routeKeys: ['pool'], proxyKeys: [`p${id}`] }));
+    const frames = Array.from({ length: 7 }, () => monitor.activitySince(cursor).usage);
+    expect(frames.map(({ length }) => length)).to.eql([1000, 1000, 1000, 1000, 1000, 1, 0]);
+    expect(new Set(frames.flat().map(({ key }) => key)).size).to.equal(5001);
+    records[7].bytesSent += 9;
+    const { usage, connections } = monitor.activitySince(cursor);
+    expect(usage.map(({ key, connections, bytesSent }) => [key, connections, bytesSent])).to.eql([
+      ['pool', 5000, 9],
+      ['p7', 1, 9],
+    ]);
+    expect(connections[0]).to.not.have.any.keys('routeKeys', 'proxyKeys');
     records.forEach((record) => end(record));
   });
 

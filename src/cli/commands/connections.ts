@@ -6,6 +6,7 @@ import type { Frame } from '../../control/frame.ts';
 import { CulvertError } from '../../errors.ts';
 import { formatBytes, formatDuration } from '../../monitor/text.ts';
 import type { ConnectionView } from '../../monitor/view.ts';
+import { labelled } from '../../profile/describe.ts';
 import { formatTable, printTable, say } from '../output.ts';
 import { watchStopSignals } from '../stop-signals.ts';
 import { describeCounters } from './status.ts';
@@ -17,8 +18,13 @@ const LEAVE_SCREEN = '\x1b[?7h\x1b[?25h\x1b[?1049l';
 const CLEAR_SCREEN = '\x1b[H\x1b[J';
 const LINES_AROUND_ROWS = 4;
 
+/** What a PAC file has named has no label, so the file's stands for it. */
+function describeVia({ via, viaLabels, label }: ConnectionView): string {
+  return via.map((address, index) => labelled(address, viaLabels?.[index] ?? label)).join(', ');
+}
+
 function rowOf(connection: ConnectionView): string[] {
-  const { id, app, pid, host, port, transport, status, action, rule, via } = connection;
+  const { id, app, pid, host, port, transport, status, action, rule } = connection;
   return [
     String(id),
     app === null ? '?' : `${app} (${pid})`,
@@ -28,7 +34,7 @@ function rowOf(connection: ConnectionView): string[] {
     formatBytes(connection.bytesSent),
     formatBytes(connection.bytesReceived),
     rule,
-    via.join(', ') || (action === 'block' ? '' : 'direct'),
+    describeVia(connection) || (action === 'block' ? '' : 'direct'),
   ];
 }
 

@@ -1,4 +1,4 @@
-import { proxyAddress } from '../../profile/describe.ts';
+import { addressAndLabel, proxyAddress } from '../../profile/describe.ts';
 import { MAX_PROXIES } from '../../profile/edits/proxies.ts';
 import type { Profile, Proxy } from '../../profile/model.ts';
 import type { Warnings } from '../../warnings.ts';
@@ -24,6 +24,8 @@ export interface TicketSource {
 export interface LoginsOptions {
   readonly tickets?: TicketSource;
   readonly warnings?: Pick<Warnings, 'raise' | 'clear'>;
+  /** A refusal has paused the proxy's login. */
+  readonly onPause?: (proxy: Proxy) => void;
   /** Milliseconds on a clock that never goes back. */
   readonly now?: () => number;
 }
@@ -59,6 +61,11 @@ function identityOf({ protocol, host, port, login, auth, isNamedByScript }: Prox
 function sourceOf({ protocol, host, port, login, isNamedByScript }: Proxy): string {
   const place = protocol === 'pac' || isNamedByScript ? null : [host, port];
   return JSON.stringify([place, login?.username, login?.password]);
+}
+
+function accountKeyOf(proxy: Proxy, isShared: boolean): string {
+  const { username, password } = proxy.login!;
+  return JSON.stringify(isShared ? [username.toLowerCase(), password] : [username, password, proxyAddress(proxy)]);
 }
 
 function nameSome(names: readonly string[]): string {
@@ -121,10 +128,10 @@ export class Logins {
 
   /** A domain's account is the same behind every proxy. Any other is the proxy's own, and says nothing of the next one's. */
   useOf(proxy: Proxy, way: Way | 'socks5', target = ''): Use {
-    const { username, password } = proxy.login!;
+    const { username } = proxy.login!;
     const address = proxyAddress(proxy);
     const isShared = namesDomain(username) || way.startsWith('ntlm') || proxy.isNamedByScript;
-    const key = JSON.stringify(isShared ? [username.toLowerCase(), password] : [username, password, address]);
+    const key = accountKeyOf(proxy, isShared === true);
     const account = this.accounts.get(key) ?? new Account(this.now, () => this.warnOfPauses());
     keepRecent(this.accounts, key, account, MAX_REMEMBERED);
     // Vendors use mail addresses as user names, so an @ alone does not make a directory.
@@ -135,9 +142,21 @@ export class Logins {
       isProven: () => account.isProven,
       attempt: () => {
         const attempt = account.attempt(place, care);
-        return { ...attempt, refused: () => (this.paused.set(account, proxy), attempt.refused()) };
+        const refused = (): string => {
+          this.paused.set(account, proxy);
+          const sentence = attempt.refused();
+          if (account.pauseLeftMs > 0) this.options.onPause?.(proxy);
+          return sentence;
+        };
+        return { ...attempt, refused };
       },
     };
+  }
+
+  pauseLeftMs(proxy: Proxy): number {
+    if (!proxy.login) return 0;
+    const leftMs = (isShared: boolean): number => this.accounts.get(accountKeyOf(proxy, isShared))?.pauseLeftMs ?? 0;
+    return leftMs(false) || leftMs(true);
   }
 
   private isInProfile(proxy: Proxy): boolean {
@@ -159,7 +178,7 @@ export class Logins {
     const shown = this.firstOf(this.paused, (proxy, account) => account.pauseLeftMs > 0 && this.isInProfile(proxy));
     if (shown.length === 0) return this.options.warnings?.clear('login-paused');
     const leftMs = Math.min(...shown.map(([account]) => account.pauseLeftMs));
-    const who = shown.map(([, proxy]) => `${printable(proxy.login!.username)} at ${proxyAddress(proxy)}`);
+    const who = shown.map(([, proxy]) => `${printable(proxy.login!.username)} at ${addressAndLabel(proxy)}`);
     this.options.warnings?.raise('login-paused', nameSome(who), describeDuration(leftMs));
     this.pauseEnd = setTimeout(() => this.warnOfPauses(), leftMs + 1).unref();
   }
@@ -167,7 +186,7 @@ export class Logins {
   private warnOfTickets(): void {
     const shown = this.firstOf(this.ticketless, ({ proxy }) => this.isInProfile(proxy)).map(([, entry]) => entry);
     if (shown.length === 0) return this.options.warnings?.clear('ticket-missing');
-    const proxies = nameSome(shown.map(({ proxy }) => proxyAddress(proxy)));
+    const proxies = nameSome(shown.map(({ proxy }) => addressAndLabel(proxy)));
     this.options.warnings?.raise('ticket-missing', proxies, shown.at(-1)!.problem);
   }
 }

@@ -2,7 +2,6 @@ import type { Endpoint, Target } from '../../address.ts';
 import { codeOf, CulvertError, messageOf } from '../../errors.ts';
 import { withDestination, type Flow, type FlowKey } from '../../netstack/flow.ts';
 import type { Netstack } from '../../netstack/netstack.ts';
-import { proxyAddress } from '../../profile/describe.ts';
 import { hasScript } from '../../profile/scripts.ts';
 import type { DatagramPath } from '../../proxy/datagram-path.ts';
 import type { Arrival } from '../arrivals.ts';
@@ -72,7 +71,7 @@ export class UdpFlow implements OutletMember, Flow {
     this.context.services.dialer.firstStepOf(route, { host: name ?? host, port }).then(
       (step) => {
         this.verdict = { ...this.verdict, route: step };
-        this.entry.record.via = step.hops.map(proxyAddress);
+        this.entry.takes(step.hops);
         if (!this.over) this.setOut();
       },
       (error) => this.fail(error),
@@ -119,6 +118,7 @@ export class UdpFlow implements OutletMember, Flow {
     } catch (error) {
       return this.fail(error);
     }
+    this.entry.takes(path.via);
     if (this.entry.record.status === 'connecting') this.entry.open();
     for (const payload of this.waiting.splice(0)) this.send(payload);
   }

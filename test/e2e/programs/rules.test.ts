@@ -203,7 +203,7 @@ describeInFreshLabs('a rule on a program', function (lab) {
       const plain = await shelf.startTunnel([programRule('git')]);
       expect([await clone(), await clone()]).to.deep.equal([PC.v4, PC.v4]);
       const rows = JSON.parse((await runCulvert(lab.pc, ['connections', '--json'])).stdout);
-      expect(rows[0].hint).to.include('culvert rule edit Mine --children');
+      expect(rows[0].hint).to.match(/"culvert rule edit Mine --children --profile \S+\.ppx"/);
       await plain.stop();
       expect(plain.output.match(/passes a rule by: rule "Mine" names git, which started it/g)).to.have.length(1);
       const covering = await shelf.startTunnel([programRule('git', { children: true })]);

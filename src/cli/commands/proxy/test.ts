@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { loadPlatform } from '../../../daemon/platform/index.ts';
 import { STEP_TITLES } from '../../../monitor/step-titles.ts';
-import { PROTOCOL_NAMES, proxyAddress } from '../../../profile/describe.ts';
+import { labelled, PROTOCOL_NAMES, proxyAddress } from '../../../profile/describe.ts';
 import { findProxy } from '../../../profile/edits/find.ts';
 import { refuse } from '../../../profile/edits/input.ts';
 import { defaultRuleOf } from '../../../profile/edits/rules.ts';
@@ -55,7 +55,11 @@ async function chooseProxy(reference: string | undefined, flags: TestFlags): Pro
   return reference === undefined ? obviousProxy(profile) : findProxy(profile, reference);
 }
 
-function print({ ok, proxy, protocol, target, steps }: Diagnosis, throughTunnel: boolean): void {
+function print(
+  { ok, proxy, protocol, target, steps }: Diagnosis,
+  label: string | undefined,
+  throughTunnel: boolean,
+): void {
   const rows = steps.map(({ step, status, ms, detail }) => [
     STEP_TITLES[step],
     status,
@@ -63,7 +67,7 @@ function print({ ok, proxy, protocol, target, steps }: Diagnosis, throughTunnel:
     aimed(detail),
   ]);
   printTable(['STEP', 'RESULT', 'TIME', 'DETAIL'], rows);
-  const title = `${PROTOCOL_NAMES[protocol]} proxy ${proxy}`;
+  const title = labelled(`${PROTOCOL_NAMES[protocol]} proxy ${proxy}`, label);
   if (!ok) say(`${title} failed the test.`);
   else if (doubtIn(steps)) say(`${title} is not known to work; see the warning.`);
   else if (target) say(`${title} works.`);
@@ -88,7 +92,7 @@ async function testProxy(reference: string | undefined, flags: TestFlags): Promi
   const network = openProbeNetwork(await loadPlatform());
   const diagnosis = await diagnoseProxy(network, proxy, target).finally(() => network.close());
   if (flags.json) printJson({ ...diagnosis, throughTunnel: network.wasCaptured() });
-  else print(diagnosis, network.wasCaptured());
+  else print(diagnosis, proxy.label, network.wasCaptured());
   if (!diagnosis.ok) process.exitCode = 1;
 }
 
