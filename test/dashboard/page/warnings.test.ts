@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect } from 'chai';
+import { warningOf } from '../../../src/warnings.ts';
 import { runCulvert, startTunnel } from '../../lab/index.ts';
 import { describeInLab, needsTools } from '../../lab/mocha.ts';
 import { launchBrowser, openPage, startDashboard } from './browser.ts';
@@ -50,8 +51,10 @@ describeInLab("the dashboard's warnings", function (lab) {
     expect(await page.getByRole('alert').allInnerTexts()).to.eql([]);
     await tunnel.stop('SIGKILL');
     await banner(ALONE).waitFor();
-    await culvert('down');
+    await banner(ALONE).getByRole('link').press('Enter');
+    await page.getByRole('button', { name: 'Lift the kill switch' }).click();
     await banner(ALONE).waitFor({ state: 'detached' });
+    await page.goBack();
     await banner('The tunnel is not running').waitFor();
   });
 
@@ -66,6 +69,15 @@ describeInLab("the dashboard's warnings", function (lab) {
     await server.stop();
     await banner('server has ended').waitFor();
     expect(await banner(ALONE).count()).to.equal(0);
+  });
+
+  it('offer a command to copy, which is never taken from their text', async () => {
+    const warnings = [warningOf('device-managed', 'Run "nmcli evil" <img src=x>')];
+    await page.route('**/api/status', (route) => route.fulfill({ json: { warnings } }));
+    await page.context().grantPermissions(['clipboard-read', 'clipboard-write']);
+    await banner('<img src=x>').getByRole('button', { name: 'Copy' }).press('Enter');
+    await page.getByText('Copied.').waitFor();
+    expect(await page.evaluate('navigator.clipboard.readText()')).to.equal('nmcli device set culvert0 managed no');
   });
 
   it('say that the last good profile is in force, until the file is mended', async () => {

@@ -1,9 +1,10 @@
 import type { VNode } from 'preact';
 import { live } from '../live/feed.ts';
 import { useStore } from '../store.ts';
-import { Banner, Question } from './banner.tsx';
+import { Question } from './banner.tsx';
 import { LoopPrompt } from './loop-prompt.tsx';
 import { StateNotice } from './state-notice.tsx';
+import { WarningBanner } from './warning-banner.tsx';
 
 /** What needs the user's attention, whichever page is open. */
 export function Notices({ hasOwnStart }: { hasOwnStart: boolean }): VNode {
@@ -13,10 +14,8 @@ export function Notices({ hasOwnStart }: { hasOwnStart: boolean }): VNode {
   return (
     <>
       {!(hasOwnStart && state === 'stopped') && <StateNotice state={state} isBlocked={status?.killSwitch === true} />}
-      {shown.map(({ code, text }) => (
-        <Banner key={code} icon="warning">
-          {text}
-        </Banner>
+      {shown.map((warning) => (
+        <WarningBanner key={warning.code} warning={warning} />
       ))}
       {loop && (
         <Question
