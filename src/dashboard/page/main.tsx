@@ -2,6 +2,7 @@ import './styles/tokens.css';
 import './styles/controls.css';
 import './styles/shell.css';
 import './styles/live.css';
+import './styles/usage.css';
 import { render } from 'preact';
 import { adoptToken } from './api.ts';
 import { followTunnel } from './live/feed.ts';

@@ -62,7 +62,7 @@ export const REWORDINGS: readonly (readonly [said: string, shown: string])[] = [
 
 /** The fields of replies that hold sentences. Names, lists and commands to copy are in others, and stay as they are. */
 const SENTENCE_FIELDS = new Set([
-  ...['message', 'error', 'problem', 'detail', 'why', 'text', 'note', 'hint'],
+  ...['message', 'error', 'problem', 'detail', 'why', 'text', 'note', 'hint', 'reason'],
   ...['notes', 'warnings', 'lost'],
 ]);
 const MAY_NAME_COMMAND = /culvert [a-z]| --[a-z]/;

@@ -2,6 +2,7 @@ import { expect } from 'chai';
 import { HISTORY } from '../../../src/monitor/view.ts';
 import { live, withFrame } from '../../../src/dashboard/page/live/feed.ts';
 import { recentRates } from '../../../src/dashboard/page/live/rates.ts';
+import { usageIn } from '../../../src/dashboard/page/live/usage.ts';
 
 describe("the page's copy of the tunnel's activity", () => {
   const EMPTY = { status: { state: 'running' }, connections: [], removed: [], traffic: [], output: [] };
@@ -25,6 +26,17 @@ describe("the page's copy of the tunnel's activity", () => {
       { reset: true, connections: [{ id: 2 }] },
     ]);
     expect([[...state.connections.keys()], state.output]).to.eql([[2], []]);
+  });
+
+  it('has counts only for the profile that the tunnel follows, and none from a service of the first release', () => {
+    const status = { state: 'running', running: true, profilePath: '/a.ppx' };
+    const state = after([
+      { status, usage: [{ key: 'a' }] },
+      { status, usage: [{ key: 'b' }] },
+    ]);
+    expect([...usageIn(state, '/a.ppx').keys()]).to.eql(['a', 'b']);
+    expect(usageIn(state, '/b.ppx')).to.equal(null);
+    expect(usageIn(after([{ status }]), '/a.ppx')).to.equal(null);
   });
 
   it("takes a second's later sample, and draws idle seconds as zero", () => {

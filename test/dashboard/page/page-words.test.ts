@@ -15,7 +15,7 @@ const NEVER_SHOWN =
 /** What no control of the page can do. */
 const ONLY_IN_A_TERMINAL = [
   /culvert (ui( --print)?|doctor|service print systemd)\b/g,
-  /"culvert logs" says why/g,
+  /"culvert logs" says why|^culvert logs$/g,
   /Commands such as "culvert down"/g,
   /without --capture|nft that has --interactive|scutil --dns/g,
 ];

@@ -54,7 +54,7 @@ describeInLab("the dashboard's warnings", function (lab) {
     await banner(ALONE).getByRole('link').press('Enter');
     await page.getByRole('button', { name: 'Lift the kill switch' }).click();
     await banner(ALONE).waitFor({ state: 'detached' });
-    await page.goBack();
+    await page.getByRole('link', { name: 'Rules', exact: true }).click();
     await banner('The tunnel is not running').waitFor();
   });
 

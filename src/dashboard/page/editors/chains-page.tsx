@@ -1,9 +1,12 @@
 import type { JSX } from 'preact';
 import type { Chain } from '../../../profile/model.ts';
+import { chainKey } from '../../../profile/usage-keys.ts';
 import { Button, EmptyState } from '../components/index.ts';
+import { useIsCounted } from '../live/usage.ts';
 import { ChainDialog } from './chain-dialog.tsx';
 import { type EditorProps, useDialog } from './frame.tsx';
 import { RemovalDialog, UsedBy } from './removal-dialog.tsx';
+import { Traffic } from './usage-cells.tsx';
 import { CHAIN_KINDS, proxyName } from './words.ts';
 
 const MAX_HOPS_NAMED = 4;
@@ -13,6 +16,7 @@ export function ChainsEditor({ profile }: EditorProps): JSX.Element {
   const edit = (old?: Chain): void =>
     openDialog((close) => <ChainDialog profile={profile} old={old} onClose={close} />);
   const hasProxies = profile.proxies.length > 0;
+  const isCounted = useIsCounted(profile.path);
 
   function row(chain: Chain): JSX.Element {
     const way = { kind: 'chain', id: chain.id } as const;
@@ -34,6 +38,11 @@ export function ChainsEditor({ profile }: EditorProps): JSX.Element {
         <td class="ed-minor">
           <UsedBy profile={profile} way={way} />
         </td>
+        {isCounted && (
+          <td class="ed-traffic">
+            <Traffic path={profile.path} usageKey={chainKey(chain)} />
+          </td>
+        )}
         <td class="ed-row-buttons">
           <Button kind="quiet" icon="edit" title={`Edit ${chain.name}`} onClick={() => edit(chain)} />
           <Button
@@ -68,7 +77,10 @@ export function ChainsEditor({ profile }: EditorProps): JSX.Element {
                 <th class="ed-minor">Kind</th>
                 <th>Proxies</th>
                 <th class="ed-minor">Used by</th>
-                <th aria-label="Commands" />
+                {isCounted && <th class="ed-traffic">Connections · bytes</th>}
+                <th>
+                  <span class="unseen">Commands</span>
+                </th>
               </tr>
             </thead>
             <tbody>{profile.chains.map(row)}</tbody>

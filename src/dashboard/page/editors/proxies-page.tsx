@@ -1,15 +1,21 @@
 import type { JSX } from 'preact';
-import { useState } from 'preact/hooks';
+import { useEffect, useMemo, useState } from 'preact/hooks';
+import { proxyKey } from '../../../profile/usage-keys.ts';
 import type { ShownProxy } from '../../server/wire.ts';
-import { Button, Dialog, EmptyState } from '../components/index.ts';
+import { Button, Dialog, EmptyState, Icon } from '../components/index.ts';
+import { live } from '../live/feed.ts';
+import { usageIn, useIsCounted } from '../live/usage.ts';
+import { nextSort, type Sort } from '../sorting.ts';
 import { Problem } from './fields.tsx';
 import { type EditorProps, useDialog } from './frame.tsx';
 import { ImportProxiesDialog } from './import-proxies-dialog.tsx';
 import { usePages } from './pager.tsx';
 import { ProxyDialog } from './proxy-dialog.tsx';
+import { countUses, PROXY_COLUMNS, sorted, type Listed, type ProxyColumn } from './proxy-order.ts';
 import { ProxyTest } from './proxy-test.tsx';
 import { RemovalDialog, UsedBy } from './removal-dialog.tsx';
 import { Delay, TestAllBar } from './test-all-bar.tsx';
+import { State, stateOf, STATES, Traffic } from './usage-cells.tsx';
 import { useTestAll } from './use-test-all.ts';
 import { actionKey, addressOf, AUTH_NAMES, countedProxies, matches, PROTOCOLS } from './words.ts';
 
@@ -22,17 +28,57 @@ export function ProxiesEditor({ profile }: EditorProps): JSX.Element {
   const [filter, setFilter] = useState('');
   const [target, setTarget] = useState('');
   const testAll = useTestAll(profile);
-  const shown = profile.proxies.filter((proxy) => {
-    const { label, protocol, username } = proxy;
-    return (
-      !filter ||
-      matches(filter, label, addressOf(proxy), PROTOCOLS[protocol], username, testAll.resultOf(proxy)?.status)
-    );
-  });
-  const delayOf = (proxy: ShownProxy): number => testAll.resultOf(proxy)?.ms ?? Number.MAX_VALUE;
-  // Rows stay where they are until the test has ended.
-  if (testAll.run && !testAll.busy) shown.sort((a, b) => delayOf(a) - delayOf(b));
+  const isCounted = useIsCounted(profile.path);
+  const [sort, setSort] = useState<Sort<ProxyColumn> | null>(null);
+  const isTested = testAll.run !== null && !testAll.busy;
+  useEffect(() => void (isTested && setSort({ column: 'tested', descending: false })), [isTested]);
+  // Counts are taken as they stand at the click, and a test's results at its end, so that rows stay under the pointer.
+  const shown = useMemo(() => {
+    const [uses, usage] = [countUses(profile), usageIn(live.value, profile.path)];
+    const listed = profile.proxies.map((proxy) => ({
+      proxy,
+      uses: uses.get(proxy.id) ?? 0,
+      usage: usage?.get(proxyKey(proxy)),
+      result: testAll.resultOf(proxy),
+    }));
+    const passes = ({ proxy, usage: counts, result }: Listed): boolean => {
+      const state = usage ? STATES[stateOf(counts, Date.now())] : undefined;
+      return matches(
+        filter,
+        proxy.label,
+        addressOf(proxy),
+        PROTOCOLS[proxy.protocol],
+        proxy.username,
+        result?.status,
+        state,
+      );
+    };
+    return sorted(filter ? listed.filter(passes) : listed, sort).map(({ proxy }) => proxy);
+  }, [profile, filter, sort, isTested, isCounted]);
   const { items, pager, turnTo } = usePages(shown, PAGE_SIZE);
+
+  function heading(className: string | undefined, ...columns: ProxyColumn[]): JSX.Element {
+    const direction = sort?.descending ? 'descending' : 'ascending';
+    const button = (column: ProxyColumn): JSX.Element => {
+      const { title, startsDescending = false } = PROXY_COLUMNS[column];
+      return (
+        <button
+          type="button"
+          class="sorter"
+          aria-pressed={sort?.column === column}
+          onClick={() => (setSort(nextSort(sort, column, startsDescending)), turnTo(0))}
+        >
+          {title}
+          {sort?.column === column && <Icon name={sort.descending ? 'down' : 'up'} />}
+        </button>
+      );
+    };
+    return (
+      <th class={className} aria-sort={sort && columns.includes(sort.column) ? direction : undefined}>
+        {columns.map((column, index) => [index > 0 && ' · ', button(column)])}
+      </th>
+    );
+  }
 
   function row(proxy: ShownProxy): JSX.Element {
     const name = proxy.label || addressOf(proxy);
@@ -58,6 +104,16 @@ export function ProxiesEditor({ profile }: EditorProps): JSX.Element {
         <td class="ed-minor">
           <UsedBy profile={profile} way={way} />
         </td>
+        {isCounted && (
+          <>
+            <td class="ed-state">
+              <State path={profile.path} usageKey={proxyKey(proxy)} />
+            </td>
+            <td class="ed-traffic">
+              <Traffic path={profile.path} usageKey={proxyKey(proxy)} />
+            </td>
+          </>
+        )}
         {testAll.run && (
           <td class="ed-delay">
             <Delay result={testAll.resultOf(proxy)} />
@@ -116,6 +172,7 @@ export function ProxiesEditor({ profile }: EditorProps): JSX.Element {
           <input
             type="search"
             aria-label="Filter proxies"
+            maxLength={500}
             placeholder={`Filter ${countedProxies(profile.proxies.length)}`}
             value={filter}
             onInput={(event) => (setFilter(event.currentTarget.value), turnTo(0))}
@@ -131,15 +188,19 @@ export function ProxiesEditor({ profile }: EditorProps): JSX.Element {
         </EmptyState>
       ) : (
         <div class="ed-scroll">
-          <table class="table ed-table">
+          <table class={isCounted ? 'table ed-table ed-proxies counted' : 'table ed-table ed-proxies'}>
             <thead>
               <tr>
-                <th>Proxy</th>
-                <th>Protocol</th>
-                <th class="ed-minor">Login</th>
-                <th class="ed-minor">Used by</th>
-                {testAll.run && <th>Delay</th>}
-                <th aria-label="Commands" />
+                {heading(undefined, 'name', 'address', 'port')}
+                {heading('ed-protocol', 'protocol')}
+                {heading('ed-minor', 'login')}
+                {heading('ed-minor', 'uses')}
+                {isCounted && heading(undefined, 'state')}
+                {isCounted && heading('ed-traffic', 'connections', 'bytes')}
+                {testAll.run && heading(undefined, 'tested')}
+                <th>
+                  <span class="unseen">Commands</span>
+                </th>
               </tr>
             </thead>
             <tbody>{items.map(row)}</tbody>

@@ -1,7 +1,11 @@
 import type { JSX } from 'preact';
-import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import type { Rule } from '../../../profile/model.ts';
+import { ruleKeys } from '../../../profile/usage-keys.ts';
+import type { ProfileReply } from '../../server/wire.ts';
+import { useIsCounted } from '../live/usage.ts';
 import { ActionSelect } from './action-select.tsx';
+import { Traffic } from './usage-cells.tsx';
 import { useDragOrder } from './use-drag-order.ts';
 import type { Ways } from './words.ts';
 
@@ -9,6 +13,8 @@ import type { Ways } from './words.ts';
 const ROW_HEIGHT = 30;
 const SPARE_ROWS = 10;
 const MAX_LIST_SHOWN = 400;
+const NAMES_LOOPBACK = /(^|[\s;,[])(localhost|127\.\d+\.\d+\.|127\.\*|::1\b)/i;
+const LOOPBACK_UNSEEN = 'Connections within this computer meet no rule, unless the option proxy-loopback is on.';
 
 export interface RuleCommands {
   select(index: number): void;
@@ -19,7 +25,7 @@ export interface RuleCommands {
 }
 
 interface Props {
-  readonly ways: Ways;
+  readonly ways: Ways & Pick<ProfileReply, 'path' | 'options'>;
   /** Default is the last. */
   readonly rules: readonly Rule[];
   /** The indexes that pass the filter. */
@@ -46,6 +52,8 @@ export function RuleTable({ ways, rules, shown, selected, commands }: Props): JS
   const [view, setView] = useState({ top: 0, height: innerHeight });
   const measure = (): void => setView({ top: scroller.current!.scrollTop, height: scroller.current!.clientHeight });
   const dragProps = useDragOrder(rules, commands.move);
+  const isCounted = useIsCounted(ways.path);
+  const keys = useMemo(() => (isCounted ? ruleKeys(rules) : null), [rules, isCounted]);
   const defaultIndex = rules.length - 1;
   const place = shown.indexOf(selected);
 
@@ -84,6 +92,7 @@ export function RuleTable({ ways, rules, shown, selected, commands }: Props): JS
   function row(index: number): JSX.Element {
     const rule = rules[index]!;
     const isDefault = index === defaultIndex;
+    const isBlind = !ways.options.proxyLoopback && NAMES_LOOPBACK.test(rule.hosts.slice(0, MAX_LIST_SHOWN));
     return (
       <div
         key={index}
@@ -125,16 +134,21 @@ export function RuleTable({ ways, rules, shown, selected, commands }: Props): JS
           />
           {rule.interface && <span class="ed-interface">by {rule.interface}</span>}
         </span>
+        {keys && (
+          <span role="gridcell" class="ed-traffic">
+            <Traffic path={ways.path} usageKey={keys[index]!} blindSpot={isBlind ? LOOPBACK_UNSEEN : undefined} />
+          </span>
+        )}
       </div>
     );
   }
 
   const first = Math.max(0, Math.min(Math.floor(view.top / ROW_HEIGHT), shown.length) - SPARE_ROWS);
   const count = Math.ceil(view.height / ROW_HEIGHT) + 2 * SPARE_ROWS;
-  return (
+  const table = (
     <div
       ref={scroller}
-      class="ed-rules"
+      class={keys ? 'ed-rules counted' : 'ed-rules'}
       role="grid"
       aria-label="Rules"
       aria-rowcount={rules.length + 1}
@@ -161,11 +175,22 @@ export function RuleTable({ ways, rules, shown, selected, commands }: Props): JS
         <span role="columnheader" class="ed-way">
           Action
         </span>
+        {keys && <span role="columnheader">Connections · bytes</span>}
       </div>
       <div role="rowgroup" style={{ height: `${shown.length * ROW_HEIGHT}px`, paddingTop: `${first * ROW_HEIGHT}px` }}>
         {shown.slice(first, first + count).map(row)}
       </div>
       {shown.length === 0 && <p class="ed-hint">No rule holds that text.</p>}
     </div>
+  );
+  return (
+    <>
+      {table}
+      {keys && !ways.options.handleDirect && (
+        <p class="ed-hint">
+          To count the bytes of direct connections too, turn on handle-direct under <a href="#/advanced">Advanced</a>.
+        </p>
+      )}
+    </>
   );
 }

@@ -5,11 +5,11 @@ import { FormDialog } from './form-dialog.tsx';
 import { type EditorProps, useDialog } from './frame.tsx';
 import { applyEdit } from './profile-state.ts';
 import type { TestAll } from './use-test-all.ts';
-import { countedProxies } from './words.ts';
+import { countedProxies, formatDelay } from './words.ts';
 
 export function Delay({ result }: { readonly result: TestResult | undefined }): JSX.Element | null {
   if (!result) return null;
-  if (result.ok) return <span class="ed-ok">{result.ms!.toFixed(result.ms! < 10 ? 1 : 0)} ms</span>;
+  if (result.ok) return <span class="ed-ok">{formatDelay(result.ms!)}</span>;
   return (
     <span class={result.status === 'failed' ? 'ed-problem' : 'muted'} title={result.detail ?? ''}>
       {result.status === 'failed' ? 'Failed' : 'Not tested'}

@@ -87,3 +87,7 @@ export function counted(count: number, noun: string): string {
 export function countedProxies(count: number): string {
   return `${count.toLocaleString()} ${count === 1 ? 'proxy' : 'proxies'}`;
 }
+
+export function formatDelay(ms: number): string {
+  return `${ms.toFixed(ms < 10 ? 1 : 0)} ms`;
+}

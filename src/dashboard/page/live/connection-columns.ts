@@ -1,5 +1,6 @@
 import { formatHostPort } from '../../../address.ts';
 import type { ConnectionView } from '../../../monitor/view.ts';
+import { compareText, type Sort } from '../sorting.ts';
 import { isActive } from './feed.ts';
 
 export type Scope = 'all' | 'active' | 'failed';
@@ -9,12 +10,11 @@ export interface Query {
   readonly text: string;
   readonly scope: Scope;
   /** Null lists the newest first. */
-  readonly sort: { readonly column: ColumnId; readonly descending: boolean } | null;
+  readonly sort: Sort<ColumnId> | null;
 }
 
 type Order = (a: ConnectionView, b: ConnectionView) => number;
 
-const compareText = new Intl.Collator(undefined, { numeric: true }).compare;
 const STATUS_ORDER = ['connecting', 'open', 'failed', 'canceled', 'closed'];
 
 export const COLUMNS = {
@@ -37,8 +37,17 @@ export function targetOf({ host, port }: ConnectionView): string {
 }
 
 /** Under the heading "Proxy", that word need not be repeated. */
-export function routeOf({ route, action }: ConnectionView): string {
-  return action === 'block' ? '–' : route.replace(/^proxy /, '');
+export function routeOf(row: ConnectionView): string {
+  const { route, action, label, viaLabels } = row;
+  if (action === 'block') return '–';
+  if (action === 'chain' && viaLabels?.some(Boolean)) return `${route} · ${hopsOf(row, false)}`;
+  return (label ? `${label} · ` : '') + route.replace(/^proxy /, '');
+}
+
+export function hopsOf({ via, viaLabels }: ConnectionView, withAddresses: boolean): string {
+  const nameOf = (address: string, label?: string | null): string =>
+    !label ? address : withAddresses ? `${label} (${address})` : label;
+  return via.map((address, index) => nameOf(address, viaLabels?.[index])).join(' → ');
 }
 
 export function statusOf({ status, action }: ConnectionView): string {
@@ -64,6 +73,8 @@ function searchText(row: ConnectionView): string {
     statusOf(row),
     row.rule,
     row.route,
+    row.label,
+    hopsOf(row, true),
     row.error,
   ].join(' ');
 }
@@ -82,9 +93,6 @@ export function selectRows(connections: Iterable<ConnectionView>, { text, scope,
   return rows.sort((a, b) => direction * order(a, b) || b.id - a.id);
 }
 
-/** A header's clicks give one direction, the other, then none. Bytes start with the most. */
-export function nextSort(sort: Query['sort'], column: ColumnId): Query['sort'] {
-  const startsDescending = column === 'sent' || column === 'received';
-  if (sort?.column !== column) return { column, descending: startsDescending };
-  return sort.descending === startsDescending ? { column, descending: !startsDescending } : null;
+export function isBytes(column: ColumnId | undefined): column is 'sent' | 'received' {
+  return column === 'sent' || column === 'received';
 }

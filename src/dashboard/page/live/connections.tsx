@@ -3,11 +3,12 @@ import { useMemo, useState } from 'preact/hooks';
 import { formatBytes, printable } from '../../../monitor/text.ts';
 import type { ConnectionView } from '../../../monitor/view.ts';
 import { post } from '../api.ts';
-import { Button, EmptyState, Page, Segmented, toastError } from '../components/index.ts';
+import { Button, EmptyState, Page, Segmented, Switch, toastError } from '../components/index.ts';
 import { RuleFromConnection } from '../editors/index.tsx';
 import { Store, useStore } from '../store.ts';
-import { programOf, selectRows, targetOf, type Query } from './connection-columns.ts';
+import { hopsOf, programOf, selectRows, targetOf, type Query } from './connection-columns.ts';
 import { ConnectionGrid } from './connection-grid.tsx';
+import { groupRows, isGroup, keyOf, type Group } from './connection-groups.ts';
 import { isActive, live, type Live } from './feed.ts';
 import { FilterBox } from './filter-box.tsx';
 
@@ -18,6 +19,22 @@ const SCOPES = [
 ] as const;
 
 const query = new Store<Query>({ text: '', scope: 'all', sort: null });
+const grouping = new Store({ isOn: false, folded: new Set<Group['app']>() });
+
+function fold({ app }: Group, isFolded: boolean): void {
+  const folded = new Set(grouping.value.folded);
+  if (isFolded) folded.add(app);
+  else folded.delete(app);
+  grouping.update({ folded });
+}
+
+function wayOf(row: ConnectionView): string {
+  const { action, route, label, via } = row;
+  const named = label ? route.replace(/^proxy /, () => `proxy ${label}, `) : route;
+  // A PAC file's route, like a chain's, does not name the proxy that was used.
+  const hidesHops = action === 'chain' || (action === 'proxy' && !route.includes(` ${via[0]} `));
+  return hidesHops ? `${named}: ${hopsOf(row, true) || 'direct'}` : named;
+}
 
 export function showConnectionsOf(text: string): void {
   query.update({ text, scope: 'all' });
@@ -57,7 +74,7 @@ function Details({ row, onMakeRule }: { row: ConnectionView; onMakeRule: () => v
     row.user !== null && `user ${row.user}`,
     `began ${new Date(row.startedAt).toLocaleTimeString()}`,
     `rule ${row.rule}`,
-    row.action === 'chain' ? `${row.route}: ${row.via.join(' → ')}` : row.route,
+    wayOf(row),
     `${formatBytes(row.bytesSent)} sent, ${formatBytes(row.bytesReceived)} received`,
   ];
   return (
@@ -82,12 +99,14 @@ export function ConnectionsPage(): VNode {
   const current = useStore(live);
   const wanted = useStore(query);
   const [paused, setPaused] = useState<Live | null>(null);
-  const [picked, setPicked] = useState<ConnectionView | null>(null);
+  const [picked, setPicked] = useState<string | null>(null);
+  const { isOn: isGrouped, folded } = useStore(grouping);
   const [ruleSource, setRuleSource] = useState<ConnectionView | null>(null);
   const { connections, now } = paused ?? current;
   const rows = useMemo(() => selectRows(connections.values(), wanted), [connections, wanted]);
-  // A restarted tunnel uses the same ids again.
-  const selected = rows.find(({ id, startedAt }) => id === picked?.id && startedAt === picked.startedAt);
+  const lines = useMemo(() => (isGrouped ? groupRows(rows, folded, wanted.sort) : rows), [rows, isGrouped, folded]);
+  const line = picked === null ? undefined : lines.find((each) => keyOf(each) === picked);
+  const selected = line && !isGroup(line) ? line : undefined;
   const actions = (
     <>
       <span class="muted">
@@ -95,6 +114,7 @@ export function ConnectionsPage(): VNode {
         {connections.size.toLocaleString()} listed
       </span>
       <FilterBox value={wanted.text} onChange={(text) => query.update({ text })} />
+      <Switch label="Group by program" checked={isGrouped} onChange={(isOn) => grouping.update({ isOn })} />
       <Segmented label="Show" value={wanted.scope} options={SCOPES} onChange={(scope) => query.update({ scope })} />
       <Button
         kind={paused ? 'primary' : 'plain'}
@@ -110,19 +130,23 @@ export function ConnectionsPage(): VNode {
         <NoRows running={current.status?.running === true} filtered={connections.size > 0} />
       ) : (
         <ConnectionGrid
-          rows={rows}
+          lines={lines}
           now={now}
           sort={wanted.sort}
-          selectedId={selected?.id}
+          selected={line}
           onSort={(sort) => query.update({ sort })}
-          onSelect={setPicked}
+          onSelect={(chosen) => setPicked(chosen && keyOf(chosen))}
+          onFold={fold}
           onMakeRule={setRuleSource}
           onClose={close}
         />
       )}
       {selected && <Details row={selected} onMakeRule={() => setRuleSource(selected)} />}
       {!selected && rows.length > 0 && (
-        <p class="details muted">Select a connection to see more, to close it or to make a rule from it.</p>
+        <p class="details muted">
+          Select a connection to see more, to close it or to make a rule from it.
+          {isGrouped && ' Left and Right fold and unfold a program.'}
+        </p>
       )}
       {ruleSource && <RuleFromConnection connection={ruleSource} onClose={() => setRuleSource(null)} />}
     </Page>

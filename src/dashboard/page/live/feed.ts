@@ -5,6 +5,7 @@ import {
   type ConnectionView,
   type OutputLine,
   type TrafficSample,
+  type UsageView,
 } from '../../../monitor/view.ts';
 import type { Warning } from '../../../warnings.ts';
 import { ApiError, get, linesOf, request } from '../api.ts';
@@ -28,11 +29,13 @@ export interface Live {
   readonly connections: ReadonlyMap<number, ConnectionView>;
   readonly traffic: readonly TrafficSample[];
   readonly output: readonly OutputLine[];
+  /** By key. It is the same map for as long as nothing in it changes. Null from a service of the first release. */
+  readonly usage: ReadonlyMap<string, UsageView> | null;
   readonly busiestApps: readonly Busiest[];
   readonly busiestHosts: readonly Busiest[];
 }
 
-const NO_HISTORY = { connections: new Map<number, ConnectionView>(), traffic: [], output: [] };
+const NO_HISTORY = { connections: new Map<number, ConnectionView>(), traffic: [], output: [], usage: null };
 
 export const live = new Store<Live>({
   ...NO_HISTORY,
@@ -49,6 +52,14 @@ export function isActive({ status }: ConnectionView): boolean {
   return status === 'connecting' || status === 'open';
 }
 
+function withUsage(kept: Live['usage'], changed: Frame['usage']): Live['usage'] {
+  if (!changed) return null;
+  if (kept && changed.length === 0) return kept;
+  const usage = new Map(kept);
+  for (const each of changed) usage.set(each.key, each);
+  return usage;
+}
+
 export function withFrame(previous: Live, frame: Frame, now: number): Live {
   const kept = frame.reset ? NO_HISTORY : previous;
   const connections = new Map(kept.connections);
@@ -57,10 +68,11 @@ export function withFrame(previous: Live, frame: Frame, now: number): Live {
   const samples = new Map([...kept.traffic, ...frame.traffic].map((sample) => [sample.time, sample]));
   const traffic = [...samples.values()].slice(-HISTORY.trafficSeconds);
   const output = [...kept.output, ...frame.output].slice(-HISTORY.outputLines);
+  const usage = withUsage(kept.usage, frame.usage);
   const { status, loop, busiestApps, busiestHosts } = frame;
   // A service of the first release has none.
   const { state, warnings = [] } = status;
-  return { state, status, warnings, loop, now, connections, traffic, output, busiestApps, busiestHosts };
+  return { state, status, warnings, loop, now, connections, traffic, output, usage, busiestApps, busiestHosts };
 }
 
 async function readFrames(): Promise<void> {
