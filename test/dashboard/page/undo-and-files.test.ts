@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { describeInLab } from '../../lab/mocha.ts';
+import { accessibilityFaults } from './accessibility.ts';
 import { useEditors } from './editing.ts';
 
 describeInLab('undo, resets and files in the page', function (lab) {
@@ -12,6 +13,7 @@ describeInLab('undo, resets and files in the page', function (lab) {
   const button = (name) => page.getByRole('button', { name, exact: true });
   const undone = () => button('Undo').and(page.locator(':disabled')).waitFor();
   const option = async (key) => (await culvert('set', key)).trim();
+  const isAccessible = async () => expect(await accessibilityFaults(page)).to.eql([]);
   /** By the keyboard alone. */
   async function enter(name, within = page) {
     await within.getByRole('button', { name, exact: true }).press('Enter');
@@ -23,6 +25,7 @@ describeInLab('undo, resets and files in the page', function (lab) {
     await undone();
     await page.getByRole('checkbox', { name: /Mine/ }).click();
     await button('Undo disabling rule "<b>Mine</b>"').waitFor();
+    await isAccessible();
     await enter('Reset…');
     await dialog().getByLabel('Remove every other rule').press('Space');
     await page.keyboard.press('Control+z');
@@ -61,7 +64,14 @@ describeInLab('undo, resets and files in the page', function (lab) {
     await range.fill('198.18.0.0/15');
     await failure.waitFor({ state: 'detached' });
 
+    for (const port of [1, 2]) await culvert('proxy', 'add', `socks5://127.0.0.1:${port}`);
     await goTo('Proxies');
+    const wrongTarget = page.getByRole('alert').filter({ hasText: '99999' });
+    await page.getByLabel('Target for testing all').fill('a.test:99999');
+    await press('Test all');
+    await wrongTarget.waitFor();
+    await page.getByLabel('Target for testing all').fill('a.test:80');
+    await wrongTarget.waitFor({ state: 'detached' });
     await press('Add proxy');
     await field('Address').fill('a.test');
     await field('Port').fill('1080');
@@ -88,6 +98,7 @@ describeInLab('undo, resets and files in the page', function (lab) {
     await goTo('Profiles');
     await enter('Export Default');
     await dialog().getByLabel('Not encrypted').check();
+    await isAccessible();
     await enter('Export', dialog());
     await field('Master password').fill('open sesame');
     await page.keyboard.press('Enter');
@@ -100,6 +111,7 @@ describeInLab('undo, resets and files in the page', function (lab) {
     await dialog().getByText('Dumps can fill the disk').waitFor();
     await enter('Open the dumps');
     await dialog().getByText(`Its path is ${shown.env.CULVERT_HOME}/logs/traffic`).waitFor();
+    await isAccessible();
     await finish();
     expect(await option('log-file')).to.equal('traffic');
   });

@@ -105,7 +105,7 @@ export function ExportDialog({ name, onClose }: Props): JSX.Element {
       {mode === 'omit' && file && <Losses lost={file.lost} />}
       {mode !== 'omit' && (
         <p class="muted">
-          Passwords never pass through the browser, so Culvert writes the file to a folder of yours, in place of this
+          Stored passwords never reach the browser, so Culvert writes the file to a folder of yours, in place of this
           profile’s last export.
         </p>
       )}

@@ -22,7 +22,7 @@ function Outcome({ added, duplicates, problems, notes, chain }: ImportReport): J
     list.length > 0 && (
       <div class={`ed-note ed-warning ${tone}`}>
         {title}
-        <ul>
+        <ul tabIndex={0}>
           {describeRemarks(list).map((sentence) => (
             <li>{sentence}</li>
           ))}

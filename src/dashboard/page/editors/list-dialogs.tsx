@@ -80,7 +80,7 @@ export function PassedOverDialog({ list, onClose }: { readonly list: ListState; 
   const { name, examples = [], passedOver = 0 } = list;
   return (
     <Dialog title={`Passed over in ${name}`} onClose={onClose}>
-      <ul class="ed-misses">
+      <ul class="ed-misses" tabIndex={0}>
         {examples.map(({ line, reason }) => (
           <li>
             Line {line} {reason}.

@@ -164,7 +164,7 @@ export function ProxiesEditor({ profile }: EditorProps): JSX.Element {
               aria-label="Target for testing all"
               placeholder="HOST:PORT to reach (optional)"
               value={target}
-              onInput={(event) => setTarget(event.currentTarget.value)}
+              onInput={(event) => (testAll.forgetFailure(), setTarget(event.currentTarget.value))}
             />
           </>
         )}

@@ -56,7 +56,7 @@ export function RuleFromConnection({ connection, onClose }: Props): JSX.Element 
   }
 
   return (
-    <Dialog title="Make a rule" onClose={onClose}>
+    <Dialog title="Make a rule" onInput={task.forgetFailure} onClose={onClose}>
       <div class="stack">
         {profile === 'none' && (
           <p class="ed-note ed-warning" role="alert">

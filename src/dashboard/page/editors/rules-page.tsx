@@ -21,7 +21,7 @@ function Warnings({ warnings }: { readonly warnings: readonly string[] }): JSX.E
   return (
     <details class="ed-note ed-warning" open={warnings.length <= 2}>
       <summary>{counted(warnings.length, 'warning')}</summary>
-      <ul>
+      <ul tabIndex={0}>
         {warnings.slice(0, MAX_WARNINGS_SHOWN).map((warning) => (
           <li>{warning}</li>
         ))}

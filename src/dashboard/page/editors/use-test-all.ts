@@ -13,7 +13,7 @@ interface Run {
   readonly throughTunnel: boolean | null;
 }
 
-export interface TestAll extends Pick<Task, 'busy' | 'failure'> {
+export interface TestAll extends Pick<Task, 'busy' | 'failure' | 'forgetFailure'> {
   readonly run: Run | null;
   /** None for a proxy that has changed since. */
   resultOf(proxy: ShownProxy): TestResult | undefined;
@@ -29,7 +29,7 @@ function isSame(a: ShownProxy | undefined, b: ShownProxy): boolean {
 export function useTestAll(profile: ProfileReply): TestAll {
   const [run, setRun] = useState<Run | null>(null);
   const stopping = useRef<AbortController | null>(null);
-  const { busy, failure, run: begin } = useTask();
+  const { busy, failure, forgetFailure, run: begin } = useTask();
   const stop = (): void => stopping.current?.abort();
   useEffect(() => stop, []);
 
@@ -62,6 +62,7 @@ export function useTestAll(profile: ProfileReply): TestAll {
     run,
     busy,
     failure,
+    forgetFailure,
     resultOf: (proxy) => (isSame(run?.tested.get(proxy.id), proxy) ? run!.results.get(proxy.id) : undefined),
     start: (proxies, target) => begin(() => test(proxies, target)),
     stop,
