@@ -19,13 +19,8 @@ export interface ProfileLocation {
   readonly builtin: boolean;
 }
 
-/** A profile's file, on either side of a save. */
-export interface Save {
-  readonly before: Buffer;
-  readonly after: Buffer;
-}
-/** Called while the lock is still held. */
-type OnSaved = (save: Save) => void;
+/** Gets the file that a save has replaced, while the lock is still held. */
+type OnSaved = (replaced: Buffer) => void;
 
 export interface StoreHost {
   readonly folders: { readonly profiles: string; readonly state: string };
@@ -207,15 +202,10 @@ export class ProfileStore {
     return this.rewrite(ref, edited, keys, onSaved);
   }
 
-  /** As `update`, with an earlier file of the profile, which `choose` gives under the lock for the present one. */
-  async restore(
-    ref: string,
-    choose: (present: Buffer | null) => Buffer,
-    keys: Keyring,
-    onSaved?: OnSaved,
-  ): Promise<Profile> {
+  /** As `update`, with an earlier file of the profile, which `choose` gives under the lock. */
+  async restore(ref: string, choose: () => Buffer, keys: Keyring, onSaved?: OnSaved): Promise<Profile> {
     const { resealed } = await loadDocuments();
-    return this.rewrite(ref, (present, path) => resealed(choose(present), path, keys), keys, onSaved);
+    return this.rewrite(ref, (_, path) => resealed(choose(), path, keys), keys, onSaved);
   }
 
   private async rewrite(
@@ -238,7 +228,7 @@ export class ProfileStore {
         const after = change(before, path);
         const { profile } = parseDocument(after, path);
         this.save(path, after);
-        onSaved?.({ before: before ?? newProfileBytes(path), after });
+        onSaved?.(before ?? newProfileBytes(path));
         return profile;
       }, path);
       if (saved) return unlockProfile(saved, keys);

@@ -60,17 +60,20 @@ export interface PageEdit {
 export async function saveEdit({ store, keys, history }: PageContext, chosen: Chosen, edit: PageEdit): Promise<Chosen> {
   const { path, tab } = chosen;
   let what: string | null = null;
+  let revisionBefore = '';
   function editIfCurrent(profile: Profile): Profile {
-    if (edit.revision !== undefined && edit.revision !== revisionOf(chosen)) {
+    revisionBefore = revisionOf(chosen);
+    if (edit.revision !== undefined && edit.revision !== revisionBefore) {
       throw new CulvertError('STALE_REVISION', 'The profile has changed meanwhile; look at it, and try again.');
     }
     const edited = edit.apply(profile);
     what = edit.name(profile);
     return edited;
   }
-  await store.update(referenceTo(chosen), editIfCurrent, keys, (save) => {
+  await store.update(referenceTo(chosen), editIfCurrent, keys, (file) => {
     if (what === null) history.forget(path);
-    else if (tab !== undefined) history.record(path, tab, what, save);
+    else if (tab !== undefined)
+      history.record({ path, tab, what, file, revisionBefore, revisionAfter: revisionOf(chosen) });
   });
   return { ...chosen, builtin: false };
 }
@@ -101,7 +104,7 @@ export async function showProfile(
     lists: profile.lists?.map(({ name }) => name) ?? [],
     rules: ordinaryRules(profile),
     defaultRule: { name, action, interface: last?.interface },
-    undo: history.undoable(chosen.path, tab, () => store.readBytes(chosen))?.what ?? null,
+    undo: history.undoable(chosen.path, tab, revision)?.what ?? null,
     warnings: findWarnings(profile, document),
   };
 }

@@ -94,6 +94,15 @@ describe("undoing the dashboard's edits", function () {
     expect(await home.passwords('profiles/Default.ppx', 'open sesame')).to.eql(['typed in']);
   });
 
+  it('does not show whether a guessed password is the stored one', async () => {
+    await page.ok('profile/encryption', { mode: 'none' });
+    await edit({ op: 'addProxy', proxy: PROXY });
+    const guess = { op: 'editProxy', id: 100, change: { login: { password: 's3cret' } } };
+    expect((await edit(guess)).undo).to.equal('changing proxy "127.0.0.1:1080"');
+    await page.ok('profiles/import', { name: 'Default', replace: true, base64: btoa(home.text('Default')) });
+    await refused();
+  });
+
   it('fetches a removed list again', async () => {
     const site = createServer((_, response) => response.end('ads.test\n'));
     await once(site.listen(0, '127.0.0.1').unref(), 'listening');
@@ -113,12 +122,11 @@ describe('the history of edits', () => {
       [12 * 2 ** 20, 3, 2],
     ]) {
       const history = new EditHistory();
-      const file = (index) => Buffer.alloc(bytes, index);
-      for (let index = 0; index < made; index++)
-        history.record('p', 'a', '', { before: file(index), after: file(index + 1) });
+      const step = { path: 'p', tab: 'a', what: '', file: Buffer.alloc(bytes) };
+      for (let at = 0; at < made; at++)
+        history.record({ ...step, revisionBefore: `${at}`, revisionAfter: `${at + 1}` });
       let left = made;
-      for (let step; (step = history.undoable('p', 'a', () => file(left))); left--)
-        history.noteUndone(step, step.before);
+      for (let last; (last = history.undoable('p', 'a', `${left}`));) history.noteUndone(last, `${--left}`);
       expect(made - left).to.equal(kept);
     }
   });

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
+import { useEffect, useRef, useState } from 'preact/hooks';
 import type { OptionRow } from '../../server/wire.ts';
 import { Button, Select, Switch } from '../components/index.ts';
 import { EncryptionSettings } from './encryption.tsx';
@@ -24,12 +24,17 @@ function Option({ profile, row }: EditorProps & { readonly row: OptionRow }): JS
   const listProblem = useListProblem('hosts', row.type === 'hosts' ? text : String(stored), String(stored));
   const problem = listProblem ?? task.failure;
   const label = row.description;
-  const save = (value: string | boolean): void =>
+  const saving = useRef<string | boolean | null>(null);
+  function save(value: string | boolean): void {
+    // A click on Save also ends the typing, and that must not be a second edit to undo.
+    if (saving.current === value) return;
+    saving.current = value;
     task.run(() =>
-      applyEdit(profile, { op: 'setOption', key: row.key, value }).then(() =>
-        setDraft((now) => (now === value ? null : now)),
-      ),
+      applyEdit(profile, { op: 'setOption', key: row.key, value })
+        .then(() => setDraft((now) => (now === value ? null : now)))
+        .finally(() => (saving.current = null)),
     );
+  }
 
   function control(): JSX.Element {
     if (row.type === 'switch') return <Switch label={label} hideLabel checked={stored === true} onChange={save} />;

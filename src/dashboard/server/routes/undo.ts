@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { listState, updateList } from '../../../daemon/sources/command-lists.ts';
 import { CulvertError } from '../../../errors.ts';
 import type { Profile } from '../../../profile/model.ts';
-import { choose, referenceTo, showProfile } from '../chosen-profile.ts';
+import { choose, referenceTo, revisionOf, showProfile } from '../chosen-profile.ts';
 import { route, type PageContext, type PageRoute } from '../context.ts';
 import type { Step } from '../edit-history.ts';
 import { choice } from '../shapes.ts';
@@ -23,13 +23,13 @@ async function undo(context: PageContext, request: ProfileChoice): Promise<UndoR
   const chosen = await choose(store, request);
   const undone = await store.read(chosen);
   let step!: Step;
-  function earlierFile(present: Buffer | null): Buffer {
-    const found = history.undoable(chosen.path, chosen.tab, () => present);
-    if (found) return (step = found).before;
+  function earlierFile(): Buffer {
+    const found = history.undoable(chosen.path, chosen.tab, revisionOf(chosen));
+    if (found) return (step = found).file;
     throw new CulvertError('STALE_REVISION', 'The last change was not made in this tab, so nothing was undone.');
   }
-  const restored = await store.restore(referenceTo(chosen), earlierFile, keys, ({ after }) =>
-    history.noteUndone(step, after),
+  const restored = await store.restore(referenceTo(chosen), earlierFile, keys, () =>
+    history.noteUndone(step, revisionOf(chosen)),
   );
   const fetching = fetchReturnedLists(undone, restored).catch(() => {});
   await Promise.race([fetching, sleep(LIST_PATIENCE_MS, null, { ref: false })]);
