@@ -47,7 +47,9 @@ describeInLab("the dashboard's start and stop", function (lab) {
     await button('Start the tunnel').press('Enter');
     await inStatusBar('Kill switch on').waitFor();
     await expectAccessible();
+    await page.getByRole('link', { name: 'Traffic' }).press('Enter');
     process.kill((await status()).pid, 'SIGKILL');
+    await page.getByRole('link', { name: 'open the network' }).press('Enter');
     await button('Lift the kill switch').press('Enter');
     await button('Lift the kill switch').waitFor({ state: 'detached' });
     expect(await networkState(lab.pc)).to.deep.equal(untouched);

@@ -1,9 +1,20 @@
 import type { VNode } from 'preact';
-import type { LinkState } from '../live/feed.ts';
+import { live, type LinkState } from '../live/feed.ts';
+import { useStore } from '../store.ts';
 import { Banner, Question } from './banner.tsx';
 import { POWER_PAGE } from './power-page.tsx';
 import { StartTunnel } from './power.tsx';
 import { UnlockPrompt } from './unlock-prompt.tsx';
+
+function Consequence(): VNode {
+  const isBlocked = useStore(live).warnings.some(({ code }) => code === 'kill-switch-alone');
+  if (!isBlocked) return <>No rule applies until it does.</>;
+  return (
+    <>
+      Start it, or <a href={`#/${POWER_PAGE.id}`}>open the network</a> without it.
+    </>
+  );
+}
 
 export function StateNotice({ state, isBlocked }: { state: LinkState; isBlocked: boolean }): VNode | null {
   if ((state === 'stopped' || state === 'paused') && location.hash === `#/${POWER_PAGE.id}`) return null;
@@ -11,7 +22,7 @@ export function StateNotice({ state, isBlocked }: { state: LinkState; isBlocked:
     case 'stopped':
       return (
         <Banner icon="power" action={<StartTunnel />}>
-          <strong>The tunnel is not running.</strong> {isBlocked ? '' : 'No rule applies until it does.'}
+          <strong>The tunnel is not running.</strong> <Consequence />
         </Banner>
       );
     case 'paused':
