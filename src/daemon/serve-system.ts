@@ -29,7 +29,11 @@ export async function serveSystem(
   const userNames = new UserNames(door);
   const logOptions = logOptionsOf(settings);
   const monitor = new Monitor((uid) => userNames.of(uid), logOptions.aim);
-  const logs = await openLogs(door, { screen, ...logOptions, also: monitor.output });
+  const logs = await openLogs(door, {
+    screen: post?.withRotation(screen) ?? screen,
+    ...logOptions,
+    also: monitor.output,
+  });
   const observer = monitor.before(logs.observer);
   const ending = new Ending(stop);
   const output = { observer, monitor, warnings: logs.warnings, recentLines: logs.recent };

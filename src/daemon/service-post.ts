@@ -6,8 +6,10 @@ import type { Libc } from '../os/libc.ts';
 import { bindUnixSocket, sendUnixDatagram } from '../os/unix-socket.ts';
 import type { Folders } from '../owner/folders.ts';
 import { findOwner } from '../owner/identity.ts';
-import { KEEP_KILL_SWITCH } from '../service/manager.ts';
+import { KEEP_KILL_SWITCH, OUTPUT_FILE } from '../service/manager.ts';
 import { LastGood } from './last-good.ts';
+import type { Screen } from './logs.ts';
+import { rotatingOutput } from './rotating-output.ts';
 
 /** Programs that the tunnel starts must not take it for theirs. */
 function takeVariable(name: string): string | undefined {
@@ -44,6 +46,11 @@ export class ServicePost {
     this.libc = libc;
     this.folders = folders;
     this.lastGood = folder ? new LastGood(folder, folders) : undefined;
+  }
+
+  withRotation(screen: Screen): Screen {
+    const path = takeVariable(OUTPUT_FILE);
+    return path ? { ...screen, output: rotatingOutput(this.libc, screen.output, path) } : screen;
   }
 
   bindControlSocket(fd: number): void {

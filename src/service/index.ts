@@ -40,14 +40,23 @@ function writableFolders(): string[] {
   return places.filter((place) => !places.some((other) => place.startsWith(`${other}/`)));
 }
 
-export function specFor({ folder }: ServiceManager, { killSwitch = false, capture }: ServiceChoices): ServiceSpec {
+export function specFor(
+  { folder, environment }: ServiceManager,
+  { killSwitch = false, capture }: ServiceChoices,
+): ServiceSpec {
   const { uid, gid } = findOwner();
   return {
     node: serviceNode(folder),
     script: join(folder, 'dist/culvert.js'),
     killSwitch,
     capture,
-    environment: { PATH: SYSTEM_PATH, SUDO_UID: String(uid), SUDO_GID: String(gid), ...folderVariables() },
+    environment: {
+      PATH: SYSTEM_PATH,
+      SUDO_UID: String(uid),
+      SUDO_GID: String(gid),
+      ...environment,
+      ...folderVariables(),
+    },
     writable: writableFolders(),
   };
 }

@@ -70,6 +70,7 @@ function requireProtectedPlaces({ folder, file }: ServiceManager): void {
 
 async function startAndWatch(manager: ServiceManager, start: () => void): Promise<void> {
   remove(SERVICE_LAST_OUTPUT);
+  const earlier = readText(manager.outputFile) ?? '';
   try {
     start();
     await sleep(SETTLE_MS);
@@ -77,7 +78,8 @@ async function startAndWatch(manager: ServiceManager, start: () => void): Promis
     const remedy = 'Run "culvert up" to see why, then install again.';
     throw new CulvertError('HOST_SETUP_FAILED', `The service ended as soon as it started. ${remedy}`);
   } catch (error) {
-    const lines = readText(SERVICE_LAST_OUTPUT)?.split('\n') ?? [];
+    const output = readText(manager.outputFile) ?? '';
+    const lines = output.slice(output.startsWith(earlier) ? earlier.length : 0).split('\n');
     const cause = lines.findLast((line) => line.startsWith('culvert: '))?.replace('culvert: ', '');
     throw cause ? new CulvertError('HOST_SETUP_FAILED', `The service ended as soon as it started: ${cause}`) : error;
   }

@@ -2,13 +2,15 @@ import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SERVICE_FOLDER } from '../control/socket-path.ts';
 import { CulvertError } from '../errors.ts';
-import { attempt, plainText, run, STOP_SECONDS, upArguments } from './manager.ts';
+import { attempt, generationsOf, OUTPUT_FILE, plainText, run, STOP_SECONDS, upArguments } from './manager.ts';
 import type { ServiceManager, ServiceSpec, ServiceState } from './manager.ts';
 
 const LABEL = 'culvert-tun';
 const TARGET = `system/${LABEL}`;
 const FILE = `/Library/LaunchDaemons/${LABEL}.plist`;
 const LOG = '/var/log/culvert.log';
+/** Homebrew's OpenSSL would read settings that a user can change, and those can name code to load. */
+const ENVIRONMENT = { OPENSSL_CONF: '/dev/null', OPENSSL_MODULES: '/var/empty', OPENSSL_ENGINES: '/var/empty' };
 const STATE_FOLDER = '/var/db/culvert';
 const POLL_MS = 100;
 
@@ -19,7 +21,7 @@ function string(text: string): string {
 // NumberOfFiles is left out: in a daemon it also sets the whole system's limits. Node raises its own limit at start.
 function render(spec: ServiceSpec): string {
   if (spec.killSwitch) throw new CulvertError('NOT_SUPPORTED', 'The kill switch needs Linux. Leave out --kill-switch.');
-  const environment = { ...spec.environment, STATE_DIRECTORY: STATE_FOLDER };
+  const environment = { ...spec.environment, STATE_DIRECTORY: STATE_FOLDER, [OUTPUT_FILE]: LOG };
   const variables = Object.entries(environment).map(([name, value]) => `<key>${name}</key>${string(value)}`);
   return `<?xml version="1.0" encoding="UTF-8"?>
 <!DOCTYPE plist PUBLIC "-//Apple//DTD PLIST 1.0//EN" "http://www.apple.com/DTDs/PropertyList-1.0.dtd">
@@ -56,6 +58,8 @@ export const launchd: ServiceManager = {
   file: FILE,
   folder: '/Library/PrivilegedHelperTools/culvert-service',
   logCommand: `sudo tail ${LOG}`,
+  outputFile: LOG,
+  environment: ENVIRONMENT,
   render,
   state,
   requirePresent() {},
@@ -78,6 +82,7 @@ export const launchd: ServiceManager = {
     }
   },
   forget() {
-    for (const path of [FILE, LOG, STATE_FOLDER, SERVICE_FOLDER]) rmSync(path, { recursive: true, force: true });
+    for (const path of [FILE, ...generationsOf(LOG), STATE_FOLDER, SERVICE_FOLDER])
+      rmSync(path, { recursive: true, force: true });
   },
 };

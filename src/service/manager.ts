@@ -35,6 +35,10 @@ export interface ServiceManager {
   readonly folder: string;
   /** A command that shows the service's output. */
   readonly logCommand: string;
+  /** Holds the output of runs that have ended. */
+  readonly outputFile: string;
+  /** For every process of Node that the service or its installer starts as root. */
+  readonly environment?: Readonly<Record<string, string>>;
   render(spec: ServiceSpec): string;
   /** A unit of its own raises the kill switch, before the network. */
   readonly killSwitch?: {
@@ -61,8 +65,15 @@ export const DESCRIPTOR_LIMIT = 524_288;
 export const STOP_SECONDS = 30;
 /** With this variable set, no signal makes the tunnel lift the switch. */
 export const KEEP_KILL_SWITCH = 'CULVERT_KEEP_KILL_SWITCH';
+/** Names the file that a manager has given the tunnel as its output, and does not rotate. */
+export const OUTPUT_FILE = 'CULVERT_OUTPUT_FILE';
 
 const CALL_LIMIT_MS = 240_000;
+
+/** An output file, and those that it is rotated to. */
+export function generationsOf(path: string): string[] {
+  return [path, `${path}.1`, `${path}.2`, `${path}.3`];
+}
 
 export function flagsFor({ killSwitch, capture }: ServiceChoices): string[] {
   return [...(killSwitch ? ['--kill-switch'] : []), ...(capture ? [`--capture=${capture}`] : [])];

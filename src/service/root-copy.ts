@@ -4,6 +4,7 @@ import { chmodSync, existsSync, lstatSync, mkdirSync, readdirSync, readFileSync,
 import { statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { CulvertError } from '../errors.ts';
+import { takeLibrariesAlong } from './mac-libraries.ts';
 
 interface Manifest {
   readonly files?: readonly string[];
@@ -90,16 +91,29 @@ function copyDependencies(source: string, target: string): void {
   }
 }
 
-/** A Node that is built on shared libraries, as Homebrew's is, would load them from where a user can change them. */
-function requireProtectedLibraries(node: string): void {
+/** Null if it runs, and loads no library from where a user could change it. */
+function flawOf(node: string): string | null {
   const list = 'JSON.stringify(process.report.getReport().sharedObjects)';
   const { status, stdout } = spawnSync(node, ['-p', list], { encoding: 'utf8', env: {}, cwd: '/' });
-  const libraries = status === 0 ? (JSON.parse(stdout) as string[]) : [];
+  if (status !== 0) return 'does not run when copied';
+  const libraries = JSON.parse(stdout) as string[];
   const exposed = libraries.find((path) => path.startsWith('/') && existsSync(path) && findUnprotected(path));
-  if (status === 0 && !exposed) return;
-  const cause = exposed ? `loads ${exposed}, which a user other than root can change` : 'does not run when copied';
+  return exposed ? `loads ${exposed}, which a user other than root can change` : null;
+}
+
+function stageNode(staging: string, folder: string): void {
+  const isCopied = serviceNode(folder) === join(folder, 'node');
+  const node = isCopied ? join(staging, 'node') : process.execPath;
+  if (isCopied) copy(process.execPath, node);
+  let flaw = flawOf(node);
+  // Only then, since the tools for it are not on every Mac.
+  if (flaw && isCopied && process.platform === 'darwin') {
+    takeLibrariesAlong(realpathSync(process.execPath), node, copy);
+    flaw = flawOf(node);
+  }
+  if (!flaw) return;
   const remedy = 'Install the service with a Node from nodejs.org, nvm or the system.';
-  throw new CulvertError('NOT_SUPPORTED', `${process.execPath} ${cause}. ${remedy}`);
+  throw new CulvertError('NOT_SUPPORTED', `${process.execPath} ${flaw}. ${remedy}`);
 }
 
 /** Fills the new folder `staging` with the package at `source`, ready to be renamed to `folder`. */
@@ -110,8 +124,6 @@ export function stageCopy(source: string, staging: string, folder: string): void
     copy(join(source, name), join(staging, name));
   }
   copyDependencies(realpathSync(source), staging);
-  const copiesNode = serviceNode(folder) === join(folder, 'node');
-  if (copiesNode) copy(process.execPath, join(staging, 'node'));
-  requireProtectedLibraries(copiesNode ? join(staging, 'node') : process.execPath);
+  stageNode(staging, folder);
   chmodSync(staging, 0o755);
 }

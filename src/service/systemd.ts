@@ -1,5 +1,5 @@
 import { existsSync, rmSync } from 'node:fs';
-import { SERVICE_FOLDER } from '../control/socket-path.ts';
+import { SERVICE_FOLDER, SERVICE_LAST_OUTPUT } from '../control/socket-path.ts';
 import { CulvertError } from '../errors.ts';
 import { attempt, KEEP_KILL_SWITCH, run } from './manager.ts';
 import type { ServiceManager, ServiceState } from './manager.ts';
@@ -42,6 +42,7 @@ export const systemd: ServiceManager = {
   file: FILE,
   folder: '/opt/culvert-service',
   logCommand: 'journalctl -u culvert',
+  outputFile: SERVICE_LAST_OUTPUT,
   render: renderTunnelUnit,
   killSwitch: { file: SWITCH_FILE, render: renderSwitchUnit, takeOver },
   state,

@@ -26,7 +26,14 @@ describe('service files', () => {
       'up',
       '--service',
     ]);
-    expect(plist.EnvironmentVariables).to.have.keys('PATH', 'SUDO_UID', 'SUDO_GID', 'CULVERT_HOME', 'STATE_DIRECTORY');
+    expect(plist.EnvironmentVariables).to.have.keys(
+      ...['PATH', 'SUDO_UID', 'SUDO_GID', 'CULVERT_HOME', 'STATE_DIRECTORY', 'CULVERT_OUTPUT_FILE'],
+      ...['OPENSSL_CONF', 'OPENSSL_MODULES', 'OPENSSL_ENGINES'],
+    );
+    expect(plist.EnvironmentVariables).to.include({
+      CULVERT_OUTPUT_FILE: plist.StandardOutPath,
+      OPENSSL_CONF: '/dev/null',
+    });
     expect(plist.EnvironmentVariables.CULVERT_HOME).to.equal(AWKWARD);
   });
 
