@@ -31,7 +31,10 @@ describe('a command that a message suggests', () => {
 
   it('is one that the command line takes, with all that it needs', async () => {
     const paths = readdirSync('src', { recursive: true }).filter((path) => /\.tsx?$/.test(path));
-    const sources = paths.map((path) => readFileSync(`src/${path}`, 'utf8'));
+    // That one holds patterns that match suggestions, and makes none.
+    const sources = paths
+      .filter((path) => !path.endsWith('page-words.ts'))
+      .map((path) => readFileSync(`src/${path}`, 'utf8'));
     const found = sources.flatMap((text) => [...text.matchAll(/"(?:sudo )?culvert ([^"\n]+)"/g)]);
     const lines = new Set(found.map(([, line]) => line.replace(/^\$\{[^}]+\}/, 'rule').replace(/\$\{[^}]+\}/g, '1')));
     const commands = [...lines].filter((line) => !line.endsWith('--help'));

@@ -139,6 +139,8 @@ describeInLab('the editors', function (lab) {
     await field('Name').fill('Jobs');
     expect(await box().count()).to.equal(0);
     await field('Programs').fill(`${script}; no-such-program`);
+    expect(await box().isChecked()).to.equal(true);
+    await box().uncheck();
     await note(/is a shell script.*Tick the box/).waitFor();
     await box().check();
     await note('is a shell script').waitFor({ state: 'detached' });

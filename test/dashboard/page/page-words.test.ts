@@ -17,7 +17,7 @@ const ONLY_IN_A_TERMINAL = [
   /culvert (ui( --print)?|doctor|service print systemd)\b/g,
   /"culvert logs" says why|^culvert logs$/g,
   /Commands such as "culvert down"/g,
-  /without --capture|nft that has --interactive|scutil --dns/g,
+  /without --capture|nft that has --interactive|scutil --dns|xcode-select --install/g,
 ];
 
 /** Each string, template and piece of JSX text that names a command or a flag. */
