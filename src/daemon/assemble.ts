@@ -111,7 +111,20 @@ function assembleServices(options: TunnelOptions, warnings: Warnings): Services 
   });
   const arrivals = new Arrivals(rules, names, network);
   const queries = new Queries(names, rules, dialer, traits);
-  return { sockets, guards, identities, rules, names, queries, dialer, health, arrivals, ledger: new Ledger(observer) };
+  const { ignoresUnreachable } = platform;
+  return {
+    ignoresUnreachable,
+    sockets,
+    guards,
+    identities,
+    rules,
+    names,
+    queries,
+    dialer,
+    health,
+    arrivals,
+    ledger: new Ledger(observer),
+  };
 }
 
 /** Makes a tunnel's parts, and resolves once it has captured the traffic. */

@@ -10,11 +10,12 @@ export interface Flow {
 /** A flow in the core's own bytes, as a string: cheap to make for each datagram, and usable as a map key. */
 export type FlowKey = string & { readonly brand: 'FlowKey' };
 
-export type Refusal = 'port' | 'host' | 'network';
+export type Refusal = 'port' | 'host' | 'network' | 'expired';
 
 export const REFUSAL_CODES: Readonly<Record<Refusal, number>> = {
   port: abi.REFUSE_PORT,
   host: abi.REFUSE_HOST,
+  expired: abi.REFUSE_EXPIRED,
   network: abi.REFUSE_NETWORK,
 };
 

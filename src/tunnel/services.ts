@@ -25,6 +25,8 @@ export interface Services {
   readonly guards: Guards;
   readonly identities: Identities;
   readonly ledger: Ledger;
+  /** As in `Platform`. */
+  readonly ignoresUnreachable?: boolean;
 }
 
 /** Dials the verdict's target by its route. */
@@ -52,8 +54,10 @@ const UNREACHABLE = new Set<string | undefined>([
 ]);
 
 /** How the program learns of a failure: as "no route to host" or as "connection refused". */
-export function refusalFor(error: unknown): Refusal {
-  return UNREACHABLE.has(codeOf(error)) ? 'host' : 'port';
+export function refusalFor(error: unknown, { ignoresUnreachable }: Services, hasNoRoute = false): Refusal {
+  if (!hasNoRoute && !UNREACHABLE.has(codeOf(error))) return 'port';
+  if (ignoresUnreachable) return 'expired';
+  return hasNoRoute ? 'network' : 'host';
 }
 
 /** Whether the verdict is direct, to an address that this computer has no route to. Nothing is sent to find that out. */

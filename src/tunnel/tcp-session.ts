@@ -120,7 +120,7 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
 
   private refuse(error: unknown): void {
     if (!this.over) this.hooks.settled(error);
-    this.connection.refuse(leadsNowhere(this.verdict, this.services.sockets) ? 'network' : refusalFor(error));
+    this.connection.refuse(refusalFor(error, this.services, leadsNowhere(this.verdict, this.services.sockets)));
     this.conclude('failed', messageOf(error));
   }
 

@@ -49,7 +49,7 @@ export class TcpSessions {
     if (dial) return this.begin(connection, verdict, dial);
     const isHeld = this.races.holdBack(verdict, (failure) => {
       if (!this.open.delete(connection)) return;
-      if (failure !== undefined) connection.refuse(refusalFor(failure));
+      if (failure !== undefined) connection.refuse(refusalFor(failure, this.services));
       else if (this.services.rules.decider.isGone('tcp', connection)) connection.refuse('port');
       else this.begin(connection, verdict);
     });

@@ -90,6 +90,11 @@ describe('the whole tunnel on a fake Mac', function () {
       await waitFor(() => /refused/.test([...records][0].error));
     },
 
+    async 'says "time exceeded" for an unreachable target, since macOS waits on after "unreachable"'() {
+      const socket = await kernel.connect(nextSocketIs(301, 'tcp', { address: '192.0.2.1', port: 80 }));
+      expect(socket.error).to.include({ type: 11, code: 0 });
+    },
+
     async 'carries a datagram above the default size limit, both ways'() {
       const target = { address: REMOTE, port: await serveUdp((data) => Buffer.from(data).reverse()) };
       const data = randomBytes(20_000);

@@ -42,7 +42,7 @@ export class ScriptedKernel {
       seq += data.length + (/[SF]/.test(flags) ? 1 : 0);
     };
     socket.flow = this.flowTo(destination, (packet) => {
-      if (packet.protocol !== PROTOCOL.tcp) socket.state = 'unreachable';
+      if (packet.protocol !== PROTOCOL.tcp) Object.assign(socket, { state: 'unreachable', error: packet });
       else if (packet.flags.includes('R')) {
         socket.state = { connecting: 'refused', unreachable: 'unreachable' }[socket.state] ?? 'reset';
       } else if (packet.flags.includes('S') || (packet.seq === ack && (packet.data.length || /F/.test(packet.flags)))) {

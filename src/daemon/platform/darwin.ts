@@ -25,6 +25,7 @@ export function createDarwinPlatform(libc: Libc, searchPath: string): Platform {
   return {
     // The kernel discards every packet sent to 0.0.0.0/8.
     placeholderRange: '198.18.0.0/15',
+    ignoresUnreachable: true,
     firstHumanUid: 501,
     sockets: createDarwinSockets(kernel, routes),
     owners: new DarwinSocketOwners(sysctl, new Processes(libc, sysctl), new Bundles(commands)),

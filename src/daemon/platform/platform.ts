@@ -11,6 +11,8 @@ export interface Platform {
   readonly browserRange?: string;
   /** Without a search list, its resolver searches the domain of the computer's name. */
   readonly searchesOwnDomain?: boolean;
+  /** Its TCP takes "unreachable" as a mere hint, and gives "no route to host" only for "time exceeded". */
+  readonly ignoresUnreachable?: boolean;
   /** It may run under another tunnel. */
   readonly isNested?: boolean;
   /** User ids below it belong to the system's services. */

@@ -84,6 +84,7 @@ export const EVENT_TIMED_OUT = 1 << 20;
 export const REFUSE_PORT = 0;
 export const REFUSE_HOST = 1;
 export const REFUSE_NETWORK = 2;
+export const REFUSE_EXPIRED = 3;
 
 // Indexes of the counters.
 export const PACKETS_IN = 0;

@@ -1,6 +1,15 @@
 // RFC 792 and RFC 4443. The stack reports failures and answers no ping: it cannot know that a host is there.
 
-import { HEADERS, IGNORED, INPUT_DATAGRAM_REFUSED, INPUT_HANDLED, MALFORMED, REFUSE_HOST, REFUSE_PORT } from './abi';
+import {
+  HEADERS,
+  IGNORED,
+  INPUT_DATAGRAM_REFUSED,
+  INPUT_HANDLED,
+  MALFORMED,
+  REFUSE_EXPIRED,
+  REFUSE_HOST,
+  REFUSE_PORT,
+} from './abi';
 import { read16, read32, read8, write16, write32, write8 } from './bytes';
 import { storeChecksum, sumBytes } from './checksum';
 import { count } from './context';
@@ -23,6 +32,10 @@ function unreachableType(flow: Flow): i32 {
   return flow.version === 4 ? 3 : 1;
 }
 
+function timeExceededType(flow: Flow): i32 {
+  return flow.version === 4 ? 11 : 3;
+}
+
 function unreachableCode(flow: Flow, reason: i32): i32 {
   if (reason === REFUSE_PORT) return flow.version === 4 ? 3 : 4;
   if (reason === REFUSE_HOST) return flow.version === 4 ? 1 : 3;
@@ -30,14 +43,14 @@ function unreachableCode(flow: Flow, reason: i32): i32 {
 }
 
 /**
- * Queues "destination unreachable". The quote is rebuilt from the flow, since the packet itself may be long gone:
+ * Queues an ICMP error. The quote is rebuilt from the flow, since the packet itself may be long gone:
  * its transport header is the two ports, then `secondWord` (TCP's sequence number, or UDP's length and checksum).
  */
 export function sendUnreachable(flow: Flow, protocol: i32, secondWord: u32, reason: i32): void {
   const length = HEADER_BYTES + ip.ipHeaderBytes(flow) + QUOTED_BYTES;
   const message = ip.writeIpHeader(HEADERS, flow, icmpProtocol(flow), length);
   store<u64>(message, 0);
-  write8(message + TYPE, unreachableType(flow));
+  write8(message + TYPE, reason === REFUSE_EXPIRED ? timeExceededType(flow) : unreachableType(flow));
   write8(message + CODE, unreachableCode(flow, reason));
   const quote = ip.writeIpHeader(message + HEADER_BYTES, flow, protocol, QUOTED_BYTES, false);
   write16(quote + ip.SOURCE_PORT, flow.sourcePort);
