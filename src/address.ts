@@ -4,7 +4,7 @@ import ipaddr from 'ipaddr.js';
 export interface Endpoint {
   readonly address: string;
   readonly port: number;
-  /** On Linux, the index of the only interface by which it may be reached. */
+  /** The index of the only interface by which it may be reached. */
   readonly device?: number;
 }
 

@@ -82,7 +82,7 @@ function stopped(): CulvertError {
 }
 
 function overUdp(sockets: Sockets, server: Endpoint, query: Buffer): Exchange {
-  const socket = sockets.openDatagram(server.address);
+  const socket = sockets.openDatagram(server.address, server.device);
   const poll: Poll = () => {
     const datagram = socket.receive(scratch);
     const message = scratch.subarray(0, datagram?.length ?? 0);

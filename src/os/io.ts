@@ -66,7 +66,7 @@ export interface DatagramSocket extends Watchable {
 export interface Sockets {
   connect(to: Endpoint): StreamSocket;
   /** `toward` is the first address that the socket will talk to. It picks the family and the way out. */
-  openDatagram(toward: string): DatagramSocket;
+  openDatagram(toward: string, device?: number): DatagramSocket;
   /** The same, but each socket leaves by that network interface or fails. */
   by(interfaceName: string): Sockets;
   /** Whether those opened so far were subject to a running tunnel after all, for want of the right to pass it. */

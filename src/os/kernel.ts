@@ -9,6 +9,8 @@ export interface Abi {
   readonly SO_ERROR: number;
   readonly SO_KEEPALIVE: number;
   readonly SO_LINGER: number;
+  /** Where it is missing, the socket's maker binds it to an endpoint's device. */
+  readonly SO_BINDTOIFINDEX?: number;
   readonly RLIMIT_NOFILE: number;
   /** BSD's sockaddr starts with a length byte and a family byte, Linux's with a 16-bit family. */
   readonly sockaddrHasLength: boolean;

@@ -11,7 +11,6 @@ export const SOCK_DGRAM = 2;
 export const IPPROTO_TCP = 6;
 const TCP_NODELAY = 1;
 const SHUT_WR = 1;
-const LINUX_SO_BINDTOIFINDEX = 62;
 /**
  * Descriptors that connections may not take. Finding a program, the log and the control socket need a few, and a program
  * that could not be found for want of one would slip past its rule.
@@ -22,11 +21,13 @@ const RESERVED_DESCRIPTORS = 32;
 export interface SocketMaker {
   /** Returns a non-blocking, close-on-exec descriptor. */
   create(family: number, type: number): number;
-  /** Keeps the socket's traffic to `toward` out of the tunnel. */
-  exempt(fd: number, toward: string): void;
+  /** Keeps the socket's traffic to `toward` out of the tunnel. `device` is the endpoint's, if it has one. */
+  exempt(fd: number, toward: string, device?: number): void;
   /** Comes after that, and lets it use one interface alone. False if there is no such interface, or it is the tunnel's. */
   confine(fd: number, toward: string, interfaceName: string): boolean;
   readonly ownAddresses: { has(address: string): boolean };
+  /** A limit on open files that the kernel applies without showing it in the process's own. */
+  readonly hiddenLimit?: number;
 }
 
 const sockaddr = Buffer.alloc(MAX_SOCKADDR_BYTES);
@@ -41,7 +42,8 @@ class Socket extends Descriptor {
 
   connect(peer: Endpoint): void {
     const { abi } = this.kernel;
-    if (peer.device) this.kernel.setOption(this.fd, abi.SOL_SOCKET, LINUX_SO_BINDTOIFINDEX, peer.device);
+    if (peer.device && abi.SO_BINDTOIFINDEX)
+      this.kernel.setOption(this.fd, abi.SOL_SOCKET, abi.SO_BINDTOIFINDEX, peer.device);
     const address = encodeSockaddr(abi, peer);
     if (this.kernel.libc.connect(this.fd, address, address.length) === 0) return;
     const name = this.kernel.errorName();
@@ -129,7 +131,7 @@ function descriptorLimit(kernel: Kernel): number {
 export function createSockets(kernel: Kernel, maker: SocketMaker): Sockets {
   const { abi } = kernel;
 
-  const ceiling = descriptorLimit(kernel) - RESERVED_DESCRIPTORS;
+  const ceiling = Math.min(descriptorLimit(kernel), maker.hiddenLimit ?? Infinity) - RESERVED_DESCRIPTORS;
 
   function confine(fd: number, toward: string, name: string): void {
     if (isLoopbackAddress(toward) || maker.ownAddresses.has(toward)) {
@@ -144,11 +146,11 @@ export function createSockets(kernel: Kernel, maker: SocketMaker): Sockets {
   }
 
   function socketsBy(interfaceName?: string): Sockets {
-    function prepare<Kind extends Socket>(socket: Kind, toward: string, finish?: () => void): Kind {
+    function prepare<Kind extends Socket>(socket: Kind, toward: string, device?: number, finish?: () => void): Kind {
       try {
         // A new descriptor takes the lowest free number, so all below it are in use.
         if (socket.fd >= ceiling) throw new SystemError('socket', 'EMFILE');
-        maker.exempt(socket.fd, toward);
+        maker.exempt(socket.fd, toward, device);
         if (interfaceName !== undefined) confine(socket.fd, toward, interfaceName);
         finish?.();
         return socket;
@@ -161,15 +163,15 @@ export function createSockets(kernel: Kernel, maker: SocketMaker): Sockets {
     return {
       connect(to: Endpoint): StreamSocket {
         const socket = new TcpSocket(kernel, maker.create(familyOf(abi, to.address), SOCK_STREAM));
-        return prepare(socket, to.address, () => {
+        return prepare(socket, to.address, to.device, () => {
           // The program has already chosen whether to wait for more bytes; a second wait would only add delay.
           kernel.setOption(socket.fd, IPPROTO_TCP, TCP_NODELAY, 1);
           kernel.setOption(socket.fd, abi.SOL_SOCKET, abi.SO_KEEPALIVE, 1);
           socket.connect(to);
         });
       },
-      openDatagram(toward: string): DatagramSocket {
-        return prepare(new UdpSocket(kernel, maker.create(familyOf(abi, toward), SOCK_DGRAM)), toward);
+      openDatagram(toward: string, device?: number): DatagramSocket {
+        return prepare(new UdpSocket(kernel, maker.create(familyOf(abi, toward), SOCK_DGRAM)), toward, device);
       },
       by: socketsBy,
     };

@@ -71,6 +71,7 @@ export function createFakeLibc(mac) {
     const size = state.family === 2 ? 16 : 28;
     if (address.length !== size || address[0] !== size || address[1] !== state.family) return mistake('a sockaddr');
     const host = state.family === 2 ? address.subarray(4, 8).join('.') : address.toString('hex', 8, 24);
+    if (host.startsWith('fe80') && address.readUInt32LE(24) !== state.boundTo) return mistake('a link-local scope');
     mac.dialled.push({ host, port: address.readUInt16BE(2), boundTo: state.boundTo });
     if (host !== REMOTE && host !== '127.0.0.1') return fail('EHOSTUNREACH');
     if ((host === REMOTE) !== state.boundTo > 0) return mistake(`a socket to ${host} bound to ${state.boundTo}`);
@@ -151,6 +152,7 @@ export function createFakeLibc(mac) {
       return answer(procArgs(mac.processes.get(numbers[2])), into, length);
     },
     sysctlbyname(name, into, length) {
+      if (name === 'kern.maxfilesperproc') return answer(view(Int32Array.of(mac.maxFiles ?? 61_440)), into, length);
       const transport = /^net\.inet\.(tcp|udp)\.pcblist_n$/.exec(name)?.[1];
       return transport ? answer(socketList(mac.sockets, transport, mac.release), into, length) : mistake(name);
     },

@@ -6,6 +6,7 @@ import { createSockets, SOCK_DGRAM } from '../../os/sockets.ts';
 import { SystemError } from '../../os/system-error.ts';
 import { OwnAddresses } from '../device-addresses.ts';
 import { openSocket, SO_SNDBUF } from '../../os/darwin/kernel.ts';
+import { Sysctl } from '../../os/darwin/sysctl.ts';
 import type { RouteTable } from './route-table.ts';
 
 const IPPROTO_IP = 0;
@@ -28,9 +29,9 @@ export function createDarwinSockets(kernel: Kernel, routes: RouteTable): Sockets
       if (type === SOCK_DGRAM) kernel.libc.setsockopt(fd, kernel.abi.SOL_SOCKET, SO_SNDBUF, DATAGRAM_ROOM, 4);
       return fd;
     },
-    exempt(fd: number, toward: string): void {
+    exempt(fd: number, toward: string, device?: number): void {
       if (isLoopbackAddress(toward)) return;
-      const index = routes.interfaceToward(toward);
+      const index = device ?? routes.interfaceToward(toward);
       // Unbound, the socket would follow the tunnel's routes, and loop.
       if (index === undefined) throw new SystemError('connect', 'ENETUNREACH');
       bind(fd, toward, index);
@@ -42,5 +43,6 @@ export function createDarwinSockets(kernel: Kernel, routes: RouteTable): Sockets
       return true;
     },
     ownAddresses: new OwnAddresses(),
+    hiddenLimit: new Sysctl(kernel).read('kern.maxfilesperproc').readInt32LE(),
   });
 }
