@@ -39,6 +39,7 @@ describeInLab('the live views', function (lab) {
     ({ server, url } = await startDashboard(lab.pc, { env }));
     ({ page, problems } = await openPage(browser, url));
     await stateIs('Stopped');
+    await goTo('Connections');
   });
   afterEach(async () => {
     await Promise.all([page.close(), server.stop(), tunnel?.stop()]);
