@@ -2,6 +2,9 @@ import type { Endpoint } from '../address.ts';
 import type { Warnings } from '../warnings.ts';
 import type { Ends, Gate, Judge, Reach } from './gate.ts';
 
+export const INHERITED_SWITCH =
+  'The kill switch of an earlier tunnel is still on. It stays on until this tunnel is stopped.';
+
 /** `connections` shows Culvert each flow's first packet. `routes` sends it every packet. */
 export type CaptureMode = 'connections' | 'routes';
 
@@ -36,6 +39,15 @@ export interface Leftovers {
   readonly killSwitch: boolean;
   /** Whether a process holds the device. */
   readonly deviceInUse: boolean;
+}
+
+/** Reads the lines of `route-setup.sh status`. */
+export function leftoversIn(report: readonly string[]): Leftovers {
+  return {
+    routes: report.includes('routes'),
+    killSwitch: report.includes('kill switch'),
+    deviceInUse: report.includes('device in use'),
+  };
 }
 
 /** The host's routes and resolver. */

@@ -40,7 +40,16 @@ export function createFakeLibc(mac) {
     if (kind === 'utun') socketpair(1, 5 | NONBLOCK_CLOEXEC, 0, pair);
     else pair[0] = linux.socket(2, (type === 1 ? 1 : 2) | NONBLOCK_CLOEXEC, 0);
     const buffers = kind === 'utun' ? { send: 512 << 10, receive: 512 << 10 } : { send: 9216 };
-    sockets.set(pair[0], { kind, family, peer: pair[1], boundTo: 0, pending: 1, seen: mac.routeText(), ...buffers });
+    sockets.set(pair[0], {
+      kind,
+      family,
+      group: mac.group,
+      peer: pair[1],
+      boundTo: 0,
+      pending: 1,
+      seen: mac.routeText(),
+      ...buffers,
+    });
     return pair[0];
   }
 
@@ -73,6 +82,7 @@ export function createFakeLibc(mac) {
     const host = state.family === 2 ? address.subarray(4, 8).join('.') : address.toString('hex', 8, 24);
     if (host.startsWith('fe80') && address.readUInt32LE(24) !== state.boundTo) return mistake('a link-local scope');
     mac.dialled.push({ host, port: address.readUInt16BE(2), boundTo: state.boundTo });
+    mac.diallersGroup = state.group;
     if (host !== REMOTE && host !== '127.0.0.1') return fail('EHOSTUNREACH');
     if ((host === REMOTE) !== state.boundTo > 0) return mistake(`a socket to ${host} bound to ${state.boundTo}`);
     state.host = address.subarray(4, 8).map((byte) => byte);
@@ -144,6 +154,9 @@ export function createFakeLibc(mac) {
   const functions = {
     kqueue: () => epollCreate(0x80000),
     kevent,
+    geteuid: () => (mac.has('not-root') ? 501 : 0),
+    getegid: () => mac.group,
+    setegid: (gid) => (mac.has('not-root') ? fail('EPERM') : ((mac.group = gid), 0)),
     getrlimit: (resource, into) => (resource === 8 ? (into.fill(10_240n), 0) : mistake(`getrlimit ${resource}`)),
     sysctl(numbers, count, into, length) {
       const name = numbers.slice(0, count).join(' ');

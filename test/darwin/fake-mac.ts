@@ -22,12 +22,16 @@ export const HOME_ROUTES = [
   '::/0 en0',
 ];
 
+export const STOCK_RULES = 'scrub-anchor "com.apple/*" all fragment reassemble\nanchor "com.apple/*" all\n';
+
 class FakeMac {
   folder = fs.mkdtempSync(join(tmpdir(), 'culvert-mac-'));
   bin = join(this.folder, 'bin');
   release = 15;
   maxSocketBuffer = 6 << 20;
   routeDumps = 0;
+  /** The effective group of this process. */
+  group = 0;
   mistakes = [];
   dialled = [];
   sockets = [];
@@ -35,16 +39,19 @@ class FakeMac {
   onPacket = () => {};
 
   constructor() {
-    const command = (name, body) => this.write(`bin/${name}`, `#!/bin/bash\nMAC='${this.folder}'\n${body}`, 0o755);
+    const head = `#!/bin/bash\nMAC='${this.folder}' NODE='${process.execPath}' FAKES='${here('.')}'\n`;
+    const command = (name, body) => this.write(`bin/${name}`, `${head}${body}`, 0o755);
     for (const name of fs.readdirSync(here('commands'))) command(name, fs.readFileSync(here(`commands/${name}`)));
     for (const name of ['dscacheutil', 'killall']) command(name, `echo "${name} $*" >>"$MAC/log"`);
-    command('bash', `OSTYPE=darwin24 exec '${BASH}' "$@"`);
-    for (const name of ['cat', 'dirname', 'rm', 'sed']) {
+    command('bash', `CULVERT_PF_RECORD=$MAC/record OSTYPE=darwin24 exec '${BASH}' "$@"`);
+    for (const name of ['cat', 'dirname', 'mv', 'rm', 'sed']) {
       fs.symlinkSync([`/usr/bin/${name}`, `/bin/${name}`].find(fs.existsSync), join(this.bin, name));
     }
     // Should the script ever take this for Linux, it finds an `ip` that does nothing.
     for (const name of ['ip', 'nft']) command(name, 'exit 1');
-    this.write('log', '');
+    for (const name of ['log', 'pf/tokens', 'pf/states']) this.write(name, '');
+    this.write('pf/main', STOCK_RULES);
+    this.write('pf/interfaces', 'en0\nlo0\n');
     this.write('dns-server', '192.168.1.1 53\n');
     this.write('interfaces/en0', '\tinet 192.168.1.20 netmask 0xffffff00\n\tinet6 fe80::20%en0 prefixlen 64\n');
     this.write('interfaces/utun0', '\tinet6 fe80::5%utun0 prefixlen 64\n');
@@ -52,7 +59,8 @@ class FakeMac {
     this.platform = this.anotherProcess();
   }
 
-  anotherProcess = () => createDarwinPlatform(createFakeLibc(this), this.bin);
+  anotherProcess = ({ checkEveryMs = 30_000 } = {}) =>
+    createDarwinPlatform(createFakeLibc(this), this.bin, { record: join(this.folder, 'record'), checkEveryMs });
   has = (name) => fs.existsSync(join(this.folder, name));
   read = (name) => fs.readFileSync(join(this.folder, name), 'utf8');
   routeText = () => this.read('routes');
@@ -96,6 +104,7 @@ export function withFakeMac(take) {
   let mac;
   beforeEach(() => take((mac = new FakeMac())));
   afterEach(() => {
+    if (mac.has('pf/misuse')) mac.mistakes.push(mac.read('pf/misuse'));
     fs.rmSync(mac.folder, { recursive: true });
     expect(mac.mistakes).to.deep.equal([]);
   });

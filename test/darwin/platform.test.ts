@@ -107,11 +107,6 @@ describe('the macOS platform on a fake Mac', function () {
       expect(mac.routes()).to.eql(HOME_ROUTES);
     });
 
-    it('is left untouched when the kill switch is asked for', async () => {
-      expect(await failureOf(capture({ killSwitch: true }))).to.include({ code: 'NOT_SUPPORTED' });
-      expect(mac.log()).to.eql([]);
-    });
-
     it('is asked for its DNS servers again, at once on a new network', async () => {
       const server = () => mac.platform.network.resolvers()[0].address;
       expect(server()).to.equal('192.168.1.1');

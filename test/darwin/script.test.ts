@@ -28,6 +28,12 @@ describe('route-setup.sh on a fake Mac', function () {
     expect(mac.read('interfaces/utun4')).to.equal('');
   });
 
+  it('gives the IPv4 routes a gateway, which spares inbound sessions while IP is forwarded', () => {
+    up();
+    const added = mac.log().filter((line) => line.startsWith('route add -inet '));
+    expect(added.map((line) => line.split(' ').at(-1))).to.eql(Array(10).fill('192.0.0.8'));
+  });
+
   it('starts without IPv6', () => {
     mac.write('no-ipv6');
     expect(up().status).to.equal(0);
@@ -63,7 +69,6 @@ describe('route-setup.sh on a fake Mac', function () {
     ['--device utun9', 'There is no device'],
     ['--mtu 70000', 'not valid'],
     ['--placeholders 0.0.0.0/8', 'discards every packet'],
-    ['--kill-switch', 'needs Linux'],
   ]) {
     it(`refuses ${args} before any change`, () => {
       const { status, stderr } = up(...args.split(' '));

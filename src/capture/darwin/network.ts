@@ -1,8 +1,16 @@
-import type { Endpoint } from '../../address.ts';
-import { CulvertError } from '../../errors.ts';
+import { DNS_PORT, type Endpoint } from '../../address.ts';
+import { CulvertError, messageOf } from '../../errors.ts';
 import { packageFile } from '../../package-files.ts';
-import type { CaptureOptions, HostNetwork, Leftovers } from '../host-network.ts';
+import type { Warnings } from '../../warnings.ts';
+import {
+  INHERITED_SWITCH,
+  leftoversIn,
+  type CaptureOptions,
+  type HostNetwork,
+  type Leftovers,
+} from '../host-network.ts';
 import type { Commands } from '../../os/darwin/commands.ts';
+import type { KillSwitch } from './kill-switch.ts';
 import { flushCaches, resolverAddressIn, ResolverEntry } from './resolver-entry.ts';
 import { ResolverList } from './resolvers.ts';
 import type { RouteTable } from './route-table.ts';
@@ -10,14 +18,19 @@ import type { RouteTable } from './route-table.ts';
 const SCRIPT = 'scripts/route-setup.sh';
 
 export class DarwinNetwork implements HostNetwork {
+  killSwitchWanted = false;
   private readonly commands: Commands;
+  private readonly killSwitch: KillSwitch;
   private readonly routes: RouteTable;
   private readonly upstreams: ResolverList;
   private entry: ResolverEntry | null = null;
   /** The script's arguments that name what this process has captured. */
   private captured: string[] = [];
+  private warnings: Warnings | undefined;
+  private isSwitchBroken = false;
 
-  constructor(commands: Commands, routes: RouteTable) {
+  constructor(commands: Commands, routes: RouteTable, killSwitch: KillSwitch) {
+    this.killSwitch = killSwitch;
     this.commands = commands;
     this.routes = routes;
     this.upstreams = new ResolverList(commands, () => routes.networkStamp());
@@ -30,30 +43,38 @@ export class DarwinNetwork implements HostNetwork {
     killSwitch,
     byConnection,
     warn = () => {},
+    warnings,
   }: CaptureOptions): Promise<void> {
     if (byConnection?.isRequired) {
       throw new CulvertError('NOT_SUPPORTED', 'Capture by connection needs Linux. Start Culvert without --capture.');
     }
-    if (killSwitch) {
-      throw new CulvertError('NOT_SUPPORTED', 'The kill switch needs Linux. Start Culvert without --kill-switch.');
-    }
     this.captured = ['--device', device, ...placeholderRanges.flatMap((range) => ['--placeholders', range])];
+    this.warnings = warnings;
+    let inherited = this.killSwitch.wasRaised();
     try {
-      await this.runScript(['up', '--mtu', String(mtu), ...this.captured]);
+      const switches = killSwitch ? ['--kill-switch'] : [];
+      const report = await this.runScript(['up', '--mtu', String(mtu), ...this.captured, ...switches]);
+      inherited = report.includes('inherited kill switch');
+      this.killSwitchWanted = killSwitch || inherited;
+      this.isSwitchBroken = false;
+      if (inherited && !killSwitch) warn(INHERITED_SWITCH);
       this.entry = new ResolverEntry(this.commands, resolverAddressIn(placeholderRanges), warn);
       await this.entry.add();
     } catch (error) {
       // Closing the device removes whatever this fails to.
-      await this.release().catch(() => {});
+      await this.release({ keepKillSwitch: inherited }).catch(() => {});
       throw error;
     }
+    if (this.killSwitchWanted) this.killSwitch.watch(() => this.repairSwitch(warn));
     await flushCaches(this.commands);
   }
 
-  async release(): Promise<void> {
+  async release({ keepKillSwitch = false } = {}): Promise<void> {
+    await this.killSwitch.stopWatching();
+    this.warnings?.clear('repair-failed');
     await this.entry?.remove();
     this.entry = null;
-    const down = ['down', ...this.captured];
+    const down = ['down', ...this.captured, ...(keepKillSwitch ? ['--keep-kill-switch'] : [])];
     // A repeat of a signal, as npm and sudo send, kills the script if it comes just as the script is forked.
     await this.runScript(down)
       .catch(() => this.runScript(down))
@@ -62,17 +83,38 @@ export class DarwinNetwork implements HostNetwork {
 
   /** The routes vanish with the device, so only a running tunnel has any. */
   async leftovers(): Promise<Leftovers> {
+    if (this.killSwitch.mayAskPf()) return leftoversIn(await this.runScript(['status']));
     const running = this.routes.hasTunnel();
-    return { routes: running, killSwitch: false, deviceInUse: running };
+    return { routes: running, killSwitch: this.killSwitch.wasRaised(), deviceInUse: running };
+  }
+
+  isKillSwitchOn(): boolean {
+    return !this.isSwitchBroken && this.killSwitch.wasRaised();
   }
 
   resolvers(): Endpoint[] {
+    const ranges = this.killSwitch.confinesThisProcess() ? this.killSwitch.placeholderRanges() : [];
+    if (ranges.length > 0) return [{ address: resolverAddressIn(ranges), port: DNS_PORT }];
     return this.upstreams.current().filter(({ address }) => address !== this.entry?.address);
   }
 
-  private async runScript(args: string[]): Promise<void> {
-    const { succeeded, complaint } = await this.commands.run('bash', [packageFile(SCRIPT), ...args]);
-    if (succeeded) return;
+  private async repairSwitch(warn: (text: string) => void): Promise<void> {
+    try {
+      const report = await this.runScript(['repair', ...this.captured, '--kill-switch']);
+      this.isSwitchBroken = false;
+      this.warnings?.clear('repair-failed');
+      if (report.includes('repaired kill switch'))
+        warn("The computer's network settings were changed. Restored: kill switch.");
+    } catch (error) {
+      this.isSwitchBroken = true;
+      this.warnings?.raise('repair-failed', messageOf(error));
+    }
+  }
+
+  /** Gives the lines of its report. */
+  private async runScript(args: string[]): Promise<string[]> {
+    const { succeeded, output, complaint } = await this.commands.run('bash', [packageFile(SCRIPT), ...args]);
+    if (succeeded) return output.split('\n');
     throw new CulvertError('HOST_SETUP_FAILED', complaint || `${SCRIPT} ${args[0]} did not finish. Try again.`);
   }
 }

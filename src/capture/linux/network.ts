@@ -3,7 +3,7 @@ import { findCommand } from '../../os/commands.ts';
 import { interfaceIndex } from '../../os/interface-index.ts';
 import { requireRightToSeePrograms } from '../../programs/linux/proc-rights.ts';
 import { Warnings } from '../../warnings.ts';
-import type { CaptureOptions, HostNetwork } from '../host-network.ts';
+import { INHERITED_SWITCH, type CaptureOptions, type HostNetwork } from '../host-network.ts';
 import { LinuxGate, type GateParts } from './gate/gate.ts';
 import { endCapturedFlows } from './gate/old-flows.ts';
 import { Tracker } from './gate/tracker.ts';
@@ -16,8 +16,6 @@ import { captureRoutes, findLeftovers, releaseRoutes, vpnMarksIn, type RouteOpti
 import { createLinuxSockets } from './sockets.ts';
 import { attachStubs, flushStubs, linkServerIn } from './stub-resolver.ts';
 import { Upkeep } from './upkeep.ts';
-
-const INHERITED = 'The kill switch of an earlier tunnel is still on. It stays on until this tunnel is stopped.';
 
 export function createLinuxNetwork(parts: GateParts): HostNetwork {
   const { kernel, diag } = parts;
@@ -76,7 +74,7 @@ export function createLinuxNetwork(parts: GateParts): HostNetwork {
     const keepUnmanaged = followNetworkManager(options.device);
     await keepUnmanaged().catch(() => {});
     const [wanted, report] = await setUpBest(options);
-    if (report.includes('inherited kill switch') && !options.killSwitch) options.warn?.(INHERITED);
+    if (report.includes('inherited kill switch') && !options.killSwitch) options.warn?.(INHERITED_SWITCH);
     upkeep = new Upkeep(kernel, { ...wanted, warnings, keepUnmanaged }, gate);
     linkServer = linkServerIn(options.placeholderRanges);
     await Promise.all([

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { CulvertError } from '../../errors.ts';
 import { packageFile } from '../../package-files.ts';
-import type { CaptureMode, CaptureOptions, Leftovers } from '../host-network.ts';
+import { leftoversIn, type CaptureMode, type CaptureOptions, type Leftovers } from '../host-network.ts';
 
 const SCRIPT = 'scripts/route-setup.sh';
 /** On an emulated processor under load, a run takes 20 s. */
@@ -43,12 +43,7 @@ export async function releaseRoutes({ keepKillSwitch = false } = {}): Promise<vo
 }
 
 export async function findLeftovers(): Promise<Leftovers> {
-  const report = await runScript(['status']);
-  return {
-    routes: report.includes('routes'),
-    killSwitch: report.includes('kill switch'),
-    deviceInUse: report.includes('device in use'),
-  };
+  return leftoversIn(await runScript(['status']));
 }
 
 /** The script rolls back its own failures. `afterKill` does so when the script itself was killed. */

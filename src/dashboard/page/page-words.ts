@@ -52,7 +52,6 @@ export const REWORDINGS: readonly (readonly [said: string, shown: string])[] = [
   ['see "culvert logs"', 'see Output'],
   ['or use --kill-switch', 'or turn the kill switch on'],
   ['Leave out --kill-switch', 'Leave it off'],
-  ['Start Culvert without --kill-switch', 'Leave it off'],
   ['see "culvert loop"', 'answer the question about it'],
   [
     '"culvert loop apply" sends it direct, "culvert loop ignore" changes nothing, "culvert loop disable" turns detection off.',

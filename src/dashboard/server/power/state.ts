@@ -21,12 +21,12 @@ function bootSetting(): PowerSetting {
 }
 
 function killSwitchSetting(status: Status, isService: boolean): PowerSetting {
-  if (process.platform !== 'linux') return { on: false, obstacle: 'This needs Linux.' };
   const chosen = isService
     ? readInstalled(thisComputersManager())?.spec.killSwitch === true
     : !status.running && readNote('kill-switch') !== null;
   const on = status.killSwitch || chosen;
-  return { on, obstacle: on || findCommand('nft') ? null : 'This needs the nftables package.' };
+  const hasFirewall = process.platform === 'darwin' || findCommand('nft');
+  return { on, obstacle: on || hasFirewall ? null : 'This needs the nftables package.' };
 }
 
 export function powerState(status: Status): PowerState {
