@@ -1,4 +1,5 @@
 import type { Endpoint } from '../address.ts';
+import type { SystemResolver } from '../system-resolver.ts';
 import type { Warnings } from '../warnings.ts';
 import type { Ends, Gate, Judge, Reach } from './gate.ts';
 
@@ -72,4 +73,5 @@ export interface HostNetwork {
   resolvers(): Endpoint[];
   /** The server with its interface, if the system has assigned the name's domain to it. Otherwise null. */
   readonly assignedServer?: (name: string, server: Endpoint) => Endpoint | null;
+  readonly systemResolver?: SystemResolver;
 }

@@ -83,6 +83,7 @@ function assembleServices(options: TunnelOptions, warnings: Warnings): Services 
     resolvers: () => network.resolvers(),
     files: new HostFiles(SYSTEM_FILES, platform.searchesOwnDomain ? hostname : undefined),
     assignedServer: network.assignedServer,
+    system: network.systemResolver,
     placeholderRange: chosenRange || platform.placeholderRange,
     browserRange: chosenRange ? undefined : platform.browserRange,
     placeholderStore,

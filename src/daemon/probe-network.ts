@@ -43,6 +43,7 @@ export function openProbeNetwork(platform: Platform): ProbeNetwork {
     client,
     files: new HostFiles(),
     resolvers: () => platform.network.resolvers(),
+    system: platform.network.systemResolver,
     // A placeholder can come only from a tunnel that captures this process, and there it leads to its name.
     isPlaceholder: () => false,
     isGone: () => false,

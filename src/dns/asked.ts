@@ -16,6 +16,8 @@ export interface Asker {
   /** Whether its answers may reach a browser. */
   mayServeBrowser(): boolean;
   readonly mentions: Mentions;
+  /** Whether it is itself this server on loopback. */
+  serves?(server: Endpoint): boolean;
 }
 
 export const UNKNOWN_ASKER: Asker = { pid: null, isShared: false, mayServeBrowser: () => true, mentions: () => false };
@@ -48,6 +50,8 @@ export interface NamePolicy {
   resolvesLocally(name: string): boolean;
   /** Whether the rules send a host with these names or addresses direct, for every program and port. */
   isDirect?(hosts: readonly string[]): boolean;
+  /** Whether a rule that lists the name may proxy or block it. */
+  isSingledOut?(name: string): boolean;
   /** In `proxy` mode, only the names that the local resolver does not know get placeholders. */
   readonly tryLocalFirst?: boolean;
   /** For proxied names, every type but A and AAAA is answered empty. */

@@ -1,7 +1,7 @@
 import { isIPv6Address, type Endpoint } from '../address.ts';
 import type { Sockets } from '../os/io.ts';
 import { UNKNOWN_ASKER, type Asked, type NamePolicy, type Reply, type WayFinder } from './asked.ts';
-import { Couriers } from './couriers.ts';
+import { Couriers, type Upstream } from './couriers.ts';
 import { describeAnswer, describeQuery } from './describe.ts';
 import { Forwarder, type Request } from './forwarder.ts';
 import { HostFiles } from './host-files.ts';
@@ -17,9 +17,12 @@ import { isSimpleName, meantBy, SearchList, type Guess } from './search-list.ts'
 import type { SeenNames } from './seen-names.ts';
 import { ServerChoice } from './server-choice.ts';
 import { StubUpstreams } from './stub-upstreams.ts';
+import type { SystemResolver } from '../system-resolver.ts';
 
 /** Firefox leaves DNS over HTTPS off where this name does not exist. */
 const CANARY = 'use-application-dns.net';
+/** RFC 9462. The answer of a server behind the tunnel would move the asker to that server's encrypted twin. */
+const DISCOVERY = '_dns.resolver.arpa';
 
 export interface NamesOptions extends PoolOptions {
   readonly sockets: Sockets;
@@ -27,6 +30,7 @@ export interface NamesOptions extends PoolOptions {
   readonly resolvers: () => Endpoint[];
   /** Knows the names that are one server's to answer in any mode, as a VPN's are. */
   readonly assignedServer?: (name: string, server: Endpoint) => Endpoint | null;
+  readonly system?: SystemResolver;
   /** Whether an IPv6 placeholder would lead into the tunnel. */
   readonly hasIPv6: () => boolean;
   /** Whether this computer can reach any host by that family. */
@@ -52,6 +56,8 @@ export interface Lookup {
 interface Case extends Inquiry {
   readonly asked: Asked;
   readonly guess: Guess | null;
+  /** The servers of the name's own domain, if it is for the tunnel to ask them. */
+  readonly ofDomain: readonly Endpoint[] | null;
 }
 
 /** Answers the DNS queries that the tunnel captures, as the table in docs/reference/names.md says, and knows what addresses stand for. */
@@ -92,6 +98,7 @@ export class Names {
       client: couriers,
       files,
       hasFamily,
+      system: options.system,
       resolvers: () => this.upstreams.servers(),
       isPlaceholder: (address) => this.isPlaceholder(address),
       isGone: () => this.forwarder.watch.gone,
@@ -124,17 +131,24 @@ export class Names {
     }
     const { name } = question;
     const guess = this.search.guessIn(name, question.type, (asked.asker ?? UNKNOWN_ASKER).mentions);
-    const inquiry: Case = { query, question, asked, guess, reply: this.notingDenial(question, guess, reply) };
-    if (this.upstreams.overhear(query, name, asked.server)) return replyEmpty(inquiry, RCODE.refused);
+    const { system } = this.options;
+    const isForTunnel = this.servers.isForTunnel(asked);
+    const ofDomain = (isForTunnel && system?.serversFor(name)) || null;
+    const inquiry: Case = { query, question, asked, guess, ofDomain, reply: this.notingDenial(question, guess, reply) };
+    if (this.upstreams.overhear(query, name, isForTunnel ? null : asked.server))
+      return replyEmpty(inquiry, RCODE.refused);
     const reversed = wire.addressOfReverseName(name);
     if (reversed && this.isPlaceholder(reversed)) return answerReverse(inquiry, this.pools.nameOf(reversed));
     if (wire.isLocalhostName(name) && isUnderstood(inquiry)) return answerLocalhost(inquiry);
+    if (system?.deniedNames.has(name)) return replyEmpty(inquiry, RCODE.noSuchName);
+    if (isForTunnel && name === DISCOVERY) return replyEmpty(inquiry, RCODE.noError);
+    if (ofDomain && this.needsPlaceholder(inquiry)) return this.answerProxied(inquiry);
 
     const { mode } = this.policy;
     if (mode === 'local' || (mode === 'auto' && isProbe(question))) return this.forward(inquiry);
     if (this.servers.isRuledApart(asked) || asked.isForTicket?.(name)) return this.forward(inquiry);
     if (this.modeInForce === 'proxy') return this.answerWhileProxying(inquiry);
-    if (this.policy.resolvesLocally(name)) return this.forward(inquiry);
+    if (ofDomain || this.policy.resolvesLocally(name)) return this.forward(inquiry);
     const request = this.requestFor(inquiry);
     this.forwarder.forwardWatching(request, () => this.answerProxied({ ...inquiry, query: request.query }));
   }
@@ -172,7 +186,9 @@ export class Names {
     if (!lookup) return this.resolver.resolve(name);
     const { pid, wayTo, placeholder, mayAsk } = lookup;
     const usual = this.upstreams.servers();
-    const found = await this.resolver.resolve(name, (each) => this.servers.forLookup(each, pid, usual, wayTo), mayAsk);
+    const serversFor = (each: string): Upstream[] =>
+      this.servers.forLookup(each, pid, this.options.system?.serversFor(each) ?? usual, wayTo);
+    const found = await this.resolver.resolve(name, serversFor, mayAsk);
     const first = found.find((address) => isIPv6Address(address) === isIPv6Address(placeholder));
     return first ? [first, ...found.filter((address) => address !== first)] : found;
   }
@@ -185,6 +201,15 @@ export class Names {
     this.pools.close();
   }
 
+  /** A VPN's real addresses have routes of their own, which pass the tunnel by. So a rule on such a name holds only behind a placeholder. */
+  private needsPlaceholder({ question, asked, guess }: Case): boolean {
+    const { name, type } = question;
+    if (!wire.isForAddress(question) && type !== TYPE.HTTPS && type !== TYPE.SVCB) return false;
+    const spellings = guess && isSimpleName(guess.stem) ? [name, guess.stem] : [name];
+    if (spellings.some((each) => this.policy.resolvesLocally(each)) || asked.isForTicket?.(name)) return false;
+    return spellings.some((each) => this.policy.isSingledOut?.(each));
+  }
+
   private answerWhileProxying(inquiry: Case): void {
     const { question, asked, guess } = inquiry;
     const { tryLocalFirst, blockOtherTypes, mode } = this.policy;
@@ -195,7 +220,7 @@ export class Names {
     const hidesName = locality === 'proxied' && guess !== null && !isSimpleName(guess.stem);
     const assigned = hidesName ? null : this.options.assignedServer?.(question.name, asked.server);
     if (assigned) return this.forward({ ...inquiry, asked: { ...asked, server: assigned } });
-    if (locality === 'local') return this.forward(inquiry);
+    if (locality === 'local' || (inquiry.ofDomain && !hidesName)) return this.forward(inquiry);
     if (mode !== 'proxy' || !tryLocalFirst || (blockOtherTypes && !wire.isForAddress(question))) {
       return this.answerProxied(inquiry);
     }
@@ -232,7 +257,7 @@ export class Names {
 
   private requestFor(inquiry: Case): Request {
     const { query, question, asked, reply } = inquiry;
-    const servers = this.servers.forQuery(asked, () => this.localityOf(inquiry) === 'local');
+    const servers = this.servers.forQuery(asked, () => this.localityOf(inquiry) === 'local', inquiry.ofDomain);
     return { query: Buffer.from(query), question, servers, transport: asked.transport, asker: asked.asker, reply };
   }
 

@@ -6,6 +6,7 @@ import { CulvertError, messageOf } from '../errors.ts';
 import type { Couriers, Upstream } from './couriers.ts';
 import type { HostFiles } from './host-files.ts';
 import { isHostName, isLocalhostName, isTruncated, RCODE, rcodeOf } from './message.ts';
+import type { SystemResolver } from '../system-resolver.ts';
 
 /** Every server is tried with the first limit, then every server with the second. */
 const TIMEOUTS_MS = [1000, 3000];
@@ -14,6 +15,7 @@ const MAX_SERVERS = 4;
 const OTHER_FAMILY_WAIT_MS = 200;
 const MAX_CACHED_NAMES = 4096;
 const MAX_CACHE_SECONDS = 600;
+const NEARBY_SECONDS = 10;
 const STALE_MS = 5000;
 const LOOPBACK = ['127.0.0.1', '::1'];
 
@@ -21,6 +23,7 @@ export interface ResolverOptions {
   readonly client: Pick<Couriers, 'ask'>;
   readonly files: HostFiles;
   readonly resolvers: () => Endpoint[];
+  readonly system?: SystemResolver;
   readonly isPlaceholder: (address: string) => boolean;
   /** Whether local DNS is known to be gone. */
   readonly isGone: () => boolean;
@@ -75,8 +78,7 @@ export class Resolver {
         name: each,
         servers:
           serversFor?.(each) ??
-          this.options
-            .resolvers()
+          (this.options.system?.serversFor(each) ?? this.options.resolvers())
             .slice(0, MAX_SERVERS)
             .map((server) => ({ server })),
       }));
@@ -117,6 +119,12 @@ export class Resolver {
   }
 
   private async search(name: string, candidates: readonly Candidate[]): Promise<Found> {
+    const { system } = this.options;
+    if (system && name.endsWith('.local') && !system.serversFor(name)) {
+      // The system may ask the tunnel as well.
+      const addresses = (await system.findNearby(name)).filter((each) => !this.options.isPlaceholder(each));
+      if (addresses.length > 0) return { addresses: this.usable(name, addresses), ttl: NEARBY_SECONDS };
+    }
     let reason = 'no such name';
     for (const candidate of candidates) {
       let found: Found;

@@ -1,4 +1,4 @@
-import { DNS_PORT, type Endpoint } from '../address.ts';
+import { DNS_PORT, isLoopbackAddress, type Endpoint } from '../address.ts';
 import { UNKNOWN_ASKER, type Asked, type WayFinder } from './asked.ts';
 import type { Upstream } from './couriers.ts';
 import { Generations } from './generations.ts';
@@ -48,11 +48,14 @@ export class ServerChoice {
     return way.kind !== 'direct' && way.namesServer && !this.isOwn(asked);
   }
 
-  /** `isLocalName` tells whether the profile has the name looked up here, whatever the mode. */
-  forQuery(asked: Asked, isLocalName: () => boolean): Upstream[] {
+  /** `isLocalName` tells whether the profile has the name looked up here, whatever the mode. `ofDomain` goes before the usual servers. */
+  forQuery(asked: Asked, isLocalName: () => boolean, ofDomain?: readonly Endpoint[] | null): Upstream[] {
     const { server, wayTo } = asked;
     if (this.isForTunnel(asked) || (!wayTo && this.pools.contains(server.address))) {
-      return withWays(this.resolvers(), wayTo);
+      // A stub that forwards to the tunnel would get its own query back, without end.
+      const isAnother = (each: Endpoint): boolean => !isLoopbackAddress(each.address) || !asked.asker?.serves?.(each);
+      const special = ofDomain?.filter(isAnother) ?? [];
+      return withWays(special.length > 0 ? special : this.resolvers().filter(isAnother), wayTo);
     }
     const way = wayTo?.(server, false);
     const isCatchAll = way !== undefined && way.kind !== 'direct' && !way.namesServer;

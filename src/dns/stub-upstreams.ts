@@ -44,11 +44,11 @@ export class StubUpstreams {
     if (!this.hasProbed) await this.probing;
   }
 
-  /** True for a probe. It should be refused, so that the stub tries its other servers too. */
-  overhear(query: Buffer, name: string, server: Endpoint): boolean {
+  /** True for a probe. It should be refused, so that the stub tries its other servers too. `server` is null for the tunnel. */
+  overhear(query: Buffer, name: string, server: Endpoint | null): boolean {
     if (name !== this.probeName) return false;
     // A resolver that does its own recursion asks root servers, which would not do it for Culvert.
-    if (wantsRecursion(query) && this.heard.size < MAX_SERVERS) this.heard.set(server.address, server);
+    if (server && wantsRecursion(query) && this.heard.size < MAX_SERVERS) this.heard.set(server.address, server);
     return true;
   }
 

@@ -25,7 +25,7 @@ export const NO_HOST_SETS: HostSets = new Map();
 export class HostMatcher {
   /** The rules that list names other than this computer's own. */
   readonly rulesWithNames: RuleSet;
-  private readonly always: RuleSet;
+  readonly always: RuleSet;
   private readonly found: RuleSet;
   private readonly simpleNameRules = new Set<number>();
   private readonly sets: HostSets;

@@ -158,6 +158,15 @@ export class Router {
     return true;
   }
 
+  /** Whether a rule that lists this name, and not every host, may send it any way but direct. */
+  singlesOut(name: string): boolean {
+    for (const rule of this.hosts.match(name, null).members()) {
+      if (!this.hosts.always.has(rule) && !isUntouched(this.decisionAt(rule).route)) return true;
+      if (this.apps.always.has(rule) && this.ports.always.has(rule)) break;
+    }
+    return false;
+  }
+
   /** For a query to a DNS server. With `skipsCatchAll`, the rules that do not name it count only if they are direct. */
   decideForServer(query: Query, skipsCatchAll: boolean): ServerDecision {
     const { address, port } = query;

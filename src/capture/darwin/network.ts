@@ -1,6 +1,7 @@
 import { DNS_PORT, type Endpoint } from '../../address.ts';
 import { CulvertError, messageOf } from '../../errors.ts';
 import { packageFile } from '../../package-files.ts';
+import type { SystemResolver } from '../../system-resolver.ts';
 import type { Warnings } from '../../warnings.ts';
 import {
   INHERITED_SWITCH,
@@ -11,19 +12,29 @@ import {
 } from '../host-network.ts';
 import type { Commands } from '../../os/darwin/commands.ts';
 import type { KillSwitch } from './kill-switch.ts';
-import { flushCaches, resolverAddressIn, ResolverEntry } from './resolver-entry.ts';
+import { flushCaches } from './dns-watcher.ts';
+import { findNearby } from './nearby.ts';
+import { resolverAddressIn } from './resolver-entry.ts';
 import { ResolverList } from './resolvers.ts';
 import type { RouteTable } from './route-table.ts';
+import { SystemDns } from './system-dns.ts';
 
 const SCRIPT = 'scripts/route-setup.sh';
+/** iCloud Private Relay stays off on a network where these do not exist. */
+const PRIVATE_RELAY = new Set(['mask.icloud.com', 'mask-h2.icloud.com']);
 
 export class DarwinNetwork implements HostNetwork {
   killSwitchWanted = false;
+  readonly systemResolver: SystemResolver = {
+    serversFor: (name) => (this.killSwitch.confinesThisProcess() ? null : this.upstreams.serversFor(name)),
+    findNearby,
+    deniedNames: PRIVATE_RELAY,
+  };
   private readonly commands: Commands;
   private readonly killSwitch: KillSwitch;
   private readonly routes: RouteTable;
   private readonly upstreams: ResolverList;
-  private entry: ResolverEntry | null = null;
+  private readonly dns: SystemDns;
   /** The script's arguments that name what this process has captured. */
   private captured: string[] = [];
   private warnings: Warnings | undefined;
@@ -34,6 +45,7 @@ export class DarwinNetwork implements HostNetwork {
     this.commands = commands;
     this.routes = routes;
     this.upstreams = new ResolverList(commands, () => routes.networkStamp());
+    this.dns = new SystemDns(commands, this.upstreams);
   }
 
   async capture({
@@ -52,14 +64,14 @@ export class DarwinNetwork implements HostNetwork {
     this.warnings = warnings;
     let inherited = this.killSwitch.wasRaised();
     try {
+      await this.dns.prepare(placeholderRanges, warn);
       const switches = killSwitch ? ['--kill-switch'] : [];
       const report = await this.runScript(['up', '--mtu', String(mtu), ...this.captured, ...switches]);
       inherited = report.includes('inherited kill switch');
       this.killSwitchWanted = killSwitch || inherited;
       this.isSwitchBroken = false;
       if (inherited && !killSwitch) warn(INHERITED_SWITCH);
-      this.entry = new ResolverEntry(this.commands, resolverAddressIn(placeholderRanges), warn);
-      await this.entry.add();
+      await this.dns.attach();
     } catch (error) {
       // Closing the device removes whatever this fails to.
       await this.release({ keepKillSwitch: inherited }).catch(() => {});
@@ -72,8 +84,7 @@ export class DarwinNetwork implements HostNetwork {
   async release({ keepKillSwitch = false } = {}): Promise<void> {
     await this.killSwitch.stopWatching();
     this.warnings?.clear('repair-failed');
-    await this.entry?.remove();
-    this.entry = null;
+    await this.dns.detach();
     const down = ['down', ...this.captured, ...(keepKillSwitch ? ['--keep-kill-switch'] : [])];
     // A repeat of a signal, as npm and sudo send, kills the script if it comes just as the script is forked.
     await this.runScript(down)
@@ -95,7 +106,7 @@ export class DarwinNetwork implements HostNetwork {
   resolvers(): Endpoint[] {
     const ranges = this.killSwitch.confinesThisProcess() ? this.killSwitch.placeholderRanges() : [];
     if (ranges.length > 0) return [{ address: resolverAddressIn(ranges), port: DNS_PORT }];
-    return this.upstreams.current().filter(({ address }) => address !== this.entry?.address);
+    return this.upstreams.current();
   }
 
   private async repairSwitch(warn: (text: string) => void): Promise<void> {

@@ -3,11 +3,30 @@ import ipaddr from 'ipaddr.js';
 import { CulvertError, messageOf } from '../../errors.ts';
 import type { Commands } from '../../os/darwin/commands.ts';
 
-const KEY = 'State:/Network/Service/culvert/DNS';
-/** Ahead of other VPNs' entries, which start at 100000. It also tells ours from theirs in `scutil --dns`. */
-export const SEARCH_ORDER = 99_999;
+/** The lowest wins. The files of /etc/resolver have 0 too, but come later in the list. */
+const ORDER = 0;
+const MAX_DOMAINS = 2048;
+/** scutil cuts a line off at 2047 bytes. */
+const MAX_GROUP_LENGTH = 1900;
 const ANSWER_LIMIT_MS = 5000;
+const MAX_OUTPUT = 65_536;
 const RETRY_MS = 1000;
+
+const keyOf = (service: string): string => `State:/Network/Service/${service}/DNS`;
+
+function inGroups(domains: readonly string[]): string[][] {
+  const groups: string[][] = [];
+  let length = Infinity;
+  for (const domain of domains) {
+    length += domain.length + 1;
+    if (length > MAX_GROUP_LENGTH) {
+      groups.push([]);
+      length = domain.length;
+    }
+    groups.at(-1)!.push(domain);
+  }
+  return groups;
+}
 
 /** The last address of the IPv4 placeholder range: it is routed into the tunnel, and never stands for a name. */
 export function resolverAddressIn(placeholderRanges: readonly string[]): string {
@@ -25,6 +44,9 @@ export class ResolverEntry {
   private holder: { child: ChildProcess; ended: Promise<void> } | null = null;
   private retry: NodeJS.Timeout | undefined;
   private wanted = true;
+  private domains: readonly string[] = [];
+  private domainKeys: string[] = [];
+  private keysMade = 0;
 
   constructor(commands: Commands, address: string, warn: (text: string) => void) {
     this.commands = commands;
@@ -44,6 +66,17 @@ export class ResolverEntry {
       if (this.wanted) this.warn('scutil has ended, so names are resolved outside the tunnel. Starting it again.');
       this.addAgain();
     });
+  }
+
+  /** The longest domain wins whatever the order, so each that has a resolver of its own needs an entry of ours too. */
+  cover(domains: readonly string[]): void {
+    const sorted = domains.toSorted().slice(0, MAX_DOMAINS);
+    if (String(sorted) === String(this.domains)) return;
+    if (domains.length > MAX_DOMAINS) {
+      this.warn(`Over ${MAX_DOMAINS} domains have resolvers of their own. The rest are resolved outside the tunnel.`);
+    }
+    this.domains = sorted;
+    this.holder?.child.stdin?.write(`${this.linesToCover().join('\n')}\n`);
   }
 
   async remove(): Promise<void> {
@@ -68,7 +101,7 @@ export class ResolverEntry {
       child.on('close', fail);
       child.stderr.resume();
       child.stdout.setEncoding('utf8').on('data', (text: string) => {
-        output += text;
+        output = (output + text).slice(0, MAX_OUTPUT);
         if (output.includes(this.address)) resolve();
         else if (output.includes('No such key')) fail();
       });
@@ -77,17 +110,33 @@ export class ResolverEntry {
   }
 
   private script(): string {
+    const key = keyOf('culvert');
+    // A new scutil holds none of the last one's keys.
+    this.domainKeys = [];
+    // `add` refuses a key that exists. Setting it first lets `remove` succeed without a complaint.
+    const clear = ['d.init', `set ${key}`, `remove ${key}`];
+    return [...clear, ...this.linesToAdd(key, ['""']), ...this.linesToCover(), `show ${key}\n`].join('\n');
+  }
+
+  /** The new keys come before the old ones go, so that no domain is uncovered in between. */
+  private linesToCover(): string[] {
+    const old = this.domainKeys;
+    const groups = inGroups(this.domains);
+    this.domainKeys = groups.map(() => keyOf(`culvert-${process.pid}-${++this.keysMade}`));
+    const added = groups.flatMap((group, at) => this.linesToAdd(this.domainKeys[at]!, group));
+    return [...added, ...old.map((key) => `remove ${key}`)];
+  }
+
+  private linesToAdd(key: string, domains: readonly string[]): string[] {
     return [
       'd.init',
-      // `add` refuses a key that exists. Setting it first lets `remove` succeed without a complaint.
-      `set ${KEY}`,
-      `remove ${KEY}`,
       `d.add ServerAddresses * ${this.address}`,
-      'd.add SupplementalMatchDomains * ""',
-      `d.add SearchOrder # ${SEARCH_ORDER}`,
-      `add ${KEY} temporary`,
-      `show ${KEY}\n`,
-    ].join('\n');
+      `d.add SupplementalMatchDomains * ${domains.join(' ')}`,
+      // configd drops SearchOrder from a service without addresses, and the whole entry unless each domain has an order.
+      `d.add SupplementalMatchOrders * # ${domains.map(() => ORDER).join(' ')}`,
+      'd.add SupplementalMatchDomainsNoSearch # 1',
+      `add ${key} temporary`,
+    ];
   }
 
   private async endHolder(): Promise<void> {
@@ -99,10 +148,4 @@ export class ResolverEntry {
     await holder.ended;
     clearTimeout(timer);
   }
-}
-
-/** Never fails: a placeholder's short life ends it anyway. */
-export async function flushCaches(commands: Commands): Promise<void> {
-  await commands.run('dscacheutil', ['-flushcache']);
-  await commands.run('killall', ['-HUP', 'mDNSResponder']);
 }

@@ -1,36 +1,23 @@
-import { isIP } from 'node:net';
-import { addressBytes, DNS_PORT, formatAddress, isLoopbackAddress, type Endpoint } from '../../address.ts';
+import type { Endpoint } from '../../address.ts';
 import type { Commands } from '../../os/darwin/commands.ts';
-import { SEARCH_ORDER } from './resolver-entry.ts';
+import { parseDnsReport, type DnsSettings } from './dns-report.ts';
 
-const MAX_SERVERS = 16;
 const FRESH_MS = 2000;
+/** While changes are announced, this only makes up for a lost announcement. */
+const FOLLOWED_FRESH_MS = 10_000;
 
-/** The servers for all domains in the output of `scutil --dns`. The usual ones come first, the scoped ones after. */
-function parseServers(report: string): Endpoint[] {
-  const servers = new Map<string, Endpoint>();
-  const [general = ''] = report.split('(for service-specific queries)');
-  for (const entry of general.split(/^resolver #\d+$/m)) {
-    const field = (name: string): string | undefined => new RegExp(`^ *${name} *: (.*)$`, 'm').exec(entry)?.[1];
-    if (field('domain') !== undefined || Number(field('order')) === SEARCH_ORDER) continue;
-    for (const [, text = ''] of entry.matchAll(/^ *nameserver\[\d+\] *: (\S+)$/gm)) {
-      // An Endpoint cannot carry the zone of a link-local address.
-      if (isIP(text) === 0 || text.includes('%')) continue;
-      const address = formatAddress(addressBytes(text));
-      servers.set(address, { address, port: Number(field('port') ?? DNS_PORT) });
-    }
-  }
-  const all = [...servers.values()].slice(0, MAX_SERVERS);
-  // A stub on this computer would ask the tunnel in turn.
-  const remote = all.filter(({ address }) => !isLoopbackAddress(address));
-  return remote.length > 0 ? remote : all;
+export interface Follower {
+  /** The tunnel's own address, which is no server to ask. */
+  readonly address: string;
+  cover(domains: readonly string[]): void;
 }
 
 /** The network's own DNS servers. /etc/resolv.conf is no help: it names the tunnel. */
 export class ResolverList {
   private readonly commands: Commands;
   private readonly networkStamp: () => string;
-  private servers: Endpoint[] = [];
+  private settings: DnsSettings = { usual: [], byDomain: new Map() };
+  private follower: Follower | null = null;
   private stamp: string | undefined;
   private readAt = -Infinity;
 
@@ -39,21 +26,41 @@ export class ResolverList {
     this.networkStamp = networkStamp;
   }
 
-  /** On another network, the list is read at once. Otherwise an old one is renewed in the background. */
   current(): Endpoint[] {
-    const now = performance.now();
-    const stamp = this.stampNow();
-    if (stamp !== this.stamp) {
-      this.stamp = stamp;
-      this.readAt = now;
-      this.take(this.commands.readNow('scutil', ['--dns']));
-    } else if (now - this.readAt > FRESH_MS) {
-      this.readAt = now;
-      void this.commands.run('scutil', ['--dns']).then(({ succeeded, output }) => {
-        if (succeeded && this.readAt === now) this.take(output);
-      });
+    this.freshen();
+    return this.settings.usual;
+  }
+
+  serversFor(name: string): Endpoint[] | null {
+    this.freshen();
+    for (let domain = name; ; domain = domain.slice(domain.indexOf('.') + 1)) {
+      const servers = this.settings.byDomain.get(domain);
+      if (servers || !domain.includes('.')) return servers ?? null;
     }
-    return this.servers;
+  }
+
+  /** While there is a follower, no caller waits for scutil. */
+  setFollower(follower: Follower | null): void {
+    this.follower = follower;
+    this.stamp = this.stampNow();
+  }
+
+  async renew(): Promise<void> {
+    const startedAt = (this.readAt = performance.now());
+    const { succeeded, output } = await this.commands.run('scutil', ['--dns']);
+    if (succeeded && this.readAt === startedAt) this.take(output);
+  }
+
+  private freshen(): void {
+    const stamp = this.stampNow();
+    const hasMoved = stamp !== this.stamp;
+    this.stamp = stamp;
+    if (hasMoved && !this.follower) {
+      this.readAt = performance.now();
+      this.take(this.commands.readNow('scutil', ['--dns']));
+    } else if (hasMoved || performance.now() - this.readAt > (this.follower ? FOLLOWED_FRESH_MS : FRESH_MS)) {
+      void this.renew();
+    }
   }
 
   private stampNow(): string {
@@ -66,6 +73,9 @@ export class ResolverList {
   }
 
   private take(report: string | null): void {
-    if (report !== null) this.servers = parseServers(report);
+    if (report === null) return;
+    this.settings = parseDnsReport(report, this.follower?.address);
+    // Reverse zones lead to no connection.
+    this.follower?.cover([...this.settings.byDomain.keys()].filter((domain) => !/\.(in-addr|ip6)\.arpa$/.test(domain)));
   }
 }

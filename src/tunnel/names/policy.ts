@@ -20,6 +20,7 @@ export function namePolicy({ profile, router }: { profile: Profile; router: Rout
     mode: dnsMode === 'auto' && !sendsNamesToProxy(profile) ? 'local' : dnsMode,
     resolvesLocally: (name) => router.resolvesLocally(name),
     isDirect: (hosts) => router.isAlwaysDirect(hosts),
+    isSingledOut: (name) => router.singlesOut(name),
     tryLocalFirst: dnsTryLocalFirst,
     blockOtherTypes: dnsBlockOtherTypes,
     dialResolver: resolver

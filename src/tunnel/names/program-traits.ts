@@ -1,4 +1,4 @@
-import { DNS_PORT, isIPv6Address, isLoopbackAddress } from '../../address.ts';
+import { DNS_PORT, isIPv6Address, isLoopbackAddress, type Endpoint } from '../../address.ts';
 import { UNKNOWN_ASKER, type Asker, type Mentions } from '../../dns/asked.ts';
 import type { HostFiles } from '../../dns/host-files.ts';
 import type { Program, SocketOwner, SocketOwners } from '../../programs/program.ts';
@@ -51,12 +51,18 @@ export class ProgramTraits {
     const isCache = names.some((name) => SHARING_PROGRAMS.test(name)) || this.servesStub(pid);
     let mayServeBrowser: boolean | undefined =
       isCache || names.some((name) => HOSTING_PROGRAMS.test(name)) || undefined;
+    const served = new Map<string, boolean>();
     const asker: Asker = {
       pid,
       // Any user can name a program dnsmasq.
       isShared: isCache && this.users.isOwnerOrSystem(uid),
       mayServeBrowser: () => (mayServeBrowser ??= this.owners.isBrowser?.(pid) ?? true),
       mentions: isCache ? UNKNOWN_ASKER.mentions : this.mentionsOf(program),
+      serves: (server) => {
+        const key = `${server.address} ${server.port}`;
+        if (!served.has(key)) served.set(key, this.holds(pid, server));
+        return served.get(key)!;
+      },
     };
     if (this.known.size >= MAX_KNOWN) this.known.clear();
     this.known.set(pid, { program, asker, until: performance.now() + RECHECK_MS });
@@ -64,10 +70,12 @@ export class ProgramTraits {
   }
 
   private servesStub(pid: number): boolean {
-    return this.files.servers.filter(isLoopbackAddress).some((address) => {
-      const anyClient = { address: isIPv6Address(address) ? '::1' : '127.0.0.1', port: 1 };
-      return this.owners.find('udp', { address, port: DNS_PORT }, anyClient).program?.pid === pid;
-    });
+    return this.files.servers.filter(isLoopbackAddress).some((address) => this.holds(pid, { address, port: DNS_PORT }));
+  }
+
+  private holds(pid: number, server: Endpoint): boolean {
+    const anyClient = { address: isIPv6Address(server.address) ? '::1' : '127.0.0.1', port: 1 };
+    return this.owners.find('udp', server, anyClient).program?.pid === pid;
   }
 }
 
