@@ -90,6 +90,7 @@ describe('the kill switch on a fake Mac', function () {
       "the router's DNS": { ...UDP, to: ['192.168.1.1', 53] },
       'multicast DNS': { ...UDP, from: [HERE, 5353], to: ['224.0.0.251', 5353] },
       "DHCP's port, from another": { ...UDP, to: [FAR, 67] },
+      "the tunnel's address, outside it": { ...SYN, group, from: ['192.0.0.8', 50_001] },
       'another VPN': { ...SYN, on: 'utun2' },
       ping: { ...SYN, protocol: 'icmp', type: 8 },
       'ping over IPv6': icmp6(128),
