@@ -70,6 +70,7 @@ describeInLab('choosing programs in the page', (lab) => {
     await culvert('proxy', 'add', `socks5://${FAR.v4}:1080`, '--no-default');
     await culvert('rule', 'add', 'Two', '--apps', 'first-tool; second-tool', '--action', `proxy:${FAR.v4}:1080`);
     await option('first-tool').click();
+    expect(await shown.page.getByRole('region', { name: 'Proxy test' }).innerText(), 'tested unasked').to.equal('Test');
     await option('first-tool').waitFor({ state: 'detached' });
     expect((await ownRules())[0]).to.include({ apps: 'second-tool' });
     await option('second-tool').click();

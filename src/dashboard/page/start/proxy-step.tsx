@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Action } from '../../../profile/model.ts';
 import type { NewProxy, ReadProxyReply, ShownProxy } from '../../server/wire.ts';
 import { post } from '../api.ts';
@@ -29,14 +29,15 @@ async function proxyIn(text: string): Promise<NewProxy> {
   return { ...rest, protocol, login };
 }
 
-function PasteBox({ profile, onForm }: EditorProps & { onForm(): void }): JSX.Element {
+function PasteBox({ profile, onAdd, onForm }: EditorProps & { onAdd(): void; onForm(): void }): JSX.Element {
   const [text, setText] = useState('');
   const box = useRef<HTMLInputElement>(null);
   const task = useTask();
   useLayoutEffect(() => box.current!.focus(), []);
   function add(line: string): void {
-    if (line.trim() && !task.busy)
-      task.run(async () => applyEdit(profile, { op: 'addProxy', proxy: await proxyIn(line.trim()) }));
+    if (!line.trim() || task.busy) return;
+    onAdd();
+    task.run(async () => applyEdit(profile, { op: 'addProxy', proxy: await proxyIn(line.trim()) }));
   }
   function onPaste(event: ClipboardEvent): void {
     const pasted = event.clipboardData?.getData('text').trim() ?? '';
@@ -76,12 +77,15 @@ function PasteBox({ profile, onForm }: EditorProps & { onForm(): void }): JSX.El
 
 export function ProxyStep({ profile, way, onWay }: Props): JSX.Element {
   const [dialog, openDialog] = useDialog();
-  const edit = (old?: ShownProxy): void =>
-    openDialog((close) => <ProxyDialog profile={profile} old={old} offersDefault={false} onClose={close} />);
   const proxy = way?.kind === 'proxy' ? profile.proxies.find(({ id }) => id === way.id) : undefined;
-  // Only a proxy that is new or changed is tested unasked: a mere visit sends nothing.
-  const atFirst = useRef(new Set(profile.proxies.map((each) => JSON.stringify(each))));
-  const version = JSON.stringify(proxy);
+  const version = JSON.stringify(proxy ?? null);
+  // Only what is added or changed here is tested unasked: a visit, or an edit from elsewhere, sends nothing.
+  const [editedFrom, setEditedFrom] = useState<string | null>(null);
+  useEffect(() => setEditedFrom(null), [version]);
+  function edit(old?: ShownProxy): void {
+    setEditedFrom(version);
+    openDialog((close) => <ProxyDialog profile={profile} old={old} offersDefault={false} onClose={close} />);
+  }
   const changeButton = useRef<HTMLDivElement>(null);
   const hadWay = useRef(way !== null);
   useLayoutEffect(() => {
@@ -91,7 +95,7 @@ export function ProxyStep({ profile, way, onWay }: Props): JSX.Element {
   }, [way]);
   return (
     <>
-      {way === null && <PasteBox profile={profile} onForm={() => edit()} />}
+      {way === null && <PasteBox profile={profile} onAdd={() => setEditedFrom(version)} onForm={() => edit()} />}
       {way !== null && (
         <div class="row" ref={changeButton}>
           {profile.proxies.length + profile.chains.length > 1 ? (
@@ -118,7 +122,7 @@ export function ProxyStep({ profile, way, onWay }: Props): JSX.Element {
           profile={profile}
           subject={{ id: proxy.id }}
           firstTarget={`${TEST_HOST}:443`}
-          atOnce={!atFirst.current.has(version)}
+          atOnce={editedFrom !== null && editedFrom !== version}
         />
       )}
       {dialog}
