@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# What the systemd units run around the tunnel. docs/reference/service.md has the table of what lifts the kill switch.
+# What the systemd units and the launchd job run around the tunnel. docs/reference/service.md has the table of what lifts the kill switch.
 #
 #   service-hooks.sh after-tunnel DOWN...    DOWN is the command line of `culvert down`
 #   service-hooks.sh start-switch
 #   service-hooks.sh stop-switch DOWN...
+#   service-hooks.sh switch-first UP...      for launchd: raises the switch, then turns into the tunnel
 
 set -u
 UNIT=culvert.service
@@ -57,8 +58,13 @@ case ${1:-} in
   stop-switch)
     if is_stopped_on_purpose; then remove_leftovers "${@:2}"; else route_setup leave; fi
     ;;
+  switch-first)
+    # If this fails, so does the tunnel, which says why in the place where `install` looks.
+    route_setup hold --kill-switch
+    exec "${@:2}"
+    ;;
   *)
-    echo 'Usage: service-hooks.sh after-tunnel|start-switch|stop-switch' >&2
+    echo 'Usage: service-hooks.sh after-tunnel|start-switch|stop-switch|switch-first' >&2
     exit 2
     ;;
 esac

@@ -10,8 +10,8 @@ const TEXTS = {
     'The kill switch is not in force, though it was asked for. If it does not come back, see "culvert logs".',
   'kill-switch-unheld': () =>
     'A flush of the firewall would lift the kill switch for a moment. Use Linux 5.12 or later, and an nft that has --interactive.',
-  'service-failing': () =>
-    'The service is not running, though it should be. "culvert logs" says why, and "sudo systemctl stop culvert" ends its attempts.',
+  'service-failing': (stopCommand: string) =>
+    `The service is not running, though it should be. "culvert logs" says why, and "${stopCommand}" ends its attempts.`,
   'other-tunnel': () => 'A tunnel is running that is not yours, or is just starting. Ask its owner about it.',
   'tunnel-silent': (problem: string) => problem,
   'profile-stale': (problem: string) => `${problem} The last good profile stays in force.`,

@@ -36,14 +36,12 @@ async function findLeftovers(): Promise<Leftovers> {
   }
 }
 
-export async function isServiceFailing(): Promise<boolean> {
+/** Null unless a service is installed, and ends again and again. */
+export async function findFailingService(): Promise<{ stopCommand: string; wantsKillSwitch: boolean } | null> {
   const manager = (await import('../service/index.ts')).thisComputersManager();
-  return existsSync(manager.file) && manager.state().isFailing;
-}
-
-async function serviceWantsKillSwitch(): Promise<boolean> {
-  const { killSwitch } = (await import('../service/index.ts')).thisComputersManager();
-  return killSwitch !== undefined && existsSync(killSwitch.file);
+  if (!existsSync(manager.file) || !manager.state().isFailing) return null;
+  const { readInstalled } = await import('../service/installation.ts');
+  return { stopCommand: manager.stopCommand, wantsKillSwitch: readInstalled(manager)?.spec.killSwitch === true };
 }
 
 /** The tunnel's own status, or without one, what holds on the host all the same. */
@@ -51,11 +49,11 @@ export async function statusInForce(patienceMs?: number): Promise<Status> {
   const status = await tunnelStatus(patienceMs);
   // A service of the first release has no warnings.
   if (status) return { ...status, warnings: status.warnings ?? [] };
-  const [{ killSwitch, deviceInUse }, isFailing] = await Promise.all([findLeftovers(), isServiceFailing()]);
+  const [{ killSwitch, deviceInUse }, failing] = await Promise.all([findLeftovers(), findFailingService()]);
   const warnings = [
     ...(deviceInUse ? [warningOf('other-tunnel')] : killSwitch ? [warningOf('kill-switch-alone')] : []),
-    ...(isFailing ? [warningOf('service-failing')] : []),
-    ...(isFailing && !killSwitch && (await serviceWantsKillSwitch()) ? [warningOf('kill-switch-missing')] : []),
+    ...(failing ? [warningOf('service-failing', failing.stopCommand)] : []),
+    ...(failing?.wantsKillSwitch && !killSwitch ? [warningOf('kill-switch-missing')] : []),
   ];
   return { ...STOPPED, killSwitch, warnings };
 }

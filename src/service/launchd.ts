@@ -2,11 +2,13 @@ import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SERVICE_FOLDER } from '../control/socket-path.ts';
 import { CulvertError } from '../errors.ts';
-import { attempt, generationsOf, OUTPUT_FILE, plainText, run, STOP_SECONDS, upArguments } from './manager.ts';
+import { attempt, generationsOf, hookArguments, KEEP_KILL_SWITCH, OUTPUT_FILE, plainText } from './manager.ts';
+import { run, STOP_SECONDS, upArguments } from './manager.ts';
 import type { ServiceManager, ServiceSpec, ServiceState } from './manager.ts';
 
 const LABEL = 'culvert-tun';
 const TARGET = `system/${LABEL}`;
+const STOP_COMMAND = `sudo launchctl bootout ${TARGET}`;
 const FILE = `/Library/LaunchDaemons/${LABEL}.plist`;
 const LOG = '/var/log/culvert.log';
 /** Homebrew's OpenSSL would read settings that a user can change, and those can name code to load. */
@@ -18,10 +20,19 @@ function string(text: string): string {
   return `<string>${plainText(text).replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`)}</string>`;
 }
 
+/** launchd has no order of jobs, so the one job raises the switch before Node. A stop leaves it, as a shutdown looks the same. */
+function programArguments(spec: ServiceSpec): string[] {
+  return [...(spec.killSwitch ? hookArguments(spec, 'switch-first') : []), ...upArguments(spec)];
+}
+
 // NumberOfFiles is left out: in a daemon it also sets the whole system's limits. Node raises its own limit at start.
 function render(spec: ServiceSpec): string {
-  if (spec.killSwitch) throw new CulvertError('NOT_SUPPORTED', 'The kill switch needs Linux. Leave out --kill-switch.');
-  const environment = { ...spec.environment, STATE_DIRECTORY: STATE_FOLDER, [OUTPUT_FILE]: LOG };
+  const environment = {
+    ...spec.environment,
+    STATE_DIRECTORY: STATE_FOLDER,
+    [OUTPUT_FILE]: LOG,
+    ...(spec.killSwitch && { [KEEP_KILL_SWITCH]: '1' }),
+  };
   const variables = Object.entries(environment).map(([name, value]) => `<key>${name}</key>${string(value)}`);
   return `<?xml version="1.0" encoding="UTF-8"?>
 <!DOCTYPE plist PUBLIC "-//Apple//DTD PLIST 1.0//EN" "http://www.apple.com/DTDs/PropertyList-1.0.dtd">
@@ -30,7 +41,7 @@ function render(spec: ServiceSpec): string {
   <key>Label</key>${string(LABEL)}
   <key>ProgramArguments</key>
   <array>
-    ${upArguments(spec).map(string).join('\n    ')}
+    ${programArguments(spec).map(string).join('\n    ')}
   </array>
   <key>EnvironmentVariables</key>
   <dict>
@@ -58,6 +69,7 @@ export const launchd: ServiceManager = {
   file: FILE,
   folder: '/Library/PrivilegedHelperTools/culvert-service',
   logCommand: `sudo tail ${LOG}`,
+  stopCommand: STOP_COMMAND,
   outputFile: LOG,
   environment: ENVIRONMENT,
   render,
@@ -75,7 +87,7 @@ export const launchd: ServiceManager = {
     const deadline = performance.now() + (STOP_SECONDS + 5) * 1000;
     while (attempt('launchctl', 'print', TARGET).ok) {
       if (performance.now() > deadline) {
-        const message = `The service did not stop (${complaint}). Run "sudo launchctl bootout ${TARGET}".`;
+        const message = `The service did not stop (${complaint}). Run "${STOP_COMMAND}".`;
         throw new CulvertError('TIMED_OUT', message);
       }
       await sleep(POLL_MS);

@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process';
+import { dirname, join } from 'node:path';
 import { CulvertError } from '../errors.ts';
 
 /** The flags that the service gives to `up`. */
@@ -35,6 +36,8 @@ export interface ServiceManager {
   readonly folder: string;
   /** A command that shows the service's output. */
   readonly logCommand: string;
+  /** Ends it until the next boot. */
+  readonly stopCommand: string;
   /** Holds the output of runs that have ended. */
   readonly outputFile: string;
   /** For every process of Node that the service or its installer starts as root. */
@@ -81,6 +84,10 @@ export function flagsFor({ killSwitch, capture }: ServiceChoices): string[] {
 
 export function upArguments(spec: ServiceSpec): string[] {
   return [spec.node, spec.script, 'up', '--service', ...flagsFor(spec)];
+}
+
+export function hookArguments({ script }: ServiceSpec, name: string): string[] {
+  return ['/bin/bash', join(dirname(script), '../scripts/service-hooks.sh'), name];
 }
 
 /** Neither file format can carry these. */

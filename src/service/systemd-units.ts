@@ -1,5 +1,5 @@
-import { dirname, join } from 'node:path';
-import { DESCRIPTOR_LIMIT, KEEP_KILL_SWITCH, plainText, STOP_SECONDS, upArguments } from './manager.ts';
+import { dirname } from 'node:path';
+import { DESCRIPTOR_LIMIT, hookArguments, KEEP_KILL_SWITCH, plainText, STOP_SECONDS, upArguments } from './manager.ts';
 import type { ServiceSpec } from './manager.ts';
 
 export const TUNNEL_UNIT = 'culvert.service';
@@ -54,9 +54,11 @@ function commandLine([program, ...args]: readonly string[]): string {
   return [program!, ...args.map((argument) => argument.split('$').join('$$'))].map(quoted).join(' ');
 }
 
-function hook({ node, script }: ServiceSpec, name: 'after-tunnel' | 'start-switch' | 'stop-switch'): string {
-  const hooks = join(dirname(script), '../scripts/service-hooks.sh');
-  return commandLine(['/bin/bash', hooks, name, ...(name === 'start-switch' ? [] : [node, script, 'down'])]);
+function hook(spec: ServiceSpec, name: 'after-tunnel' | 'start-switch' | 'stop-switch'): string {
+  return commandLine([
+    ...hookArguments(spec, name),
+    ...(name === 'start-switch' ? [] : [spec.node, spec.script, 'down']),
+  ]);
 }
 
 function header(unit: string): string {

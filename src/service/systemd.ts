@@ -42,6 +42,7 @@ export const systemd: ServiceManager = {
   file: FILE,
   folder: '/opt/culvert-service',
   logCommand: 'journalctl -u culvert',
+  stopCommand: 'sudo systemctl stop culvert',
   outputFile: SERVICE_LAST_OUTPUT,
   render: renderTunnelUnit,
   killSwitch: { file: SWITCH_FILE, render: renderSwitchUnit, takeOver },

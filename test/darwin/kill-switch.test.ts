@@ -1,5 +1,8 @@
+import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
+import { resolve } from 'node:path';
 import { expect } from 'chai';
+import { launchd } from '../../src/service/launchd.ts';
 import { Warnings } from '../../src/warnings.ts';
 import { waitFor } from '../lab/wait.ts';
 import { failureOf } from '../proxy/loopback.ts';
@@ -41,6 +44,17 @@ describe('the kill switch on a fake Mac', function () {
     expect(() => platform.sockets.connect({ address: '192.0.2.1', port: 9 })).to.throw('host is unreachable');
     return { ...mac.dialled.at(-1), group: mac.diallersGroup };
   }
+
+  it("is raised by launchd's job before Node starts, and stays if Node does not", () => {
+    const spec = { node: '/no/such/node', script: resolve('dist/culvert.js'), killSwitch: true, environment: {} };
+    const [, list] = /<array>([^]*)<\/array>/.exec(launchd.render(spec));
+    const [shell, ...args] = Array.from(list.matchAll(/<string>(.*)<\/string>/g), ([, word]) => word);
+    const { status, stderr } = spawnSync(shell, args, { env: { PATH: mac.bin }, encoding: 'utf8' });
+    expect([status, stderr.includes(spec.node)]).to.eql([127, true]);
+    expect(verdict(SYN)).not.to.equal('pass');
+    raise();
+    expect([verdict({ ...SYN, on: 'utun4', from: ['192.0.0.8', 50_001] }), tokens().length]).to.eql(['pass', 1]);
+  });
 
   it('has a pfctl that refuses what the real one would', () => {
     for (const rule of [

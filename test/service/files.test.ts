@@ -86,7 +86,9 @@ describe('service files', () => {
       .to.match(/^ExecStart=.*"--service" "--kill-switch"$/m)
       .and.include('CULVERT_KEEP_KILL_SWITCH=1')
       .and.include('Wants=culvert-kill-switch.service');
-    expect(print(['launchd', '--kill-switch']).stderr).to.include('needs Linux');
+    expect(print(['launchd', '--kill-switch']).stdout)
+      .to.include('<string>--kill-switch</string>')
+      .and.include('<key>CULVERT_KEEP_KILL_SWITCH</key>');
   });
 
   it("lets the unit write where links lead the owner's folders", () => {

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { callTunnel, tunnelStatus } from '../../control/client.ts';
 import { loadPlatform } from '../../daemon/platform/index.ts';
-import { isServiceFailing } from '../../daemon/status-in-force.ts';
+import { findFailingService } from '../../daemon/status-in-force.ts';
 import type { Status } from '../../control/status.ts';
 import { CulvertError } from '../../errors.ts';
 import { fromPageOption, type PageFlags } from '../from-page/options.ts';
@@ -32,9 +32,8 @@ async function down(flags: PageFlags, stop: AbortSignal): Promise<number> {
   if (!mayChangeNetwork()) return askForRoot(['down'], flags, stop);
   await network.release();
   say(`Removed what a killed tunnel left${killSwitch ? ', including the kill switch' : ''}.`);
-  if (killSwitch && (await isServiceFailing())) {
-    say('The service raises it again when it starts. "sudo systemctl stop culvert" ends its attempts.');
-  }
+  const failing = killSwitch && (await findFailingService());
+  if (failing) say(`The service raises it again when it starts. "${failing.stopCommand}" ends its attempts.`);
   result({ stopped: false, cleaned: true });
   return 0;
 }

@@ -51,7 +51,6 @@ export const REWORDINGS: readonly (readonly [said: string, shown: string])[] = [
   ['Run `culvert down`, then', 'Stop the tunnel, then'],
   ['see "culvert logs"', 'see Output'],
   ['or use --kill-switch', 'or turn the kill switch on'],
-  ['Leave out --kill-switch', 'Leave it off'],
   ['see "culvert loop"', 'answer the question about it'],
   [
     '"culvert loop apply" sends it direct, "culvert loop ignore" changes nothing, "culvert loop disable" turns detection off.',
