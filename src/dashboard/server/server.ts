@@ -8,7 +8,7 @@ import { sendError, serveApi } from '../../control/api.ts';
 import { checkHost, checkOrigin, CODE_PATH, Secrets } from './access.ts';
 import { serveAsset } from './assets.ts';
 import { MasterPasswords } from './attempts.ts';
-import type { PageContext } from './context.ts';
+import type { PageContext, PageRoute } from './context.ts';
 import { Switchboard } from './power/switchboard.ts';
 import { EditHistory } from './edit-history.ts';
 import { EDIT_ROUTES } from './routes/edit.ts';
@@ -52,8 +52,8 @@ const SECURITY_HEADERS = {
 export class PageServer {
   readonly secrets = new Secrets();
   private readonly context: PageContext;
-  private readonly switchboard = new Switchboard();
-  private readonly routes = [...ROUTES, ...powerRoutes(this.switchboard)];
+  private readonly switchboard: Switchboard;
+  private readonly routes: readonly PageRoute[];
   private readonly http = createServer({ headersTimeout: HEADERS_TIMEOUT_MS }, (request, response) => {
     this.serve(request, response).catch((error: unknown) => sendError(response, error));
   });
@@ -63,6 +63,8 @@ export class PageServer {
 
   constructor(store: ProfileStore, keys: Keyring) {
     this.context = { store, keys, masterPasswords: new MasterPasswords(keys), history: new EditHistory() };
+    this.switchboard = new Switchboard(store);
+    this.routes = [...ROUTES, ...powerRoutes(this.switchboard)];
     this.http.maxConnections = MAX_CLIENTS;
   }
 

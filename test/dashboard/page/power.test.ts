@@ -1,14 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { expect } from 'chai';
-import { networkState, runCulvert } from '../../lab/index.ts';
+import { FAR, networkState, runCulvert, startTunnel } from '../../lab/index.ts';
 import { describeInLab, needsTools } from '../../lab/mocha.ts';
 import { launchBrowser, openPage, startDashboard } from './browser.ts';
 
 const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
 
 describeInLab("the dashboard's start and stop", function (lab) {
-  let browser, page, problems, untouched;
+  let browser, page, problems, untouched, address;
   const status = async () => JSON.parse((await runCulvert(lab.pc, ['status', '--json'])).stdout);
   const inStatusBar = (text) => page.getByRole('contentinfo').getByText(text, { exact: true });
   const button = (name) => page.getByRole('main').getByRole('button', { name, exact: true });
@@ -23,6 +23,7 @@ describeInLab("the dashboard's start and stop", function (lab) {
     untouched = await networkState(lab.pc);
     const [{ url }, launched] = await Promise.all([startDashboard(lab.pc), launchBrowser(lab.pc)]);
     browser = launched;
+    address = new URL(url);
     ({ page, problems } = await openPage(browser, url, { permissions: ['clipboard-read', 'clipboard-write'] }));
   });
   after(() => browser?.close());
@@ -36,6 +37,17 @@ describeInLab("the dashboard's start and stop", function (lab) {
     await inStatusBar('Stop').click();
     await inStatusBar('Stopped').waitFor();
     expect(await networkState(lab.pc)).to.deep.equal(untouched);
+  });
+
+  it('does not restart, with the active profile, a tunnel that was given its own proxy', async () => {
+    const tunnel = await startTunnel(lab.pc, ['--proxy', `socks5://${FAR.v4}:1080`]);
+    await page.getByRole('link', { name: 'Start and stop' }).click();
+    await page.getByText('which it does not follow').waitFor();
+    const curl = ['curl', '-qs', '--oauth2-bearer', address.hash.slice(7), '-d', '{"on":true}'];
+    expect(await lab.pc.output([...curl, `${address.origin}/api/power/kill-switch`])).to.include('Stop it first');
+    expect(await status()).to.include({ running: true, profile: null });
+    await tunnel.stop();
+    await page.getByText('which it does not follow').waitFor({ state: 'detached' });
   });
 
   it('chooses the kill switch, starts, and lifts what a kill left, by keyboard', async () => {

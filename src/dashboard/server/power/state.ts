@@ -3,11 +3,18 @@ import type { Status } from '../../../control/status.ts';
 import { findCommand } from '../../../os/commands.ts';
 import { findOwner, mayChangeNetwork } from '../../../owner/identity.ts';
 import { readNote } from '../../../owner/notes.ts';
+import type { ProfileStore } from '../../../profile/store.ts';
 import { thisComputersManager } from '../../../service/index.ts';
 import { readInstalled } from '../../../service/installation.ts';
 import { unlessFails } from '../../../errors.ts';
 import { desktopEntrySetting } from '../../desktop-entry.ts';
 import type { PowerSetting, PowerState } from './wire.ts';
+
+/** A restart takes the active profile, which may send direct all that `up --proxy` or `up --profile` covers now. */
+function obstacleToRestart({ running, service, profilePath }: Status, store: ProfileStore): string | null {
+  if (!running || service || profilePath === unlessFails(() => store.locate().path)) return null;
+  return 'This would restart the tunnel with the active profile, which it does not follow. Stop it first.';
+}
 
 function bootSetting(): PowerSetting {
   const manager = thisComputersManager();
@@ -29,11 +36,15 @@ function killSwitchSetting(status: Status, isService: boolean): PowerSetting {
   return { on, obstacle: on || hasFirewall ? null : 'This needs the nftables package.' };
 }
 
-export function powerState(status: Status): PowerState {
+export function powerState(status: Status, store: ProfileStore): PowerState {
   const boot = bootSetting();
+  const restarting = ({ on, obstacle }: PowerSetting): PowerSetting => ({
+    on,
+    obstacle: obstacle ?? obstacleToRestart(status, store),
+  });
   return {
-    boot,
-    killSwitch: killSwitchSetting(status, boot.on),
+    boot: boot.on ? boot : restarting(boot),
+    killSwitch: restarting(killSwitchSetting(status, boot.on)),
     desktopEntry: desktopEntrySetting(),
     needsPassword: !mayChangeNetwork(),
     lastFailure: status.state === 'stopped' ? readNote('last-failure') : null,

@@ -1,6 +1,7 @@
 import { statusInForce } from '../../../daemon/status-in-force.ts';
 import { CulvertError } from '../../../errors.ts';
 import { writeNote } from '../../../owner/notes.ts';
+import type { ProfileStore } from '../../../profile/store.ts';
 import type { Change } from './changes.ts';
 import { runErrand } from './errand.ts';
 import { powerState } from './state.ts';
@@ -11,7 +12,12 @@ const PROMPT_LIMIT_MS = 240_000;
 
 /** Makes one change at a time, so that there is never a second prompt. */
 export class Switchboard {
+  private readonly store: ProfileStore;
   private current: { name: string; stop: AbortController; done: Promise<PowerReply> } | null = null;
+
+  constructor(store: ProfileStore) {
+    this.store = store;
+  }
 
   /** A request of the same `name` as the one under way shares its outcome. */
   async request(name: string, change: Change): Promise<PowerReply> {
@@ -36,7 +42,11 @@ export class Switchboard {
   private async make(change: Change, stop: AbortSignal): Promise<PowerReply> {
     writeNote('last-failure', null);
     const status = await statusInForce();
-    const failure = await change({ status, state: powerState(status), run: (errand) => runErrand(errand, stop) });
-    return { ...powerState(await statusInForce()), failure };
+    const failure = await change({
+      status,
+      state: powerState(status, this.store),
+      run: (errand) => runErrand(errand, stop),
+    });
+    return { ...powerState(await statusInForce(), this.store), failure };
   }
 }

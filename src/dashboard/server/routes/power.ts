@@ -21,7 +21,7 @@ function setEntry(on: boolean): Change {
 export function powerRoutes(board: Switchboard): PageRoute[] {
   const settings = { boot: setBoot, 'kill-switch': setKillSwitch, 'desktop-entry': setEntry };
   return [
-    route('GET', '/api/power', nothing, async () => powerState(await statusInForce())),
+    route('GET', '/api/power', nothing, async ({ store }) => powerState(await statusInForce(), store)),
     route('POST', '/api/power/start', nothing, () => board.request('start', start)),
     route('POST', '/api/power/stop', nothing, () => board.request('stop', stop)),
     route('POST', '/api/power/cancel', nothing, () => board.cancel()),
