@@ -85,9 +85,12 @@ export async function launchFirefox(host: Host): Promise<Browser> {
   return browser.on('disconnected', close);
 }
 
-/** Starts `culvert ui`. The address holds the token. */
-export async function startDashboard(host: Host, { env }: StartOptions = {}): Promise<{ server: Job; url: string }> {
-  const server = host.start([...CULVERT, 'ui', '--foreground', '--print'], {
+/** Starts `culvert ui`, behind the command `under`. The address holds the token. */
+export async function startDashboard(
+  host: Host,
+  { env, under = [] }: StartOptions & { under?: string[] } = {},
+): Promise<{ server: Job; url: string }> {
+  const server = host.start([...under, ...CULVERT, 'ui', '--foreground', '--print'], {
     env: { CULVERT_HOME: culvertHome(host), ...env },
   });
   return { server, url: /http:\S+/.exec(await server.waitForLine('#token='))![0] };

@@ -4,6 +4,7 @@ import { expect } from 'chai';
 import { startFirefox } from '../../e2e/names/browsers.ts';
 import { FAR, runCulvert, startDnsmasq, startMicrosocks, startSite, TARGET, visit, PC } from '../../lab/index.ts';
 import { describeInFreshLabs, needsTools } from '../../lab/mocha.ts';
+import { AS_ANN, Polkit } from '../../lab/polkit.ts';
 import { accessibilityFaults } from './accessibility.ts';
 import { firefoxProgram, launchBrowser, launchFirefox, openPage, startDashboard } from './browser.ts';
 
@@ -25,7 +26,7 @@ describeInFreshLabs('the first five minutes', (lab) => {
     return { XDG_DATA_DIRS: `${dirname(dirname(file))}:${share}` };
   }
 
-  async function open(launch) {
+  async function open(launch, ui = {}) {
     [proxy] = await Promise.all([
       startMicrosocks(lab.far, { login: LOGIN }),
       // No other name exists, so what Firefox asks for by itself leads to no connection.
@@ -35,7 +36,7 @@ describeInFreshLabs('the first five minutes', (lab) => {
     ]);
     const [launched, { url }] = await Promise.all([
       launch(lab.pc),
-      startDashboard(lab.pc, { env: menusWithFirefox() }),
+      startDashboard(lab.pc, { ...ui, env: { ...menusWithFirefox(), ...ui.env } }),
     ]);
     browser = launched;
     ({ page, problems } = await openPage(browser, url));
@@ -102,6 +103,27 @@ describeInFreshLabs('the first five minutes', (lab) => {
       expect(await page.evaluate('clicks')).to.be.within(1, MOST_CLICKS);
     });
   }
+
+  it('cost a user who is not root one password prompt', async function () {
+    // A second user needs real root.
+    if (process.getuid!() !== 0) this.skip();
+    needsTools(this, 'chromium', 'firefox-esr', 'pkexec', 'pkttyagent');
+    this.timeout(240_000);
+    const polkit = await Polkit.start(lab.pc);
+    const env = { HOME: polkit.home, CULVERT_HOME: polkit.home, PATH: `${polkit.bin}:/usr/bin:/bin` };
+    await open(launchBrowser, { under: AS_ANN, env });
+    await paste(PASTED);
+    await page.getByText('The proxy works.').waitFor();
+    await page.getByRole('option', { name: /^Firefox ESR/ }).click();
+    await page.getByText('Chosen: Firefox ESR.').waitFor();
+    await page.getByRole('button', { name: 'Start the tunnel' }).dblclick();
+    await polkit.answer(undefined, () => page.getByText('Your system asks for your password').waitFor());
+    await watchFirefox();
+    expect(await page.evaluate('clicks')).to.be.within(1, MOST_CLICKS);
+    await page.getByRole('contentinfo').getByText('Stop', { exact: true }).click();
+    await page.getByRole('contentinfo').getByText('Stopped').waitFor();
+    expect(polkit.calls).to.have.length(1);
+  });
 
   it('can be done by keyboard alone, and axe-core finds no fault on the way', async function () {
     needsTools(this, 'chromium', 'firefox-esr');
