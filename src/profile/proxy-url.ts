@@ -99,7 +99,8 @@ function readUrl(scheme: string, rest: string): Reading {
   const endOfPort = /@[^@#]*:\d+\/?(#|$)/.test(rest) ? /^.*@[^@#]*:\d+\/?(?=#|$)/s.exec(rest)![0].length : rest.length;
   const at = rest.lastIndexOf('@', endOfPort);
   const [, authority = '', label] = /^([^#]*?)\/?(?:#(.*))?$/s.exec(rest.slice(at + 1))!;
-  if (/[/?]/.test(authority)) badProxy('something follows the host and port; remove it');
+  if (/[/?]/.test(authority))
+    badProxy("something follows the host and port; remove it, or put pac+ before a PAC file's address");
   const parts = splitHostPort(authority) ?? badProxy('expected HOST:PORT; put an IPv6 address in brackets');
   const host = checkedHost(parts.host);
   const port = parts.port === undefined ? (scheme === 'https' ? 443 : 1080) : checkedPort(parts.port);

@@ -82,6 +82,57 @@ describeInLab('choosing programs in the page', (lab) => {
     expect(await culvert('explain', 'site.test:80')).to.include(`${FAR.v4}:1080`);
   });
 
+  it('puts a picked program above the rule that would hide it, and below the exceptions', async () => {
+    await culvert('proxy', 'add', `socks5://${FAR.v4}:1080`, '--no-default');
+    await culvert('rule', 'add', 'Ads', '--hosts', 'ads.test', '--action', 'block');
+    await culvert('rule', 'add', 'Tools', '--apps', 'my-*', '--action', 'direct');
+    await search().fill('my-tool');
+    await option('Any program of this name').click();
+    await shown.page.getByText('Chosen: my-tool.').waitFor();
+    expect((await ownRules()).map(({ name }) => name)).to.eql(['Ads', 'my-tool', 'Tools']);
+  });
+
+  it('loses no pick that is made while another is being saved, and keeps a typed wildcard', async () => {
+    await culvert('proxy', 'add', `socks5://${FAR.v4}:1080`, '--no-default');
+    let resolve;
+    const typed = new Promise((done) => (resolve = done));
+    await shown.page.route('**/api/profile/edit', (route) => typed.then(() => route.continue()));
+    for (const name of ['one-tool', 'one-tool', 'other-*']) {
+      await search().fill(name);
+      await option('Any program of this name').click();
+    }
+    resolve();
+    await shown.page.getByText('Chosen: one-tool, other-*.').waitFor();
+  });
+
+  it('takes a double click as one pick', async () => {
+    await goTo('Rules');
+    await press('Add rule');
+    await press('Choose programs…');
+    await option(MARKUP).dblclick();
+    await press('Done');
+    expect(await field('Programs').inputValue()).to.equal('"odd; name"');
+  });
+
+  it('gives Default its action back when the other programs are unticked, and offers only proxies', async () => {
+    await culvert('rule', 'edit', 'Default', '--action', 'block');
+    for (const port of [1080, 1081]) await culvert('proxy', 'add', `socks5://${FAR.v4}:${port}`, '--no-default');
+    const ways = shown.page.getByRole('combobox', { name: 'Proxy or chain' });
+    await ways.waitFor();
+    expect(await ways.locator('option').allInnerTexts()).to.eql([`${FAR.v4}:1080`, `${FAR.v4}:1081`]);
+    for (const name of ['Step 2, done', 'Step 2']) {
+      await shown.page.getByLabel('All other programs too').click();
+      await shown.page.getByRole('img', { name, exact: true }).waitFor();
+    }
+    expect(await culvert('explain', 'site.test:80')).to.match(/block/i);
+  });
+
+  it("takes a PAC file's address as it is handed out", async () => {
+    await shown.page.getByRole('textbox', { name: 'Proxy' }).fill(`http://${FAR.v4}/wpad.dat`);
+    await press('Add and test');
+    await shown.page.getByText(`PAC file at http://${FAR.v4}/wpad.dat`).waitFor();
+  });
+
   it('says what is wrong with a pasted proxy, and stores nothing that it cannot read', async () => {
     await startMicrosocks(lab.far, { port: 1081, login: { user: 'ann', password: 'right' } });
     const box = shown.page.getByRole('textbox', { name: 'Proxy' });
@@ -93,6 +144,13 @@ describeInLab('choosing programs in the page', (lab) => {
     expect(await shown.page.getByRole('alert').count()).to.equal(0);
     await box.press('Enter');
     await shown.page.getByText('The test failed.').waitFor();
+
+    await press('Change…');
+    await dialog()
+      .getByLabel(/^Password/)
+      .fill('right');
+    await finish();
+    await shown.page.getByText('Admitted as ann.').waitFor();
   });
 
   it('imports a profile and makes it active, and opens on the connections once there is one', async () => {

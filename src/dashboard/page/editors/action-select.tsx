@@ -8,6 +8,8 @@ interface Props {
   readonly value: Action;
   readonly label: string;
   readonly tabIndex?: number;
+  /** Leaves out Direct and Block. */
+  readonly proxiedOnly?: boolean;
   onChange(action: Action): void;
 }
 
@@ -19,7 +21,7 @@ const GROUPS = [
 /** Past this, the choices are written out only once the control is used: a table has one on every row. */
 const MAX_EAGER_CHOICES = 50;
 
-export function ActionSelect({ ways, value, label, tabIndex, onChange }: Props): JSX.Element {
+export function ActionSelect({ ways, value, label, tabIndex, proxiedOnly, onChange }: Props): JSX.Element {
   const [used, setUsed] = useState(false);
   const isEager = used || ways.proxies.length + ways.chains.length <= MAX_EAGER_CHOICES;
   const actions = isEager ? allActions(ways) : [];
@@ -39,7 +41,7 @@ export function ActionSelect({ ways, value, label, tabIndex, onChange }: Props):
       onFocus={() => setUsed(true)}
       onChange={({ currentTarget }) => onChange(actions.find((action) => actionKey(action) === currentTarget.value)!)}
     >
-      {actions.filter((action) => !('id' in action)).map(option)}
+      {!proxiedOnly && actions.filter((action) => !('id' in action)).map(option)}
       {GROUPS.map(([kind, title]) => {
         const members = actions.filter((action) => action.kind === kind);
         return members.length > 0 && <optgroup label={title}>{members.map(option)}</optgroup>;

@@ -83,8 +83,9 @@ export function ProxyDialog({
   profile,
   old,
   offersDefault = true,
+  onEdited,
   onClose,
-}: DialogProps & { readonly old?: ShownProxy; readonly offersDefault?: boolean }): JSX.Element {
+}: DialogProps & { readonly old?: ShownProxy; readonly offersDefault?: boolean; onEdited?(): void }): JSX.Element {
   const [form, setForm] = useState(formOf(old));
   const isFirst = offersDefault && profile.proxies.length === 0;
   const [asDefault, setAsDefault] = useState(isFirst);
@@ -123,7 +124,7 @@ export function ProxyDialog({
   }
 
   async function save(): Promise<unknown> {
-    if (old) return applyEdit(profile, { op: 'editProxy', id: old.id, change });
+    if (old) return applyEdit(profile, { op: 'editProxy', id: old.id, change }).then(onEdited);
     const saved = await applyEdit(profile, { op: 'addProxy', proxy });
     const action = { kind: 'proxy', id: saved.proxies.at(-1)!.id } as const;
     // The proxy is stored by now: keeping the form open would invite a second copy.

@@ -5,10 +5,15 @@ import { splitList, unquote } from '../../../profile/lists/items.ts';
 
 const keyOf = (item: string): string => foldProgram(unquote(item));
 
-/** A name as one item of a list, whatever it holds: `?` stands in for what a list cannot. */
-export function asItem(name: string): string {
-  const text = name.replace(/["“”„*\p{Cc}\p{Zl}\p{Zp}]/gu, '?');
+/** A pattern as one item of a list, whatever it holds: `?` stands in for what a list cannot. */
+export function patternAsItem(pattern: string): string {
+  const text = pattern.replace(/["“”„\p{Cc}\p{Zl}\p{Zp}]/gu, '?');
   return /[;,]/.test(text) ? `"${text}"` : text;
+}
+
+/** Likewise for a name, in which a star is no wildcard. */
+export function asItem(name: string): string {
+  return patternAsItem(name.replaceAll('*', '?'));
 }
 
 /** A test of whether an item is one of `items`, however it is spelled. */

@@ -7,7 +7,7 @@ import { Problem } from '../editors/fields.tsx';
 import { matches } from '../editors/words.ts';
 import { useChoices, type Choice } from './choices.ts';
 import { FileBrowser } from './file-browser.tsx';
-import { among, asItem } from './items.ts';
+import { among, patternAsItem } from './items.ts';
 import { RowList, type Row } from './row-list.tsx';
 
 interface Props {
@@ -38,7 +38,7 @@ export function ProgramPicker({ chosen, autofocus, onChange }: Props): JSX.Eleme
     matches(filter, title, item, detail),
   );
   // Most commands are in no menu, and run too briefly to be seen.
-  const typed = asItem(filter.trim());
+  const typed = patternAsItem(unquote(filter.trim()));
   const isNew = choices && typed && !isKnown(typed) && !isChosen(typed);
   const rows = [...found, ...(isNew ? [byName(typed, 'Any program of this name')] : [])].map((choice): Row => {
     const isTicked = isChosen(choice.item);

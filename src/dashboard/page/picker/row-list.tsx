@@ -49,6 +49,12 @@ export function RowList({ label, filter, rows, autofocus, empty, children, onFil
     if (step === undefined) drawn[at]?.pick();
     else moveTo(Math.max(0, Math.min(at + step, drawn.length - 1)));
   }
+  function onClick({ detail: clicks }: MouseEvent, index: number): void {
+    // The second of a double click would undo the first, or land on whatever row has come to stand there.
+    if (clicks > 1) return;
+    setCursor(index);
+    drawn[index]!.pick();
+  }
 
   return (
     <div class="picker">
@@ -78,7 +84,7 @@ export function RowList({ label, filter, rows, autofocus, empty, children, onFil
             role="option"
             aria-selected={row.chosen ?? false}
             class={index === at ? 'picker-cursor' : undefined}
-            onClick={() => (setCursor(index), row.pick())}
+            onClick={(event) => onClick(event, index)}
           >
             {row.picture ? <img src={row.picture} alt="" /> : <Icon name={row.icon} />}
             <span class="picker-title">{row.title}</span>

@@ -14,6 +14,8 @@ import { addressOf, PROTOCOLS } from '../editors/words.ts';
 
 /** Kept by IANA for just such use (RFC 2606). Without a target, a proxy can only be shown to answer. */
 const TEST_HOST = 'example.com';
+/** As a company hands it out, without Culvert's `pac+`. */
+const PAC_ADDRESS = /^(https?|file):\/\/[^/]*\/[^?#]*\.(pac|dat)([?#]|$)/i;
 
 interface Props extends EditorProps {
   /** The proxy or chain that the steps are about. */
@@ -21,7 +23,8 @@ interface Props extends EditorProps {
   onWay(way: Action): void;
 }
 
-async function proxyIn(text: string): Promise<NewProxy> {
+async function proxyIn(line: string): Promise<NewProxy> {
+  const text = PAC_ADDRESS.test(line) ? `pac+${line}` : line;
   if (text.includes('\n')) throw new Error('That is several lines. Under Proxies, “Import a list” takes them.');
   const { hasPassword, note, username, protocol, ...rest } = await post<ReadProxyReply>('/api/read-proxy', { text });
   if (!protocol) throw new Error(`Its protocol is not known: ${note}, by putting socks5:// or http:// in front.`);
@@ -42,7 +45,7 @@ function PasteBox({ profile, onAdd, onForm }: EditorProps & { onAdd(): void; onF
   function onPaste(event: ClipboardEvent): void {
     const pasted = event.clipboardData?.getData('text').trim() ?? '';
     // Without a port it is only the beginning, and into other text only a part.
-    if (text || !/:\d|^pac\+/i.test(pasted)) return;
+    if (text || !(/:\d|^pac\+/i.test(pasted) || PAC_ADDRESS.test(pasted))) return;
     event.preventDefault();
     setText(pasted.split(/\r?\n/, 1)[0]!);
     add(pasted);
@@ -82,9 +85,21 @@ export function ProxyStep({ profile, way, onWay }: Props): JSX.Element {
   // Only what is added or changed here is tested unasked: a visit, or an edit from elsewhere, sends nothing.
   const [editedFrom, setEditedFrom] = useState<string | null>(null);
   useEffect(() => setEditedFrom(null), [version]);
+  // No reply shows that a password has changed, so saves are counted too.
+  const [saves, setSaves] = useState(0);
+  const savesTested = useRef(saves);
+  useEffect(() => void (savesTested.current = saves), [saves]);
   function edit(old?: ShownProxy): void {
     setEditedFrom(version);
-    openDialog((close) => <ProxyDialog profile={profile} old={old} offersDefault={false} onClose={close} />);
+    openDialog((close) => (
+      <ProxyDialog
+        profile={profile}
+        old={old}
+        offersDefault={false}
+        onEdited={() => setSaves(saves + 1)}
+        onClose={close}
+      />
+    ));
   }
   const changeButton = useRef<HTMLDivElement>(null);
   const hadWay = useRef(way !== null);
@@ -99,7 +114,7 @@ export function ProxyStep({ profile, way, onWay }: Props): JSX.Element {
       {way !== null && (
         <div class="row" ref={changeButton}>
           {profile.proxies.length + profile.chains.length > 1 ? (
-            <ActionSelect ways={profile} label="Proxy or chain" value={way} onChange={onWay} />
+            <ActionSelect ways={profile} label="Proxy or chain" proxiedOnly value={way} onChange={onWay} />
           ) : (
             proxy?.label && <strong>{proxy.label}</strong>
           )}
@@ -118,11 +133,11 @@ export function ProxyStep({ profile, way, onWay }: Props): JSX.Element {
       )}
       {proxy && (
         <ProxyTest
-          key={version}
+          key={`${version} ${saves}`}
           profile={profile}
           subject={{ id: proxy.id }}
           firstTarget={`${TEST_HOST}:443`}
-          atOnce={editedFrom !== null && editedFrom !== version}
+          atOnce={(editedFrom !== null && editedFrom !== version) || saves !== savesTested.current}
         />
       )}
       {dialog}

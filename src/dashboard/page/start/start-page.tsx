@@ -75,7 +75,11 @@ function Steps({ profile, list }: EditorProps & ListProps): JSX.Element {
           title="Pick the programs that use it"
           isDone={way !== null && actionsOf(profile).some((action) => actionKey(action) === actionKey(way))}
         >
-          {way ? <ProgramsStep profile={profile} way={way} /> : <p class="muted">The others stay as they are.</p>}
+          {way ? (
+            <ProgramsStep key={actionKey(way)} profile={profile} way={way} />
+          ) : (
+            <p class="muted">The others stay as they are.</p>
+          )}
         </Step>
         <Step number={3} title="Start the tunnel" isDone={isRunning}>
           <TunnelStep profile={profile} list={list} />
