@@ -4,8 +4,11 @@ import { existsSync, readFileSync } from 'node:fs';
 import {
   countPackets,
   createLab,
+  DISTANT,
+  DISTANT_ROUND_TRIP_MS,
   FAR,
   Job,
+  linkDistantly,
   networkState,
   PC,
   startDnsmasq,
@@ -60,6 +63,13 @@ describeInLab('the test hosts', (lab) => {
     expect(await networkState(lab.pc)).not.to.deep.equal(before);
     await lab.pc.ip('rule del fwmark 7 table 7');
     expect(await networkState(lab.pc)).to.deep.equal(before);
+  });
+
+  it('can be joined by a link that takes its time', async () => {
+    await linkDistantly(lab);
+    const pings = await lab.pc.output(['ping', '-c', 2, '-i', 0.2, DISTANT.v4]);
+    expect(Number(/min.* = ([\d.]+)/.exec(pings)[1])).to.be.at.least(DISTANT_ROUND_TRIP_MS);
+    expect(await visit(lab.pc, `http://${DISTANT.v4}/`)).to.include({ server: DISTANT.v4 });
   });
 
   it('share nothing with another lab', async () => {

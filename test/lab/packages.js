@@ -23,6 +23,7 @@ export const LAB_TOOLS = {
   ssh: 'openssh-client',
   sshd: 'openssh-server',
   sysctl: 'procps',
+  tc: 'iproute2',
   tinyproxy: 'tinyproxy-bin',
 };
 
