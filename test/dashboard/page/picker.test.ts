@@ -105,6 +105,18 @@ describeInLab('choosing programs in the page', (lab) => {
     await shown.page.getByText('Chosen: one-tool, other-*.').waitFor();
   });
 
+  it('keeps what is typed while a folder is being listed', async () => {
+    await culvert('proxy', 'add', `socks5://${FAR.v4}:1080`, '--no-default');
+    let resolve;
+    const typed = new Promise((done) => (resolve = done));
+    await shown.page.route('**/api/programs/folder?*', (route) => typed.then(() => route.continue()));
+    await press('Browse…');
+    await search().fill(folder);
+    resolve();
+    await shown.page.getByText(/^In \//).waitFor();
+    expect(await search().inputValue()).to.equal(folder);
+  });
+
   it('takes a double click as one pick', async () => {
     await goTo('Rules');
     await press('Add rule');

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { useEffect, useRef, useState } from 'preact/hooks';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { FolderListing } from '../../../daemon/program-list.ts';
 import { printable } from '../../../monitor/text.ts';
 import { get } from '../api.ts';
@@ -28,10 +28,11 @@ export function FileBrowser({ onPick, onLeave }: Props): JSX.Element {
       const listing = await get<FolderListing>(`/api/programs/folder?${new URLSearchParams({ path })}`);
       if (wanted.current !== path) return;
       setFolder(listing);
-      setFilter('');
+      // What was typed meanwhile is meant for this folder.
+      setFilter((typed) => (typed === filter ? '' : typed));
     });
   }
-  useEffect(() => open('~'), []);
+  useLayoutEffect(() => open('~'), []);
 
   const toFolder = (path: string, title: string): Row => ({
     key: path,
