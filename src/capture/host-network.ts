@@ -59,6 +59,8 @@ export interface HostNetwork {
   isKillSwitchOn?(): boolean;
   /** Whether NAT has given the flow its source address, as it does a container's. */
   isMasqueraded?(ends: Ends): boolean;
+  /** Differs after a move to another network. Only on a system that does not announce those. Never throws. */
+  readonly stamp?: () => string;
   /** There while traffic is captured by connection. */
   readonly gate?: Gate;
   /** Sends the host's traffic into the device. On failure, nothing stays changed. */

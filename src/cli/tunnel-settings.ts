@@ -45,7 +45,7 @@ function caWithoutTls(): CulvertError {
 
 async function fromProxies(
   texts: readonly string[],
-  { proxyCa: caFile, proxyAuth: auth }: TunnelFlags,
+  { proxyCa: caFile, proxyAuth: auth, spares }: TunnelFlags,
 ): Promise<Source> {
   // Only the first proxy can be asked what it speaks: the others are to be reached through it.
   const later = texts.slice(1).map((text, index) => parseProxyUrl(text, index + 2));
@@ -54,6 +54,7 @@ async function fromProxies(
   const ca = caFile === undefined ? undefined : readAuthorityFile(caFile);
   const proxies = typed
     .map(withPasswordFromEnvironment)
+    .map((proxy) => (spares === false ? { ...proxy, spares } : proxy))
     .map((proxy) => (ca && mayUseTls(proxy) ? { ...proxy, ca } : proxy))
     .map((proxy) => (auth && !proxy.protocol.startsWith('socks') ? { ...proxy, auth } : proxy));
   const summary = `everything goes through ${proxies.map(proxyAddress).join(', then ')}`;
@@ -85,6 +86,12 @@ export async function resolveSettings(flags: TunnelFlags): Promise<TunnelSetting
     throw new CulvertError(
       'USAGE',
       '--proxy-auth needs a --proxy. In a profile, use "culvert proxy edit PROXY --auth ntlm" or the like.',
+    );
+  }
+  if (flags.spares === false && !flags.proxy?.length) {
+    throw new CulvertError(
+      'USAGE',
+      '--no-spares needs a --proxy. In a profile, use "culvert proxy edit PROXY --no-spares".',
     );
   }
   if (flags.dnsResolver !== undefined && !parseResolver(flags.dnsResolver)) {

@@ -11,6 +11,7 @@ import type { Profile } from '../profile/model.ts';
 import type { Launchers } from '../programs/launchers/launcher.ts';
 import { Dialer, type ChosenBundle } from '../proxy/dialer.ts';
 import { ProxyHealth } from '../proxy/health.ts';
+import { Spares } from '../proxy/spares/spares.ts';
 import { Logins } from '../proxy/logins/logins.ts';
 import { Arrivals } from '../tunnel/arrivals.ts';
 import type { TunnelObserver } from '../tunnel/events.ts';
@@ -106,6 +107,7 @@ function assembleServices(options: TunnelOptions, warnings: Warnings): Services 
     chosenBundle,
     logins,
     health,
+    spares: new Spares(network.stamp),
     resolve: (name) => names.resolve(name),
     askScript: sources && scriptAsker(sources, guards.localProxies),
     plainHttpEnabled: () => rules.decider.profile.options.httpProxySupport,

@@ -43,6 +43,8 @@ export interface StreamSocket extends Channel {
   read(into: Uint8Array): number;
   write(bytes: Uint8Array): number;
   localEndpoint(): Endpoint;
+  /** The bytes that were written, and that the peer's TCP has yet to acknowledge. */
+  unacknowledged(): number;
   /** Stops watching and hands the descriptor over, for example to `new net.Socket({ fd })`. */
   detach(): number;
 }

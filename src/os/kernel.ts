@@ -11,6 +11,8 @@ export interface Abi {
   readonly SO_LINGER: number;
   /** Where it is missing, the socket's maker binds it to an endpoint's device. */
   readonly SO_BINDTOIFINDEX?: number;
+  /** How the send queue's length is asked for: Linux's SIOCOUTQ, or macOS's SO_NWRITE. */
+  readonly sendQueue: { readonly ioctl: number } | { readonly option: number };
   readonly RLIMIT_NOFILE: number;
   /** BSD's sockaddr starts with a length byte and a family byte, Linux's with a 16-bit family. */
   readonly sockaddrHasLength: boolean;

@@ -69,6 +69,16 @@ class TcpSocket extends Socket implements StreamSocket {
     });
   }
 
+  unacknowledged(): number {
+    const { libc, abi } = this.kernel;
+    const count = Buffer.alloc(4);
+    socklen[0] = count.length;
+    if ('ioctl' in abi.sendQueue) this.kernel.check('ioctl', libc.ioctl(this.fd, abi.sendQueue.ioctl, count));
+    else
+      this.kernel.check('getsockopt', libc.getsockopt(this.fd, abi.SOL_SOCKET, abi.sendQueue.option, count, socklen));
+    return count.readInt32LE();
+  }
+
   end(): void {
     this.kernel.check('shutdown', this.kernel.libc.shutdown(this.fd, SHUT_WR));
   }

@@ -91,6 +91,8 @@ export interface Proxy {
   readonly appearAsBrowser?: boolean;
   /** It is asked for the target's name, where that is known, even if the program has resolved it. */
   readonly sendsName?: boolean;
+  /** No connection to it is made ahead of need. */
+  readonly spares?: false;
   readonly userAgent?: string;
   /** For `https`: the certificates, in PEM, that are trusted in place of the system's. */
   readonly ca?: string;

@@ -7,16 +7,16 @@ import { LoginWithheld } from './logins/account.ts';
 import type { HttpLogin } from './logins/http-login.ts';
 import type { Logins } from './logins/logins.ts';
 import { socks4 } from './socks4.ts';
-import { socks5 } from './socks5.ts';
+import { greet, socks5 } from './socks5.ts';
 
-/** Makes a hop's handshake, anew for each connection to it. */
-export type Script = (login: HttpLogin) => Handshake;
+/** Makes a hop's handshake, anew for each connection to it. On a spare connection, its prelude has been played. */
+export type Script = (login: HttpLogin, isPastPrelude?: boolean) => Handshake;
 
 /** What `hop` is to be told. A plain HTTP proxy is told nothing until the program speaks. */
 export function scriptFor(hop: Proxy, target: Target, logins: Logins): Script | null {
   const connect: Script = (login) => httpConnect(hop, target, login);
   const scripts: Record<ProxyProtocol, Script | null> = {
-    socks5: () => socks5(hop, target, logins),
+    socks5: (_, isPastPrelude) => socks5(hop, target, logins, isPastPrelude),
     socks4: () => socks4(hop, target),
     socks4a: () => socks4(hop, target),
     http: connect,
@@ -25,6 +25,11 @@ export function scriptFor(hop: Proxy, target: Target, logins: Logins): Script | 
     pac: null,
   };
   return scripts[hop.protocol];
+}
+
+/** The part of a hop's script that names no target. Only SOCKS5 has one. */
+export function preludeFor(hop: Proxy, logins: Logins): Script | null {
+  return hop.protocol === 'socks5' ? () => greet(hop, logins) : null;
 }
 
 /** The handshakes of one or more proxies, end to end, and how far they have come. */
@@ -36,6 +41,8 @@ export class ChainProgress {
   /** The hop that is being talked to, or checked. */
   index = 0;
   finished = false;
+  /** The connection is a spare, which has come as far as the last hop's request. */
+  isOnSpare = false;
 
   constructor(hops: readonly Proxy[], loginFor: (hop: Proxy) => HttpLogin) {
     this.hops = hops;
@@ -49,7 +56,7 @@ export class ChainProgress {
   /** Plays from the current hop to the end, or up to the next hop that must first be wrapped in TLS. */
   *leg(): Handshake {
     do {
-      const handshake = this.scripts[this.index]?.(this.logins[this.index]!);
+      const handshake = this.scripts[this.index]?.(this.logins[this.index]!, this.isOnSpare);
       if (handshake) yield* handshake;
       this.finished = this.index === this.hops.length - 1;
       if (this.finished) return;

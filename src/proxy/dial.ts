@@ -4,6 +4,7 @@ import type { Proxy, Route } from '../profile/model.ts';
 import type { ProxyHealth } from './health.ts';
 import type { PacAnswer } from './pac/answer.ts';
 import type { Logins } from './logins/logins.ts';
+import type { Spares } from './spares/spares.ts';
 
 /** The authorities that the environment names in place of the system's, or why they could not be read. */
 export type ChosenBundle = { readonly pem: string } | { readonly problem: string };
@@ -21,6 +22,10 @@ export interface DialerOptions {
   readonly logins?: Logins;
   /** Is told what each dial shows of its proxies. */
   readonly health?: ProxyHealth;
+  /** Without it, no connection is made ahead of need. */
+  readonly spares?: Spares;
+  /** The network interface that `sockets` are held to, if any. */
+  readonly interface?: string;
   /** The time allowed for reaching the first host, and then for each reply. */
   readonly stepTimeoutMs?: number;
   /** Milliseconds on a clock that never goes back. */

@@ -43,6 +43,10 @@ export class Dialer {
     return new ProxyDial(dialer, route.hops, options).connect(target);
   }
 
+  forgetSpares(): void {
+    this.options.spares?.forget();
+  }
+
   /** For datagrams, which cannot fall back: the first step that the route's one PAC file names. */
   async firstStepOf(route: Route, target: Target): Promise<Route> {
     const [entry] = route.hops as [Proxy];
@@ -67,6 +71,7 @@ export class Dialer {
   }
 
   private optionsFor(exit: Exit): DialerOptions {
-    return exit.interface ? { ...this.options, sockets: socketsFor(exit, this.options.sockets) } : this.options;
+    if (!exit.interface) return this.options;
+    return { ...this.options, interface: exit.interface, sockets: socketsFor(exit, this.options.sockets) };
   }
 }

@@ -10,6 +10,7 @@ const STATUS_LINE = /^HTTP\/(\d\.\d) +(\d{3})(?!\d) *(.*)/;
 export const SWITCHING_PROTOCOLS = 101;
 const UNAUTHORIZED = 401;
 const PROXY_LOGIN_REQUIRED = 407;
+const REQUEST_TIMEOUT = 408;
 const LOGIN_STATUSES = [UNAUTHORIZED, PROXY_LOGIN_REQUIRED];
 const MAX_INTERIM_REPLIES = 8;
 /** Of a page that comes with a challenge. */
@@ -43,6 +44,10 @@ export function* exchange(login: HttpLogin, { method, target, stepName, write }:
     let answer: Answer;
     try {
       answer = yield* readAnswer(stepName, write(login.ask));
+      // It has tired of waiting, and has not read the request (RFC 9110, section 15.5.9).
+      if (method === 'CONNECT' && answer.status === REQUEST_TIMEOUT) {
+        throw new HangUp('PROXY_DENIED', `did not connect to ${target}: 408 Request Timeout.`);
+      }
     } catch (error) {
       throw error instanceof HangUp && login.survivesHangUp() ? new Redial() : error;
     }

@@ -1,9 +1,9 @@
 import { isIP, isIPv4 } from 'node:net';
 import type { Target } from '../address.ts';
 import { CulvertError, messageOf, type ErrorCode } from '../errors.ts';
-import type { Channel } from '../os/io.ts';
+import type { Channel, StreamSocket } from '../os/io.ts';
 import type { Proxy } from '../profile/model.ts';
-import { ChainProgress, scriptFor, type Script } from './chain.ts';
+import { ChainProgress, preludeFor, scriptFor, type Script } from './chain.ts';
 import { ConnectRace } from './connect-race.ts';
 import { Conversation } from './conversation.ts';
 import type { ByteChannel, DialerOptions, DialOptions } from './dial.ts';
@@ -14,6 +14,8 @@ import { HttpLogin } from './logins/http-login.ts';
 import { Logins } from './logins/logins.ts';
 import { codeOfConnectFailure, PendingDial } from './pending-dial.ts';
 import { checkSocks4Target } from './socks4.ts';
+import { Loan, showsStaleness } from './spares/loan.ts';
+import type { Prepare, Spare, Stock } from './spares/stock.ts';
 import { Witness } from './witness.ts';
 
 const NOTHING = new Uint8Array(0);
@@ -39,6 +41,11 @@ export class ProxyDial extends PendingDial {
   private isWaitingHere = false;
   private redials = 0;
   private witness: Witness | null = null;
+  private socket: StreamSocket | null = null;
+  private stock: Stock | null = null;
+  private loan: Loan | null = null;
+  private openedAt = 0;
+  private askedAt = 0;
 
   /** `limitMs` is for the whole attempt. Without it, each step has its own time. */
   constructor(dialer: DialerOptions, hops: readonly Proxy[], options: DialOptions, limitMs?: number) {
@@ -78,7 +85,7 @@ export class ProxyDial extends PendingDial {
       const last = this.chain.hops.at(-1)!;
       const isNamed = resolvedName && last.sendsName && last.protocol !== 'socks4';
       const unresolved = this.plan(isNamed ? { host: resolvedName, port: target.port } : target);
-      if (unresolved.length === 0) this.open();
+      if (unresolved.length === 0) this.setOut();
       else this.resolveThenOpen(unresolved).catch(this.onFailed);
     } catch (error) {
       this.onFailed(error);
@@ -140,17 +147,49 @@ export class ProxyDial extends PendingDial {
       chain.scripts[index] = scriptFor(chain.hop, { host: address, port }, this.logins);
     }
     chain.index = 0;
-    this.open();
+    this.setOut();
+  }
+
+  private setOut(): void {
+    this.stock = this.dialer.spares?.stockFor(this.chain.hops, this.dialer.interface) ?? null;
+    const spare = this.stock?.take();
+    if (spare) this.resume(spare);
+    else this.open();
+  }
+
+  private resume(spare: Spare): void {
+    const { chain } = this;
+    this.loan = new Loan(this.stock!, spare);
+    this.channel = spare.channel;
+    this.peerAddress = spare.peerAddress;
+    chain.index = chain.hops.length - 1;
+    chain.isOnSpare = true;
+    this.answered = preludeFor(chain.hop, this.logins) !== null;
+    this.witness?.resumedAt(chain.index, Number(this.answered));
+    this.talk(spare.channel, this.nextLeg()!, 0);
+  }
+
+  /** The spare was stale, which says nothing of the proxy or the target. */
+  private readonly replaceSpare = (): void => {
+    this.loan!.distrust();
+    this.answered = false;
+    this.redial();
+  };
+
+  private endLoan(): void {
+    this.loan?.end();
+    this.loan = null;
   }
 
   private open(): void {
+    this.openedAt = performance.now();
     this.witness?.setOut();
     const { host, port, protocol } = this.chain.hop;
     const leg = protocol === 'https' ? null : this.nextLeg();
     const opening = leg && 'message' in leg.first ? leg.first.message : null;
     const race = new ConnectRace(this.dialer.sockets, port, opening, {
       onConnected: (socket, sent, address) => {
-        this.channel = socket;
+        this.channel = this.socket = socket;
         this.peerAddress = address;
         if (leg) this.talk(socket, leg, sent);
         else this.proceed(socket, NOTHING);
@@ -174,6 +213,7 @@ export class ProxyDial extends PendingDial {
     let hasAsked = false;
     this.conversation = new Conversation(channel, handshake, first, {
       onStep: (step) => {
+        if (hasAsked) this.endLoan();
         this.answered ||= hasAsked;
         hasAsked = true;
         this.isWaitingHere = false;
@@ -185,19 +225,25 @@ export class ProxyDial extends PendingDial {
         this.awaited = 'the login';
       },
       onAgreed: (early) => this.proceed(channel, early),
-      onFailed: (error) => (error instanceof Redial ? this.redial() : this.onFailed(error)),
+      onFailed: (error) => {
+        if (error instanceof Redial) this.redial();
+        else if (this.loan && showsStaleness(error)) this.replaceSpare();
+        else this.onFailed(error);
+      },
     });
     this.conversation.start(sent);
   }
 
-  /** Begins again from the first hop, for a login that goes on over a new connection. */
+  /** Begins again from the first hop, for a login that goes on over a new connection, or in place of a spare. */
   private redial(): void {
     if (++this.redials > MAX_REDIALS)
       return this.refuse('PROXY_BAD_REPLY', 'keeps closing the connection during the login.');
     this.conversation?.stop();
     this.channel?.abort();
     this.channel = null;
+    this.endLoan();
     this.chain.index = 0;
+    this.chain.isOnSpare = false;
     this.awaited = 'the attempt to reach it again';
     this.play();
   }
@@ -237,6 +283,7 @@ export class ProxyDial extends PendingDial {
 
   protected override settle(): void {
     super.settle();
+    this.endLoan();
     this.conversation?.stop();
     for (const login of this.chain.logins) login.end();
   }
@@ -244,10 +291,28 @@ export class ProxyDial extends PendingDial {
   private finish(channel: Channel, early: Uint8Array): void {
     this.witness?.connected();
     this.succeed({ channel, early, via: this.chain.hops, peerAddress: this.peerAddress });
+    if (!this.stock || this.chain.isOnSpare) return;
+    const { hop, hops, scripts } = this.chain;
+    const preludes = [...scripts.slice(0, -1), preludeFor(hop, this.logins)];
+    this.stock.noteDial(this.askedAt - this.openedAt, ProxyDial.preparing(this.dialer, hops, preludes));
+  }
+
+  private static preparing(dialer: DialerOptions, hops: readonly Proxy[], scripts: (Script | null)[]): Prepare {
+    return () => {
+      const dial = new ProxyDial(dialer, hops, {}).play(...scripts);
+      const spare = dial.upstream.then(({ channel, early, peerAddress }): Spare => {
+        if (early.length === 0) return { channel: channel as ByteChannel, socket: dial.socket!, peerAddress };
+        channel.abort();
+        throw new CulvertError('PROXY_BAD_REPLY', 'spoke before it was asked.');
+      });
+      return { spare, cancel: () => dial.cancel() };
+    };
   }
 
   private begin(stepName: string): void {
     this.awaited = stepName;
+    this.askedAt = performance.now();
+    this.loan?.expectAcknowledgment(this.replaceSpare);
     this.witness?.stepped(this.chain.index);
     if (!this.isTimedAsWhole) this.timer?.refresh();
     this.options.onStep?.(this.chain.hop, stepName);
@@ -259,6 +324,8 @@ export class ProxyDial extends PendingDial {
 
   private testify(cause: unknown, isSilence: boolean): void {
     if (isSilence && this.isWaitingHere) return;
+    // Only a new connection can tell a proxy that hangs from a target that does.
+    if (isSilence) this.loan?.distrust();
     this.witness?.failed(this.chain.index, { cause, explained: this.chain.explain(cause), isSilence });
   }
 

@@ -30,9 +30,9 @@ const GREETING = greeting([METHOD.none]);
 const GREETING_WITH_LOGIN = greeting([METHOD.none, METHOD.password]);
 
 /** SOCKS5 CONNECT (RFC 1928). Messages are not sent ahead of replies: some servers drop what they did not expect. */
-export function* socks5(proxy: Proxy, target: Target, logins: Logins): Handshake {
+export function* socks5(proxy: Proxy, target: Target, logins: Logins, isGreeted = false): Handshake {
   const message = encodeAddressed([VERSION, CONNECT, 0], target);
-  yield* greet(proxy, logins);
+  if (!isGreeted) yield* greet(proxy, logins);
   const reply = yield { name: 'the request to connect', message, measureReply };
   if (reply[1] === SUCCEEDED) return;
   const [code, reason] = failureOf(reply);
@@ -55,7 +55,8 @@ export function* socks5Associate(proxy: Proxy, logins: Logins, onRelay: (relay: 
   );
 }
 
-function* greet(proxy: Proxy, logins: Logins): Handshake {
+/** All that comes before a request. */
+export function* greet(proxy: Proxy, logins: Logins): Handshake {
   const { login } = proxy;
   const method = (yield login ? GREETING_WITH_LOGIN : GREETING)[1];
   if (method === METHOD.password && login) yield* logIn(login, logins.useOf(proxy, 'socks5'));

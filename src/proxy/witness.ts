@@ -44,6 +44,13 @@ export class Witness {
     this.since = performance.now();
   }
 
+  /** The dial goes on from a spare, where that hop has answered `steps` already. */
+  resumedAt(index: number, steps: number): void {
+    this.setOut();
+    this.index = index;
+    this.steps = steps;
+  }
+
   stepped(index: number): void {
     this.advanceTo(index);
     this.steps++;

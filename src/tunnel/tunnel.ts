@@ -47,10 +47,14 @@ export class Tunnel {
   }
 
   /** On failure, the parts are closed. */
-  async start({ killSwitch = false, capture, onHostChange }: StartOptions): Promise<void> {
+  async start({ killSwitch = false, capture, ...options }: StartOptions): Promise<void> {
     const { link, tcp, udp, judge, network, observer, warnings } = this.parts;
     const warn = (text: string): void => observer.notice('error', text);
     const { name: device, mtu } = link.device;
+    const onHostChange = (): void => {
+      this.services.dialer.forgetSpares();
+      options.onHostChange?.();
+    };
     this.shareRules();
     link.start({ tcp, udp });
     try {
@@ -129,6 +133,7 @@ export class Tunnel {
     identities.setProfile(rules.decider.profile);
     guards.setProfile(rules.decider.profile);
     dialer.logins.setProfile(rules.decider.profile);
+    dialer.forgetSpares();
     health.setProfile(rules.decider.profile);
     names.setPolicy(namePolicy(rules.decider, dialer));
   }
@@ -157,6 +162,7 @@ export class Tunnel {
     this.parts.udp.closeAll();
     this.services.names.close();
     this.services.identities.close();
+    this.services.dialer.forgetSpares();
     this.services.dialer.logins.close();
     this.services.health.setProfile({ proxies: [] });
   }

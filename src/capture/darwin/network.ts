@@ -1,5 +1,5 @@
 import { DNS_PORT, type Endpoint } from '../../address.ts';
-import { CulvertError, messageOf } from '../../errors.ts';
+import { CulvertError, messageOf, unlessFails } from '../../errors.ts';
 import { packageFile } from '../../package-files.ts';
 import type { SystemResolver } from '../../system-resolver.ts';
 import type { Warnings } from '../../warnings.ts';
@@ -30,6 +30,7 @@ export class DarwinNetwork implements HostNetwork {
     findNearby,
     deniedNames: PRIVATE_RELAY,
   };
+  readonly stamp = (): string => unlessFails(() => this.routes.networkStamp()) ?? '';
   private readonly commands: Commands;
   private readonly killSwitch: KillSwitch;
   private readonly routes: RouteTable;

@@ -10,6 +10,7 @@ export interface TunnelFlags {
   readonly proxy?: readonly string[];
   readonly proxyCa?: string;
   readonly proxyAuth?: AuthScheme;
+  readonly spares?: boolean;
   readonly dns?: DnsMode;
   readonly dnsResolver?: string;
   readonly udp?: UdpMode;
@@ -48,6 +49,7 @@ export function addTunnelOptions(command: Command): Command {
     .addOption(proxy)
     .option('--proxy-ca <file>', "for an https:// --proxy: trust this certificate authority in place of the system's")
     .addOption(new Option('--proxy-auth <scheme>', 'for an HTTP --proxy: the only way to log in').choices(AUTH_SCHEMES))
+    .option('--no-spares', 'for --proxy: connect to it only on need, as when it charges by the connection')
     .addOption(new Option('--dns <mode>', 'who resolves names; overrides the profile').choices(DNS_MODES))
     .option('--dns-resolver <host[:port]>', 'the server asked through the proxy for MX, SRV, TXT and the like')
     .addOption(new Option('--udp <mode>', 'what happens to UDP; overrides the profile').choices(UDP_MODES))

@@ -41,6 +41,7 @@ export const proxyChange = z
     auth: z.enum(['auto', ...AUTH_SCHEMES]),
     appearAsBrowser: z.boolean(),
     sendsName: z.boolean(),
+    spares: z.boolean(),
     userAgent: text,
     ca: z.string(),
   })

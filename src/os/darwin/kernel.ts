@@ -27,6 +27,7 @@ export const DARWIN_ABI: Abi = {
   SO_KEEPALIVE: 8,
   // SO_LINGER_SEC: the plain option counts in ticks.
   SO_LINGER: 0x1080,
+  sendQueue: { option: 0x1024 },
   RLIMIT_NOFILE: 8,
   sockaddrHasLength: true,
   errno: ERRNO,

@@ -14,6 +14,7 @@ export const LINUX_ABI: Abi = {
   SO_ERROR: 4,
   SO_KEEPALIVE: 9,
   SO_LINGER: 13,
+  sendQueue: { ioctl: 0x5411 },
   SO_BINDTOIFINDEX: 62,
   RLIMIT_NOFILE: 7,
   sockaddrHasLength: false,

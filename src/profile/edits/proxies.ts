@@ -23,6 +23,7 @@ export interface LoginChange {
 export interface ProxyChange
   extends Partial<Endpoint>, Pick<Proxy, 'label' | 'appearAsBrowser' | 'sendsName' | 'userAgent' | 'ca' | 'script'> {
   readonly auth?: AuthScheme | 'auto';
+  readonly spares?: boolean;
   readonly login?: LoginChange | null;
 }
 
@@ -95,6 +96,7 @@ function changedProxy(profile: Profile, old: Proxy, change: ProxyChange): Proxy 
     userAgent: userAgent === undefined ? old.userAgent : checkedText('user agent', userAgent) || undefined,
     appearAsBrowser: (change.appearAsBrowser ?? old.appearAsBrowser) || undefined,
     sendsName: (change.sendsName ?? old.sendsName) || undefined,
+    spares: (change.spares ?? old.spares) === false ? false : undefined,
   }) as Proxy;
 }
 

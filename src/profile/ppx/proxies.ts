@@ -100,6 +100,7 @@ export function readProxy(element: XmlElement, context: ProxyContext): Proxy {
         ...(login && { login: protocol.startsWith('socks4') ? { username: login.username, password: '' } : login }),
         ...((readBits(element) & APPEAR_AS_BROWSER) !== 0n && { appearAsBrowser: true }),
         ...((readBits(element) & SEND_NAME) !== 0n && { sendsName: true }),
+        ...(own && !readBoolean(own, 'spares', true) && { spares: false as const }),
         ...(userAgent && { userAgent }),
         ...(ca && { ca }),
       };
@@ -160,6 +161,7 @@ export function writeProxy(existing: XmlElement | undefined, proxy: Proxy, conte
   if (proxy.userAgent !== old?.userAgent) writeText(element, 'UserAgent', proxy.userAgent);
   if (proxy.script !== old?.script) writeText(own, 'Script', proxy.script);
   if (proxy.auth !== old?.auth) own.setAttribute('auth', proxy.auth);
+  if (proxy.spares !== old?.spares) own.setAttribute('spares', proxy.spares?.toString());
   if (proxy.ca !== old?.ca) writeText(own, 'CertificateAuthority', proxy.ca);
   if (!isDeepStrictEqual(proxy.login, old?.login)) writeLogin(element, own, proxy.login, context.encrypted);
   if (own.nodes.length > 0 || own.attributes.size > 1) context.own.set(proxy.id, own);

@@ -29,6 +29,7 @@ interface ProxyFlags extends EditFlags, Pick<Proxy, 'label' | 'appearAsBrowser' 
   readonly host?: string;
   readonly port?: number;
   readonly login?: boolean;
+  readonly spares?: boolean;
   /** A file, or false for --no-ca. */
   readonly ca?: string | false;
 }
@@ -68,6 +69,7 @@ function asJson(profile: Profile, proxy: Proxy): object {
     hasPassword: login !== undefined && login.password !== '',
     appearAsBrowser: proxy.appearAsBrowser ?? false,
     sendsName: proxy.sendsName ?? false,
+    spares: proxy.spares ?? true,
     userAgent: proxy.userAgent ?? null,
     hasCa: proxy.ca !== undefined,
     isDefault: action?.kind === 'proxy' && action.id === id,
@@ -92,11 +94,11 @@ async function readLogin(flags: ProxyFlags, url?: Proxy): Promise<ProxyChange['l
 
 async function readChange(flags: ProxyFlags, url?: Proxy): Promise<ProxyChange> {
   const { host, port } = url ?? flags;
-  const { label = url?.label, auth, appearAsBrowser, sendName: sendsName, userAgent } = flags;
+  const { label = url?.label, auth, appearAsBrowser, sendName: sendsName, spares, userAgent } = flags;
   const ca = typeof flags.ca === 'string' ? readAuthorityFile(flags.ca) : flags.ca === false ? '' : undefined;
   const login = await readLogin(flags, url);
   const { protocol, script } = url ?? {};
-  return given({ protocol, host, port, script, label, auth, appearAsBrowser, sendsName, userAgent, ca, login });
+  return given({ protocol, host, port, script, label, auth, appearAsBrowser, sendsName, spares, userAgent, ca, login });
 }
 
 function asDefault(profile: Profile, id: number): Profile {
@@ -185,6 +187,8 @@ function addProxyOptions(command: Command): Command {
     .option('--ask-password', 'ask for the password, unless CULVERT_PROXY_PASSWORD has it')
     .addOption(new Option('--auth <scheme>', 'HTTP proxies: how to log in').choices(['auto', ...AUTH_SCHEMES]))
     .option('--send-name', "ask it for the host's name, where that is known, even under local DNS")
+    .option('--spares', 'keep a few connections to it ready while it is in use, as for a new proxy')
+    .option('--no-spares', 'connect to it only on need, as when it charges by the connection')
     .option('--appear-as-browser', "HTTP proxies: send a web browser's headers")
     .option('--user-agent <text>', 'HTTP proxies: the User-Agent to send')
     .option('--ca <file>', "https proxies: trust this certificate authority in place of the system's")

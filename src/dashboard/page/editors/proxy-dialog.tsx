@@ -26,6 +26,7 @@ type Form = Record<'host' | 'port' | 'script' | 'label' | 'username' | 'password
   passwordIn: string;
   appearAsBrowser: boolean;
   sendsName: boolean;
+  spares: boolean;
 };
 
 function formOf(proxy: Partial<ShownProxy> = {}): Form {
@@ -44,6 +45,7 @@ function formOf(proxy: Partial<ShownProxy> = {}): Form {
     ca,
     appearAsBrowser: proxy.appearAsBrowser ?? false,
     sendsName: proxy.sendsName ?? false,
+    spares: proxy.spares ?? true,
   };
 }
 
@@ -67,6 +69,7 @@ function proxyOf(form: Form, old?: ShownProxy): NewProxy {
     auth: sendsHeaders(form) ? form.auth : 'auto',
     appearAsBrowser: sendsHeaders(form) && form.appearAsBrowser,
     sendsName: form.protocol !== 'socks4' && form.sendsName,
+    spares: form.spares,
     userAgent: sendsHeaders(form) ? form.userAgent : '',
     ca: takesCa(form) ? form.ca : '',
   };
@@ -191,6 +194,11 @@ export function ProxyDialog({
       {form.protocol !== 'socks4' && (
         <CheckField label="Send the host's name, where it is known" {...bind('sendsName')} />
       )}
+      <CheckField
+        label="Keep a few connections ready"
+        hint="Turn it off if you pay by the connection."
+        {...bind('spares')}
+      />
       {sendsHeaders(form) && (
         <>
           <div class="ed-columns">
