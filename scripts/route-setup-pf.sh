@@ -41,11 +41,13 @@ listener_ports() {
   done
 }
 
-# Outgoing traffic keeps no state, since pf drops new flows once it has 10,000. The rules for incoming traffic are not
-# quick, so that the user's own still decide what comes in: they only note a flow, to let its replies out.
+# The rules for incoming traffic are not quick, so that the user's own still decide what comes in: they only note a flow,
+# to let its replies out. pf drops new flows once it has 10,000 states, so the tunnel's device keeps none.
 #
-# pf ignores `group` for a fragment. This computer's own packets are filtered before they are split. The rule
-# with `group` comes last: its lookup has been reported to deadlock the kernel on a tunnel's packets.
+# For `group`, pf waits for the list of sockets while the packet's own socket may be locked. The kernel's timers take
+# those locks in the other order, and the Mac then hangs. So only a flow's first packet may come as far as that test.
+#
+# pf ignores `group` for a fragment. This computer's own packets are filtered before they are split.
 switch_rules() {
   local ports earlier_sessions=
   ports=$(listener_ports)
@@ -55,14 +57,15 @@ pass in on ! lo0 proto udp from any to any port < $FIRST_EPHEMERAL_PORT keep sta
 pass in on ! lo0 inet proto icmp all icmp-type echoreq keep state
 pass in on ! lo0 inet6 proto icmp6 all icmp6-type echoreq keep state
 pass out quick on lo0 all flags any no state
-${device:+pass out quick on $device all flags any no state}
+${device:+pass quick on $device all flags any no state}
 block drop out quick all fragment
 block return out quick from { $ADDRESS4, $ADDRESS6 } to any
 pass out quick inet proto udp from any port 67:68 to any port 67:68 no state
 pass out quick inet6 proto udp from any port 546:547 to any port 546:547 no state
 pass out quick inet6 proto icmp6 all icmp6-type { 131, 132, 133, 134, 135, 136, 143 } no state
 $earlier_sessions
-pass out quick proto { tcp, udp } all group $GROUP flags any no state
+pass out quick proto tcp all group $GROUP flags S/SA keep state
+pass out quick proto udp all group $GROUP keep state
 block return out quick all label \"$LABEL\""
 }
 

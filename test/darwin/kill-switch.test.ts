@@ -72,7 +72,7 @@ describe('the kill switch on a fake Mac', function () {
     }
   });
 
-  it('lets out only what the table says, and keeps no state for it', () => {
+  it('lets out only what the table says, and keeps state only for its own flows', () => {
     const listener = (bound) => `tcp4       0      0  ${bound}     *.*      LISTEN\n`;
     mac.write('listeners', ['*.22', '*.22', '127.0.0.1.631', '::1.631', `${HERE}.8080`].map(listener).join(''));
     raise();
@@ -112,9 +112,37 @@ describe('the kill switch on a fake Mac', function () {
       'a forwarded fragment': { ...UDP, isFragment: true, group: undefined },
     };
     const { judge, states } = createFilter(mac.read('pf/anchor'));
-    for (const [name, packet] of Object.entries(passing)) expect(judge(packet), name).to.equal('pass');
     for (const [name, packet] of Object.entries(refused)) expect(judge(packet), name).not.to.equal('pass');
     expect([judge(SYN), states.size]).to.eql(['return', 0]);
+    for (const [name, packet] of Object.entries(passing)) expect(judge(packet), name).to.equal('pass');
+    expect([...states]).to.eql([`tcp,${SYN.from},${SYN.to}`, `udp,${V6.from},${V6.to}`]);
+  });
+
+  it("seeks a socket only for a flow's first packet, since the search can deadlock the kernel", () => {
+    raise();
+    const { group } = ownSocket();
+    const { judge, lookups } = createFilter(mac.read('pf/anchor'));
+    const later = ['A', 'PA', 'FA', 'R', 'RA', 'SA'];
+    for (const flags of ['S', ...later]) expect(judge({ ...SYN, group, flags })).to.equal('pass');
+    for (const flags of later) judge({ ...SYN, from: [HERE, 7000], flags });
+    for (const kind of [SYN, UDP]) judge({ ...kind, on: 'utun4', from: ['192.0.0.8', 50_001] });
+    for (let times = 0; times < 3; times++) judge({ ...UDP, group });
+    expect(lookups).to.eql([SYN, UDP].map((kind) => ({ ...kind, group })));
+  });
+
+  it("keeps the tunnel working where the user's rules let in only replies", () => {
+    raise();
+    const { group } = ownSocket();
+    const { judge } = createFilter(`${mac.read('pf/anchor')}\nblock in all\npass out all keep state`);
+    for (const kind of [SYN, UDP]) {
+      for (const call of [
+        { ...kind, group },
+        { ...kind, on: 'utun4', from: ['192.0.0.8', 50_001] },
+      ]) {
+        const reply = { ...call, direction: 'in', flags: 'SA', from: call.to, to: call.from };
+        expect([call, reply].map(judge), `${call.protocol} on ${call.on}`).to.eql(['pass', 'pass']);
+      }
+    }
   });
 
   it("lets replies out, and leaves it to the user's rules what comes in", () => {

@@ -87,7 +87,7 @@ export function parseRules(text) {
   });
 }
 
-function matches(rule, packet) {
+function matches(rule, packet, lookups) {
   const [set, mask] = rule.flags?.includes('/') ? rule.flags.split('/') : ['', ''];
   if (rule.direction && rule.direction !== packet.direction) return false;
   if (rule.on && (rule.on.name === packet.on) === rule.on.not) return false;
@@ -103,25 +103,28 @@ function matches(rule, packet) {
   if (packet.protocol === 'tcp' && [...mask].some((flag) => packet.flags.includes(flag) !== set.includes(flag))) {
     return false;
   }
-  return rule.group === undefined || rule.group === packet.group;
+  if (rule.group === undefined) return true;
+  lookups.push(packet);
+  return rule.group === packet.group;
 }
 
-/** `judge` gives pass, drop or return. A packet's ends are [address, port]. */
+/** `judge` gives pass, drop or return. A packet's ends are [address, port]. `lookups` has those whose socket was sought. */
 export function createFilter(text) {
   const rules = parseRules(text);
   const states = new Set();
+  const lookups = [];
   function judge(packet) {
     const flow = [
       packet.protocol,
       ...(packet.direction === 'out' ? [packet.from, packet.to] : [packet.to, packet.from]),
     ];
     if (!packet.isFragment && states.has(String(flow))) return 'pass';
-    const matched = rules.filter((rule) => matches(rule, packet));
-    const rule = matched.find(({ quick }) => quick) ?? matched.at(-1);
+    let rule;
+    for (const each of rules) if (!rule?.quick && matches(each, packet, lookups)) rule = each;
     if (rule?.keepsState) states.add(String(flow));
     return rule?.action ?? 'pass';
   }
-  return { judge, states };
+  return { judge, states, lookups };
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
