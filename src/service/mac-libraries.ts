@@ -15,8 +15,8 @@ const LOAD_COMMAND = /^ *cmd LC_(\w+_DYLIB|RPATH)\n *cmdsize \d+\n *(?:name|path
 type Copy = (source: string, target: string) => void;
 
 interface Links {
-  /** By the names that they are loaded under. A weak one may be missing. */
-  readonly libraries: ReadonlyMap<string, { readonly isWeak: boolean }>;
+  /** By the names that they are loaded under. */
+  readonly libraries: readonly string[];
   /** Where `@rpath` leads. */
   readonly searchPaths: readonly string[];
 }
@@ -30,7 +30,7 @@ function linksOf(file: string): Links {
   const commands = Array.from(stdout.matchAll(LOAD_COMMAND), ([, kind, name]) => ({ kind: kind!, name: name! }));
   const loads = commands.filter(({ kind, name }) => kind !== 'RPATH' && kind !== 'ID_DYLIB' && !SYSTEM.test(name));
   return {
-    libraries: new Map(loads.map(({ kind, name }) => [name, { isWeak: kind === 'LOAD_WEAK_DYLIB' }])),
+    libraries: [...new Set(loads.map(({ name }) => name))],
     searchPaths: [...new Set(commands.filter(({ kind }) => kind === 'RPATH').map(({ name }) => name))],
   };
 }
@@ -52,12 +52,12 @@ export function takeLibrariesAlong(node: string, copyOfNode: string, copy: Copy)
       path.replace(/^@(loader|executable)_path/, (_, kind) => dirname(kind === 'loader' ? source : node));
     const searched = [...searchPaths.map(spell), ...inherited];
 
-    function nameOfCopy(name: string, isWeak: boolean): string {
+    function nameOfCopy(name: string): string {
       const places = name.startsWith('@rpath/')
         ? searched.map((each) => name.replace('@rpath', () => each))
         : [spell(name)];
       const found = places.find((place) => place.startsWith('/') && existsSync(place));
-      if (!found && isWeak) return `missing-${basename(name)}`;
+      // A weak one too: dyld would go on to /usr/local/lib, which Homebrew gives to a user on Intel Macs.
       if (!found) throw new Error(`${source} needs ${name}, which is missing`);
       const real = realpathSync(found);
       if (!names.has(real)) {
@@ -72,11 +72,7 @@ export function takeLibrariesAlong(node: string, copyOfNode: string, copy: Copy)
     }
 
     relink(target, [
-      ...[...libraries].flatMap(([name, { isWeak }]) => [
-        '-change',
-        name,
-        `@executable_path/${FOLDER}/${nameOfCopy(name, isWeak)}`,
-      ]),
+      ...libraries.flatMap((name) => ['-change', name, `@executable_path/${FOLDER}/${nameOfCopy(name)}`]),
       ...searchPaths.flatMap((path) => ['-delete_rpath', path]),
     ]);
   }

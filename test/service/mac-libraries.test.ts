@@ -72,8 +72,7 @@ describe("root's copy of a Node with shared libraries, as Homebrew's", () => {
       'node/lib/libnode.dylib',
       'ID_DYLIB BREW/node/lib/libnode.dylib',
       'LOAD_DYLIB BREW/opt/libssl.dylib',
-      'LOAD_DYLIB @rpath/libz.dylib',
-      'LOAD_WEAK_DYLIB BREW/absent.dylib',
+      'LOAD_WEAK_DYLIB @rpath/libz.dylib',
     );
     binary('node/lib/libz.dylib');
     binary('ssl/libssl.3.dylib', 'REEXPORT_DYLIB @loader_path/libz.dylib', 'RPATH BREW/lib');
@@ -85,7 +84,7 @@ describe("root's copy of a Node with shared libraries, as Homebrew's", () => {
     expect(read('node')).to.eql(['node/bin/node', ...own('libnode'), '/usr/lib/libSystem.B.dylib']);
     expect(Object.fromEntries(fs.readdirSync(join(top, 'root/lib')).map((name) => [name, read(`lib/${name}`)]))).to.eql(
       {
-        'libnode.dylib': ['node/lib/libnode.dylib', ...own('libssl.3', 'libz', 'missing-absent')],
+        'libnode.dylib': ['node/lib/libnode.dylib', ...own('libssl.3', 'libz')],
         'libssl.3.dylib': ['ssl/libssl.3.dylib', ...own('3-libz')],
         'libz.dylib': ['node/lib/libz.dylib'],
         '3-libz.dylib': ['ssl/libz.dylib', ...own('libssl.3')],
@@ -96,6 +95,8 @@ describe("root's copy of a Node with shared libraries, as Homebrew's", () => {
   it('is refused when a library is missing, or a tool is', () => {
     binary('node/bin/node', 'LOAD_DYLIB /usr/lib/../../nowhere/libuv.dylib');
     expect(take).to.throw('libuv.dylib, which is missing');
+    binary('node/bin/node', 'LOAD_WEAK_DYLIB BREW/absent.dylib');
+    expect(take).to.throw('absent.dylib, which is missing');
     put('tools/otool', '#!/bin/sh\necho "xcode-select: note: No developer tools were found" >&2; exit 1');
     expect(take).to.throw('xcode-select --install');
   });
