@@ -1,11 +1,11 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { SERVICE_LAST_OUTPUT } from '../control/socket-path.ts';
 import { CulvertError, messageOf } from '../errors.ts';
 import type { ServiceManager, ServiceSpec } from './manager.ts';
 import { findUnprotected, stageCopy } from './root-copy.ts';
+import { startAndWatch } from './start-watch.ts';
 
 /** Kept in the service's folder. */
 export interface Installed {
@@ -15,8 +15,6 @@ export interface Installed {
 }
 
 const RECORD = 'service.json';
-/** A service that cannot start has ended by then. */
-const SETTLE_MS = 1500;
 
 export function readInstalled({ folder }: ServiceManager): Installed | null {
   try {
@@ -68,23 +66,6 @@ function requireProtectedPlaces({ folder, file }: ServiceManager): void {
   throw new CulvertError('NOT_PERMITTED', `${message} Make it root's, and writable by root only.`);
 }
 
-async function startAndWatch(manager: ServiceManager, start: () => void): Promise<void> {
-  remove(SERVICE_LAST_OUTPUT);
-  const earlier = readText(manager.outputFile) ?? '';
-  try {
-    start();
-    await sleep(SETTLE_MS);
-    if (manager.state().pid !== null) return;
-    const remedy = 'Run "culvert up" to see why, then install again.';
-    throw new CulvertError('HOST_SETUP_FAILED', `The service ended as soon as it started. ${remedy}`);
-  } catch (error) {
-    const output = readText(manager.outputFile) ?? '';
-    const lines = output.slice(output.startsWith(earlier) ? earlier.length : 0).split('\n');
-    const cause = lines.findLast((line) => line.startsWith('culvert: '))?.replace('culvert: ', '');
-    throw cause ? new CulvertError('HOST_SETUP_FAILED', `The service ended as soon as it started: ${cause}`) : error;
-  }
-}
-
 /** A service that was killed leaves its kill switch on, which only `down` lifts. */
 function liftKillSwitch(installed: Installed | null): void {
   if (!installed?.spec.killSwitch) return;
@@ -115,6 +96,7 @@ async function switchOver(manager: ServiceManager, spec: ServiceSpec): Promise<v
   try {
     renameSync(staging, folder);
     writeFiles(manager, files);
+    remove(SERVICE_LAST_OUTPUT);
     await startAndWatch(manager, start);
   } catch (error) {
     if (!kept) await manager.stop();

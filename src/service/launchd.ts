@@ -1,6 +1,6 @@
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { SERVICE_FOLDER } from '../control/socket-path.ts';
+import { SERVICE_FOLDER, SERVICE_SOCKET } from '../control/socket-path.ts';
 import { CulvertError } from '../errors.ts';
 import { attempt, generationsOf, hookArguments, KEEP_KILL_SWITCH, OUTPUT_FILE, plainText } from './manager.ts';
 import { run, STOP_SECONDS, upArguments } from './manager.ts';
@@ -78,9 +78,12 @@ export const launchd: ServiceManager = {
   start() {
     // The output names hosts, and launchd would create the file readable by all.
     writeFileSync(LOG, '', { flag: 'a', mode: 0o600 });
+    // A killed run leaves it.
+    rmSync(SERVICE_SOCKET, { force: true });
     run('launchctl', 'enable', TARGET);
     run('launchctl', 'bootstrap', 'system', FILE);
   },
+  isStarting: () => !existsSync(SERVICE_SOCKET),
   async stop() {
     const { complaint } = attempt('launchctl', 'bootout', TARGET);
     // bootout can return early, and a bootstrap fails until the old job is gone.

@@ -55,6 +55,8 @@ export interface ServiceManager {
   state(): ServiceState;
   /** Starts what `file` describes, now and at every boot. */
   start(): void;
+  /** For a manager whose `start` does not wait for the tunnel. */
+  isStarting?(): boolean;
   /** Waits for the process to end. A service that is not running is no error. */
   stop(): Promise<void>;
   /** Removes its files, and what the manager keeps of a stopped service. */
