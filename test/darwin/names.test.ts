@@ -97,6 +97,20 @@ describe('names on a fake Mac', function () {
       expect(scutil()).to.not.include(TUNNEL.address);
     });
 
+    for (const victim of ['scutil', 'shell']) {
+      it(`goes on following the settings after the watcher's ${victim} is killed`, async () => {
+        await start('proxy');
+        const watcher = () => mac.has('watcher-pid') && Number(mac.read('watcher-pid'));
+        await waitFor(watcher);
+        const pid = watcher();
+        const parent = Number(/^PPid:\s*(\d+)/m.exec(fs.readFileSync(`/proc/${pid}/status`, 'utf8'))[1]);
+        process.kill(victim === 'shell' ? parent : pid, 'SIGKILL');
+        await waitFor(() => watcher() && watcher() !== pid);
+        vpn('corp.test', '10.8.0.53');
+        await waitFor(() => systemAsks('wiki.corp.test') === TUNNEL.address);
+      });
+    }
+
     it('covers more domains than fit on a line of scutil', async () => {
       const domains = Array.from({ length: 40 }, (_, index) => `${'d'.repeat(60)}${index}.test`);
       vpn(domains.join(' '), '10.8.0.53');
