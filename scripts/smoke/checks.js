@@ -92,7 +92,8 @@ export const SERVICE_CHECKS = {
     await trial.culvert('service', 'install', '--kill-switch');
     await trial.fetchProxied();
     await fetchDirect();
-    await run(...trial.asRoot, 'launchctl', 'bootout', 'system/culvert-tun');
+    // bootout may fail while the job is still ending.
+    await run(...trial.asRoot, 'launchctl', 'bootout', 'system/culvert-tun').catch(() => {});
     await eventually(() => expectBlocked(trial, fetchDirect));
     await trial.culvert('service', 'uninstall');
     await fetchDirect();

@@ -37,7 +37,7 @@ describe('the whole tunnel on a fake Mac', function () {
   const thenStop = (test) => () => test().finally(() => tunnel.stop());
 
   function nextSocketIs(pid, transport, remote) {
-    mac.sockets.push({ transport, pid, remote, local: { address: '192.0.0.8', port: kernel.lastPort + 1 } });
+    mac.sockets.push({ transport, pid, remote, local: { address: kernel.address, port: kernel.lastPort + 1 } });
     return remote;
   }
 
@@ -93,6 +93,12 @@ describe('the whole tunnel on a fake Mac', function () {
     async 'says "time exceeded" for an unreachable target, since macOS waits on after "unreachable"'() {
       const socket = await kernel.connect(nextSocketIs(301, 'tcp', { address: '192.0.2.1', port: 80 }));
       expect(socket.error).to.include({ type: 11, code: 0 });
+    },
+
+    async 'says so over IPv6 too'() {
+      kernel.address = 'fd63:756c:7665::1';
+      const socket = await kernel.connect(nextSocketIs(301, 'tcp', { address: '2001:db8:2::10', port: 80 }));
+      expect(socket.error).to.include({ protocol: 58, type: 3, code: 0 });
     },
 
     async 'carries a datagram above the default size limit, both ways'() {
