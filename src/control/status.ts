@@ -12,6 +12,8 @@ export interface Status extends Counters {
   readonly profile: string | null;
   readonly profilePath: string | null;
   readonly dnsMode: DnsMode | null;
+  /** The profile's options that flags have overridden. Absent if there are none. */
+  readonly overridden?: readonly string[];
   /** Whether it refuses traffic just now, with a tunnel or without. */
   readonly killSwitch: boolean;
   /** Null while no tunnel runs. */

@@ -107,6 +107,7 @@ export class Session {
   status(): Status {
     const running = this.current !== null;
     const killSwitch = this.parts.platform.network.isKillSwitchOn?.() === true;
+    const byFlags = Object.keys(this.settings.overrides);
     return {
       running,
       state: running ? (this.lock ? 'locked' : 'running') : 'paused',
@@ -115,6 +116,7 @@ export class Session {
       profile: this.location?.name ?? null,
       profilePath: this.location?.path ?? null,
       dnsMode: this.profile.options.dnsMode,
+      ...(byFlags.length > 0 && { overridden: byFlags }),
       killSwitch,
       capture: this.current?.capture ?? null,
       uptimeSeconds: running ? Math.floor((Date.now() - this.startedAt) / 1000) : 0,

@@ -63,7 +63,7 @@ export class PageServer {
 
   constructor(store: ProfileStore, keys: Keyring) {
     this.context = { store, keys, masterPasswords: new MasterPasswords(keys), history: new EditHistory() };
-    this.switchboard = new Switchboard(store);
+    this.switchboard = new Switchboard(store, keys);
     this.routes = [...ROUTES, ...powerRoutes(this.switchboard)];
     this.http.maxConnections = MAX_CLIENTS;
   }

@@ -156,6 +156,7 @@ describeInLab('choosing programs in the page', (lab) => {
     expect(await shown.page.getByRole('alert').count()).to.equal(0);
     await box.press('Enter');
     await shown.page.getByText('The test failed.').waitFor();
+    await shown.page.getByRole('img', { name: 'Step 1', exact: true }).waitFor();
 
     await press('Change…');
     await dialog()

@@ -1,11 +1,8 @@
-import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { expect } from 'chai';
 import { FAR, networkState, runCulvert, startTunnel } from '../../lab/index.ts';
 import { describeInLab, needsTools } from '../../lab/mocha.ts';
+import { accessibilityFaults } from './accessibility.ts';
 import { launchBrowser, openPage, startDashboard } from './browser.ts';
-
-const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
 
 describeInLab("the dashboard's start and stop", function (lab) {
   let browser, page, problems, untouched, address;
@@ -13,10 +10,7 @@ describeInLab("the dashboard's start and stop", function (lab) {
   const inStatusBar = (text) => page.getByRole('contentinfo').getByText(text, { exact: true });
   const button = (name) => page.getByRole('main').getByRole('button', { name, exact: true });
 
-  async function expectAccessible() {
-    const { violations } = await page.evaluate(`${AXE}; axe.run()`);
-    expect(violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`)).to.deep.equal([]);
-  }
+  const expectAccessible = async () => expect(await accessibilityFaults(page)).to.deep.equal([]);
 
   before(async function () {
     needsTools(this, 'chromium');
@@ -48,6 +42,14 @@ describeInLab("the dashboard's start and stop", function (lab) {
     expect(await status()).to.include({ running: true, profile: null });
     await tunnel.stop();
     await page.getByText('which it does not follow').waitFor({ state: 'detached' });
+  });
+
+  it('does not restart a tunnel without the options that flags gave it', async () => {
+    const tunnel = await startTunnel(lab.pc, ['--dns', 'proxy']);
+    await page.getByRole('link', { name: 'Start and stop' }).click();
+    await page.getByText('without the options that it was given').waitFor();
+    expect((await status()).overridden).to.eql(['dnsMode']);
+    await tunnel.stop();
   });
 
   it('chooses the kill switch, starts, and lifts what a kill left, by keyboard', async () => {

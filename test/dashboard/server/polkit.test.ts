@@ -183,8 +183,11 @@ describeInLab("the dashboard's power, for a user with real polkit", function (la
     await asAnn(['profile', 'encrypt', 'master'], { CULVERT_MASTER_PASSWORD: 'right' });
     await change('start');
     expect(await ask('status')).to.include({ state: 'locked', killSwitch: true });
-    const { state, pid } = await ask('unlock', { password: 'right' });
-    expect(state).to.equal('running');
+    expect(await ask('unlock', { password: 'right' })).to.include({ state: 'running' });
+    await changeUnasked('stop');
+    await change('start');
+    const { state, pid } = await ask('status');
+    expect(state, 'with the key that the page has by now').to.equal('running');
     process.kill(pid, 'SIGKILL');
     await waitFor(async () => (await ask('status')).warnings?.[0]?.code === 'kill-switch-alone');
     await change('stop');

@@ -17,6 +17,8 @@ interface Props extends EditorProps {
   readonly subject: Pick<ProxyTestRequest, 'id' | 'proxy'> | null;
   readonly atOnce?: boolean;
   readonly firstTarget?: string;
+  /** Told whenever a failure comes into view, or leaves it. */
+  onFailing?(isFailing: boolean): void;
 }
 
 function verdictOf({ ok, target, steps }: ProxyTestReply): string {
@@ -34,7 +36,7 @@ function toneOf({ ok, steps }: ProxyTestReply): string {
   return !ok ? 'error' : doubtIn(steps) ? '' : 'ed-ok';
 }
 
-export function ProxyTest({ profile, subject, atOnce, firstTarget = '' }: Props): JSX.Element {
+export function ProxyTest({ profile, subject, atOnce, firstTarget = '', onFailing }: Props): JSX.Element {
   const [target, setTarget] = useState(firstTarget);
   const [result, setResult] = useState<{ tested: string; reply: ProxyTestReply } | null>(null);
   const task = useTask();
@@ -58,6 +60,11 @@ export function ProxyTest({ profile, subject, atOnce, firstTarget = '' }: Props)
   useEffect(() => void (atOnce && test()), []);
   useEffect(task.forgetFailure, [tested, target]);
   const reply = result?.tested === tested ? result.reply : null;
+  const isFailing = reply?.ok === false;
+  useEffect(() => {
+    onFailing?.(isFailing);
+    return () => onFailing?.(false);
+  }, [isFailing]);
   return (
     <section class="ed-test" aria-label="Proxy test">
       <div class="row">

@@ -7,6 +7,7 @@ import { isNothingSetUp } from '../start/first-page.ts';
 import { START_PAGE } from '../start/start-page.tsx';
 import { Store, useStore } from '../store.ts';
 import { Notices } from './notices.tsx';
+import { POWER_PAGE } from './power-page.tsx';
 import { StatusBar } from './status-bar.tsx';
 
 const SECTIONS = [
@@ -47,7 +48,7 @@ export function App(): VNode {
         ])}
       </nav>
       <main>
-        <Notices hasOwnStart={current === START_PAGE} />
+        <Notices hasOwnStart={current === START_PAGE || current === POWER_PAGE} />
         <current.Page />
       </main>
       <StatusBar />

@@ -13,7 +13,9 @@ export function Notices({ hasOwnStart }: { hasOwnStart: boolean }): VNode {
   const shown = warnings.filter(({ code }) => code !== 'password-locked' || state !== 'locked');
   return (
     <>
-      {!(hasOwnStart && state === 'stopped') && <StateNotice state={state} isBlocked={status?.killSwitch === true} />}
+      {!(hasOwnStart && (state === 'stopped' || state === 'paused')) && (
+        <StateNotice state={state} isBlocked={status?.killSwitch === true} />
+      )}
       {shown.map((warning) => (
         <WarningBanner key={warning.code} warning={warning} />
       ))}

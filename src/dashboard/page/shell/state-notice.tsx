@@ -17,7 +17,6 @@ function Consequence(): VNode {
 }
 
 export function StateNotice({ state, isBlocked }: { state: LinkState; isBlocked: boolean }): VNode | null {
-  if ((state === 'stopped' || state === 'paused') && location.hash === `#/${POWER_PAGE.id}`) return null;
   switch (state) {
     case 'stopped':
       return (

@@ -21,6 +21,7 @@ interface Props extends EditorProps {
   /** The proxy or chain that the steps are about. */
   readonly way: Action | null;
   onWay(way: Action): void;
+  onFailing(isFailing: boolean): void;
 }
 
 async function proxyIn(line: string): Promise<NewProxy> {
@@ -78,7 +79,7 @@ function PasteBox({ profile, onAdd, onForm }: EditorProps & { onAdd(): void; onF
   );
 }
 
-export function ProxyStep({ profile, way, onWay }: Props): JSX.Element {
+export function ProxyStep({ profile, way, onWay, onFailing }: Props): JSX.Element {
   const [dialog, openDialog] = useDialog();
   const proxy = way?.kind === 'proxy' ? profile.proxies.find(({ id }) => id === way.id) : undefined;
   const version = JSON.stringify(proxy ?? null);
@@ -136,6 +137,7 @@ export function ProxyStep({ profile, way, onWay }: Props): JSX.Element {
           key={`${version} ${saves}`}
           profile={profile}
           subject={{ id: proxy.id }}
+          onFailing={onFailing}
           firstTarget={`${TEST_HOST}:443`}
           atOnce={(editedFrom !== null && editedFrom !== version) || saves !== savesTested.current}
         />

@@ -57,6 +57,7 @@ function TunnelStep({ profile, list }: EditorProps & ListProps): JSX.Element {
 function Steps({ profile, list }: EditorProps & ListProps): JSX.Element {
   const { status, connections } = useStore(live);
   const [wanted, setWanted] = useState<Action | null>(null);
+  const [isFailing, setFailing] = useState(false);
   const way = wayOf(profile, wanted);
   const isRunning = status?.running === true && status.profilePath === profile.path;
   const seen = isRunning ? proxiedAmong(connections) : [];
@@ -67,8 +68,8 @@ function Steps({ profile, list }: EditorProps & ListProps): JSX.Element {
           <p>Coming from Proxifier? Its profiles work as they are.</p>
           <ImportButton list={list} label="Import a profile…" activates />
         </div>
-        <Step number={1} title="Paste your proxy" isDone={way !== null}>
-          <ProxyStep profile={profile} way={way} onWay={setWanted} />
+        <Step number={1} title="Paste your proxy" isDone={way !== null && !isFailing}>
+          <ProxyStep profile={profile} way={way} onWay={setWanted} onFailing={setFailing} />
         </Step>
         <Step
           number={2}

@@ -10,9 +10,11 @@ import { unlessFails } from '../../../errors.ts';
 import { desktopEntrySetting } from '../../desktop-entry.ts';
 import type { PowerSetting, PowerState } from './wire.ts';
 
-/** A restart takes the active profile, which may send direct all that `up --proxy` or `up --profile` covers now. */
-function obstacleToRestart({ running, service, profilePath }: Status, store: ProfileStore): string | null {
-  if (!running || service || profilePath === unlessFails(() => store.locate().path)) return null;
+/** A restart takes the active profile, which may send direct all that `--proxy`, `--profile`, `--dns` or `--udp` covers now. */
+function obstacleToRestart({ running, service, profilePath, overridden }: Status, store: ProfileStore): string | null {
+  if (!running || service) return null;
+  if (overridden) return 'This would restart the tunnel without the options that it was given. Stop it first.';
+  if (profilePath === unlessFails(() => store.locate().path)) return null;
   return 'This would restart the tunnel with the active profile, which it does not follow. Stop it first.';
 }
 

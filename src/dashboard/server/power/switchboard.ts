@@ -1,6 +1,9 @@
+import { callTunnel } from '../../../control/client.ts';
 import { statusInForce } from '../../../daemon/status-in-force.ts';
 import { CulvertError } from '../../../errors.ts';
 import { writeNote } from '../../../owner/notes.ts';
+import type { MasterEncryption } from '../../../profile/model.ts';
+import type { Keyring } from '../../../profile/secrets/keyring.ts';
 import type { ProfileStore } from '../../../profile/store.ts';
 import type { Change } from './changes.ts';
 import { runErrand } from './errand.ts';
@@ -13,9 +16,11 @@ const PROMPT_LIMIT_MS = 240_000;
 /** Makes one change at a time, so that there is never a second prompt. */
 export class Switchboard {
   private readonly store: ProfileStore;
+  private readonly keys: Keyring;
   private current: { name: string; stop: AbortController; done: Promise<PowerReply> } | null = null;
 
-  constructor(store: ProfileStore) {
+  constructor(store: ProfileStore, keys: Keyring) {
+    this.keys = keys;
     this.store = store;
   }
 
@@ -47,6 +52,13 @@ export class Switchboard {
       state: powerState(status, this.store),
       run: (errand) => runErrand(errand, stop),
     });
+    if (!failure) await this.passKeyOn().catch(() => {});
     return { ...powerState(await statusInForce(), this.store), failure };
+  }
+
+  /** A master password that was typed into the page is not asked for again. If this fails, the page asks. */
+  private async passKeyOn(): Promise<void> {
+    const { encryption } = await callTunnel<{ encryption: MasterEncryption | null }>('GET', '/lock');
+    if (encryption && this.keys.keyFor(encryption)) await callTunnel('POST', '/unlock', { keys: this.keys.snapshot() });
   }
 }
