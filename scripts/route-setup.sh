@@ -6,7 +6,7 @@
 #   route-setup.sh down [--device NAME] [--keep-kill-switch]
 #   route-setup.sh status [--device NAME]
 #   route-setup.sh hold [--kill-switch]    starts a lasting holder of the kill switch; the flag turns the switch on
-#   route-setup.sh leave                   prepares a switch that is on for the end of its holder
+#   route-setup.sh leave [--kill-switch]   prepares a switch for the end of its holder or tunnel; the flag turns it on
 #
 # All can be repeated. No existing route or rule is touched: `up` adds policy rules that lead to a table of its own.
 # The table's routes vanish with the device, and from then on the rules match nothing. See docs/internals/capture.md.

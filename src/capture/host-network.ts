@@ -67,6 +67,8 @@ export interface HostNetwork {
   capture(options: CaptureOptions): Promise<void>;
   /** Has an effect while there is a gate. */
   setReach?(reach: Reach): Promise<void>;
+  /** Turns the kill switch on beside another process's tunnel, ahead of taking its place. */
+  raiseKillSwitch?(): Promise<void>;
   /** Undoes `capture`, and removes whatever a killed tunnel left. */
   release(options?: { keepKillSwitch?: boolean }): Promise<void>;
   /** Changes nothing, and needs no rights. */

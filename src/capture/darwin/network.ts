@@ -82,6 +82,10 @@ export class DarwinNetwork implements HostNetwork {
     await flushCaches(this.commands);
   }
 
+  async raiseKillSwitch(): Promise<void> {
+    await this.runScript(['hold', '--kill-switch']);
+  }
+
   async release({ keepKillSwitch = false } = {}): Promise<void> {
     await this.killSwitch.stopWatching();
     this.warnings?.clear('repair-failed');

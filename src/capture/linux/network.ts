@@ -12,7 +12,14 @@ import { probeKillSwitch } from './kill-switch.ts';
 import { followLinkDomains } from './link-domains.ts';
 import { followNetworkManager } from './network-managers.ts';
 import { createResolverList } from './resolvers.ts';
-import { captureRoutes, findLeftovers, releaseRoutes, vpnMarksIn, type RouteOptions } from './routes.ts';
+import {
+  captureRoutes,
+  findLeftovers,
+  raiseKillSwitch,
+  releaseRoutes,
+  vpnMarksIn,
+  type RouteOptions,
+} from './routes.ts';
 import { createLinuxSockets } from './sockets.ts';
 import { attachStubs, flushStubs, linkServerIn } from './stub-resolver.ts';
 import { Upkeep } from './upkeep.ts';
@@ -110,6 +117,7 @@ export function createLinuxNetwork(parts: GateParts): HostNetwork {
         return false; // A kernel without the tracker has no NAT.
       }
     },
+    raiseKillSwitch,
     leftovers: findLeftovers,
     assignedServer: followLinkDomains(),
     get gate() {

@@ -36,6 +36,11 @@ export function repairRoutes(options: RouteOptions): Promise<string[]> {
   return runScript(['repair', ...optionsOf(options)]);
 }
 
+/** With no holder, which the tunnel that takes it over starts. */
+export async function raiseKillSwitch(): Promise<void> {
+  await runScript(['leave', '--kill-switch']);
+}
+
 export async function releaseRoutes({ keepKillSwitch = false } = {}): Promise<void> {
   const args = keepKillSwitch ? ['down', '--keep-kill-switch'] : ['down'];
   // A repeat of a signal, as npm and sudo send, kills the script if it comes just as the script is forked.

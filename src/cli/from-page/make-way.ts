@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { callTunnel, tunnelStatus } from '../../control/client.ts';
+import { loadPlatform } from '../../daemon/platform/index.ts';
 import { alreadyRunning, unlessFails } from '../../errors.ts';
 
 const PATIENCE_MS = 30_000;
@@ -17,8 +18,10 @@ export async function untilTunnelHasLeft(): Promise<void> {
 export async function makeWay({ keepKillSwitch }: { keepKillSwitch: boolean }): Promise<void> {
   const status = await tunnelStatus();
   if (!status || status.service) return;
+  // Before the tunnel goes, so that turning the switch on lets nothing out.
+  if (keepKillSwitch && !status.killSwitch) await (await loadPlatform()).network.raiseKillSwitch?.();
   // A hang-up leaves the switch standing, for the next tunnel to take over.
-  if (keepKillSwitch && status.killSwitch) unlessFails(() => process.kill(status.pid!, 'SIGHUP'));
+  if (keepKillSwitch) unlessFails(() => process.kill(status.pid!, 'SIGHUP'));
   else await callTunnel('POST', '/down');
   await untilTunnelHasLeft();
 }

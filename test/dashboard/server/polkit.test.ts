@@ -149,7 +149,14 @@ describeInLab("the dashboard's power, for a user with real polkit", function (la
     expect(refused.failure.command).to.match(/' culvert down && env '.*' culvert up --kill-switch$/);
     expect(refused.killSwitch.on).to.equal(false);
     expect(await ask('status')).to.include({ pid, running: true });
+    const leaks = await countLeaks(lab);
+    const fetcher = lab.pc.start(
+      `for _ in $(seq 3000); do curl -qsm 1 -o /dev/null http://${TARGET.v4}/; sleep 0.02; done`,
+    );
     await change('kill-switch', { on: true });
+    expect(fetcher.running).to.equal(true);
+    await fetcher.stop();
+    expect(await leaks(), 'packets that left during the restart').to.equal(0);
     expect(await ask('status')).to.include({ running: true, killSwitch: true });
   });
 
