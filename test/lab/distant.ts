@@ -19,7 +19,7 @@ export async function linkDistantly(lab: Lab): Promise<void> {
 
 /** Sets the slow link's rate from `pc` to `far`. Its queue holds one round trip. */
 export async function limitUplink({ pc }: Lab, megabits: number): Promise<void> {
-  const burstKib = Math.max(16, Math.ceil(megabits));
-  const bucket = `rate ${megabits}mbit burst ${burstKib}k latency ${DISTANT_ROUND_TRIP_MS}ms`;
+  // The burst never changes: a queued packet that is longer than a new one would block the queue for good.
+  const bucket = `rate ${megabits}mbit burst 16k latency ${DISTANT_ROUND_TRIP_MS}ms`;
   await pc.output(`tc qdisc replace dev slow0 root tbf ${bucket}`);
 }
