@@ -48,6 +48,11 @@ function chosen<Item extends { name: string }>(all: readonly Item[], only: reado
   return named.length > 0 ? named : all;
 }
 
+function takesPart(contestant: Contestant, { name, suits, isDistant }: Measurement): boolean {
+  if (isDistant && contestant.distantCommand === undefined) return false;
+  return suits?.(contestant) !== false && contestant.only?.test(name) !== false;
+}
+
 /** A failure costs the contestant the rest of its turn, and the race goes on. */
 async function race(
   contestants: readonly Contestant[],
@@ -60,15 +65,18 @@ async function race(
   for (let round = 1; round <= rounds; round++) {
     // Every other round runs backwards, so that a drift in the machine's speed favours nobody.
     for (const contestant of round % 2 === 1 ? contestants : contestants.toReversed()) {
-      console.error(`Round ${round} of ${rounds}: ${contestant.name}`);
-      let step = 'its start';
-      await Turn.take(contestant, setup, async (turn) => {
-        for (const { name, suits, take } of measurements) {
-          if (suits?.(contestant) === false || contestant.only?.test(name) === false) continue;
-          step = name;
-          samples.push({ measurement: name, contestant: contestant.name, value: await take(turn) });
-        }
-      }).catch((error: unknown) => failures.push(`${contestant.name} failed at ${step}: ${messageOf(error)}`));
+      for (const isDistant of [false, true]) {
+        const due = measurements.filter((it) => (it.isDistant ?? false) === isDistant && takesPart(contestant, it));
+        if (due.length === 0) continue;
+        console.error(`Round ${round} of ${rounds}: ${contestant.name}${isDistant ? ', distant' : ''}`);
+        let step = 'its start';
+        await Turn.take(contestant, setup, isDistant, async (turn) => {
+          for (const { name, take } of due) {
+            step = name;
+            samples.push({ measurement: name, contestant: contestant.name, value: await take(turn) });
+          }
+        }).catch((error: unknown) => failures.push(`${contestant.name} failed at ${step}: ${messageOf(error)}`));
+      }
     }
   }
   return { samples, failures };

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ONE_HOP, type Contestant } from './contestants.ts';
 import { stalledPageGrowth, watchedShare } from './dashboard.ts';
+import { hiddenUpload, tripsToFirstByte } from './distant.ts';
 import { amongOtherProcesses, heldMemory, idleCpu, latencyBesideBulk, runStartMs, whileHolding } from './scenes.ts';
 import { DNS_PORT, type Turn } from './turn.ts';
 
@@ -10,6 +11,8 @@ export interface Measurement {
   readonly decimals: number;
   /** Whom it has a meaning for. Everyone, if left out. */
   readonly suits?: (contestant: Contestant) => boolean;
+  /** It is taken in a turn of its own, with the distant proxy. */
+  readonly isDistant?: boolean;
   take(turn: Turn): number | Promise<number>;
 }
 
@@ -73,4 +76,6 @@ export const MEASUREMENTS: readonly Measurement[] = [
   { name: 'held-memory', unit: 'MiB', decimals: 1, suits: isCulvert, take: heldMemory },
   { name: 'down-held', unit: '×', decimals: 2, suits: isCulvert, take: (turn) => whileHolding(turn, 'down') },
   { name: 'run-start', unit: 'ms', decimals: 0, suits: isCulvert, take: runStartMs },
+  { name: 'first-byte', unit: 'trips', decimals: 1, isDistant: true, take: tripsToFirstByte },
+  { name: 'hidden-upload', unit: 's', decimals: 2, isDistant: true, take: hiddenUpload },
 ];

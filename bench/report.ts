@@ -17,7 +17,7 @@ export interface Figure {
 /** Figures by measurement, then by contestant. */
 export type Results = Record<string, { unit: string; figures: Record<string, Figure> }>;
 
-function median(values: readonly number[]): number {
+export function median(values: readonly number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   const middle = (sorted.length - 1) / 2;
   return (sorted[Math.floor(middle)]! + sorted[Math.ceil(middle)]!) / 2;

@@ -1,6 +1,7 @@
 import { readFileSync, readdirSync } from 'node:fs';
-import { createLab, culvertHome, FAR, TARGET, waitFor, type Job, type Lab } from '../test/lab/index.ts';
-import { SOCKS_PORT, type Contestant } from './contestants.ts';
+import { createLab, culvertHome, FAR, TARGET, waitFor, type Command, type Job, type Lab } from '../test/lab/index.ts';
+import { linkDistantly, startCounter, startMicrosocks, startSite } from '../test/lab/index.ts';
+import { DISTANT_LOGIN, DISTANT_PROXY, SOCKS_PORT, type Contestant } from './contestants.ts';
 
 export interface Setup {
   /** The path of the compiled load.c. */
@@ -21,6 +22,14 @@ const ROUTE_TARGET_AT_TUN0 = `
   ip addr replace 198.18.0.1/24 dev tun0
   ip route replace ${TARGET.v4} dev tun0`;
 
+/** The generator's own wait allows an attempt less time than the distant proxy takes. */
+const AWAIT_SITE = `echo trying
+  timeout ${START_LIMIT_SECONDS} sh -c 'until curl -q -fs --max-time 2 http://${TARGET.v4}/; do sleep 0.1; done'`;
+
+const TURN_AWAY_DIRECT = `table ip bench {
+  chain input { type filter hook input priority 0; iifname eth0 ip protocol tcp reject with tcp reset; }
+}`;
+
 function processTree(pid: number): number[] {
   const children = readdirSync(`/proc/${pid}/task`).flatMap(
     (task) => readFileSync(`/proc/${pid}/task/${task}/children`, 'utf8').match(/\d+/g) ?? [],
@@ -34,6 +43,8 @@ export class Turn {
   startUpMs = 0;
   /** Resident memory before any load, if that was measured. */
   idleBytes: number | null = null;
+  /** The distant proxy, for a client that has no tunnel and speaks SOCKS itself. */
+  ownProxy?: string;
   private tunnel: Job | null = null;
   private readonly log: string;
 
@@ -44,11 +55,16 @@ export class Turn {
     this.log = lab.pc.writeFile('tunnel.log', '');
   }
 
-  static async take(contestant: Contestant, setup: Setup, use: (turn: Turn) => Promise<void>): Promise<void> {
+  static async take(
+    contestant: Contestant,
+    setup: Setup,
+    isDistant: boolean,
+    use: (turn: Turn) => Promise<void>,
+  ): Promise<void> {
     const lab = await createLab();
     try {
       const turn = new Turn(lab, setup);
-      await turn.start(contestant);
+      await (isDistant ? turn.startDistant(contestant) : turn.startNear(contestant));
       await use(turn);
     } finally {
       await lab.close();
@@ -93,16 +109,33 @@ export class Turn {
     return ticks.reduce((sum, each) => sum + each) * TICK_MS;
   }
 
-  private async start({ command, isPeer, isDirect }: Contestant): Promise<void> {
-    const { pc, far } = this.lab;
+  private async startNear({ command, isPeer, isDirect }: Contestant): Promise<void> {
+    const { far } = this.lab;
     // With a proxy only DNS listens at the target, so traffic that misses the tunnel cannot be counted.
     const service = command && !isDirect ? [FAR.v4, SOCKS_PORT, 'socks'] : [TARGET.v4, TARGET_PORT, 'plain'];
     for (const each of [service, [TARGET.v4, DNS_PORT, 'dns']]) {
       await far.start([this.setup.generator, 'serve', ...each]).waitForLine('listening');
     }
-    if (!command) return;
+    const probe = [this.setup.generator, 'await', TARGET.v4, TARGET_PORT, START_LIMIT_SECONDS];
+    if (command) await this.startTunnel(command, probe, isPeer);
+    // A direct connection passes before the tunnel is up, too.
+    if (isDirect) await waitFor(() => readFileSync(this.log, 'utf8').includes('tunnel is up'));
+  }
 
-    const probe = pc.start([this.setup.generator, 'await', TARGET.v4, TARGET_PORT, START_LIMIT_SECONDS]);
+  private async startDistant({ distantCommand, isPeer }: Contestant): Promise<void> {
+    const { lab } = this;
+    await linkDistantly(lab);
+    await Promise.all([startMicrosocks(lab.far, { port: SOCKS_PORT, login: DISTANT_LOGIN }), startCounter(lab)]);
+    await startSite(lab.far);
+    // A real proxy needs a real target. So that nothing can miss the tunnel, the target is hidden from the fast link.
+    await lab.far.output(['nft', TURN_AWAY_DIRECT]);
+    if (distantCommand) await this.startTunnel(distantCommand, AWAIT_SITE, isPeer);
+    else this.ownProxy = DISTANT_PROXY;
+  }
+
+  private async startTunnel(command: readonly string[], awaitTarget: Command, isPeer?: boolean): Promise<void> {
+    const { pc } = this.lab;
+    const probe = pc.start(awaitTarget);
     await probe.waitForLine('trying');
     const router = isPeer ? pc.start(ROUTE_TARGET_AT_TUN0) : null;
     const startedAt = performance.now();
@@ -118,8 +151,6 @@ export class Turn {
       throw new Error(`nothing passed through it in ${START_LIMIT_SECONDS} s${this.lastWords()}`);
     }
     await router?.stop();
-    // A direct connection passes before the tunnel is up, too.
-    if (isDirect) await waitFor(() => readFileSync(this.log, 'utf8').includes('tunnel is up'));
   }
 
   private lastWords(): string {
