@@ -57,6 +57,7 @@ export class Netstack {
     this.host = {
       core: this.core,
       stream: new Vector(this.core, abi.STREAM_VECTOR),
+      updateClock: () => this.updateClock(),
       flush: () => this.flush(),
       sendNow: () => this.sendNow(),
       forget: (id) => this.connections.delete(id),
@@ -124,9 +125,13 @@ export class Netstack {
     return { ...Object.fromEntries(counted), connections: calls.connectionCount(), pagesInUse: calls.pagesInUse() };
   }
 
+  private updateClock(): void {
+    if (!this.inBatch) this.core.calls.setTime(this.options.now());
+  }
+
   private beginBatch(): void {
+    this.updateClock();
     this.inBatch = true;
-    this.core.calls.setTime(this.options.now());
   }
 
   private dispatch(event: number): void {

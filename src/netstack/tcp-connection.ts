@@ -15,6 +15,8 @@ export interface ConnectionListener {
 export interface ConnectionHost {
   readonly core: Core;
   readonly stream: Vector;
+  /** Tells the core the time. A batch has one time throughout. */
+  updateClock(): void;
   /** Sends what a call has made due. During a batch that waits for the batch's end. */
   flush(): void;
   sendNow(): void;
@@ -57,8 +59,14 @@ export class TcpConnection implements Flow {
 
   consume(length: number): void {
     if (!this.held) return;
+    this.host.updateClock();
     this.host.core.calls.consume(this.id, length);
     this.host.flush();
+  }
+
+  /** How many bytes are worth keeping ready for the upstream, by the rate of `consume`. */
+  get usefulBacklog(): number {
+    return this.held ? this.host.core.calls.usefulBacklogOf(this.id) : 0;
   }
 
   /** The program has ended its stream, and all of it has been consumed. */

@@ -24,6 +24,7 @@ export interface CoreCalls {
   refuse(id: number, reason: number): void;
   listReceived(id: number): void;
   consume(id: number, length: number): void;
+  usefulBacklogOf(id: number): number;
   hasEnded(id: number): number;
   reserve(id: number): void;
   commit(id: number, length: number): void;

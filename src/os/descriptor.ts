@@ -11,7 +11,7 @@ export class Descriptor implements Watchable {
   private interest = 0;
   private onReady: ReadyHandler | null = null;
   private readonly dispatch: ReadyHandler = (events) => {
-    if (events & this.interest) this.onReady?.(events & this.interest);
+    if (events & this.interest) this.announce(events & this.interest);
   };
 
   constructor(kernel: Kernel, fd: number) {
@@ -54,6 +54,10 @@ export class Descriptor implements Watchable {
 
   close(): void {
     if (!this.closed) this.kernel.libc.close(this.detach());
+  }
+
+  protected announce(events: number): void {
+    this.onReady?.(events);
   }
 
   protected transferred(call: string, result: number): number {

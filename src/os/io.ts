@@ -30,6 +30,8 @@ export interface Watchable {
 export interface Channel extends Watchable {
   readVector(into: IoVector): number;
   writeVector(from: IoVector): number;
+  /** From now on, each buffer on the way takes no more once about this many bytes wait in it to be sent. */
+  limitUnsent?(bytes: number): void;
   /** Sends the end of the stream, after all that was written. Reading goes on. */
   end(): void;
   /** Closes so that the peer sees a reset. */

@@ -13,6 +13,9 @@ export interface Abi {
   readonly SO_BINDTOIFINDEX?: number;
   /** How the send queue's length is asked for: Linux's SIOCOUTQ, or macOS's SO_NWRITE. */
   readonly sendQueue: { readonly ioctl: number } | { readonly option: number };
+  readonly TCP_NOTSENT_LOWAT: number;
+  /** Linux refuses a write past that mark. Darwin takes it, and only withholds readiness. */
+  readonly writesPassLowWater: boolean;
   readonly RLIMIT_NOFILE: number;
   /** BSD's sockaddr starts with a length byte and a family byte, Linux's with a 16-bit family. */
   readonly sockaddrHasLength: boolean;

@@ -1,7 +1,7 @@
 import { isLoopbackAddress, type Endpoint } from '../address.ts';
 import { Descriptor } from './descriptor.ts';
 import { WOULD_BLOCK, WRITABLE } from './io.ts';
-import type { DatagramSocket, ReceivedDatagram, Sockets, StreamSocket } from './io.ts';
+import type { DatagramSocket, IoVector, ReceivedDatagram, Sockets, StreamSocket } from './io.ts';
 import type { Kernel } from './kernel.ts';
 import { decodeSockaddr, encodeSockaddr, familyOf, MAX_SOCKADDR_BYTES } from './sockaddr.ts';
 import { SystemError } from './system-error.ts';
@@ -53,6 +53,9 @@ class Socket extends Descriptor {
 
 class TcpSocket extends Socket implements StreamSocket {
   private cancelConnect: (() => void) | null = null;
+  /** Where the kernel would take writes past its low-water mark, this many bytes are followed by a wait for readiness. */
+  private bytesPerReadiness = Infinity;
+  private bytesSinceReady = 0;
 
   connected(): Promise<void> {
     return new Promise((resolve, reject) => {
@@ -79,6 +82,22 @@ class TcpSocket extends Socket implements StreamSocket {
     return count.readInt32LE();
   }
 
+  override write(bytes: Uint8Array): number {
+    return this.bytesSinceReady < this.bytesPerReadiness ? this.countWritten(super.write(bytes)) : WOULD_BLOCK;
+  }
+
+  override writeVector(from: IoVector): number {
+    return this.bytesSinceReady < this.bytesPerReadiness ? this.countWritten(super.writeVector(from)) : WOULD_BLOCK;
+  }
+
+  limitUnsent(bytes: number): void {
+    const { libc, abi } = this.kernel;
+    const value = Buffer.from(Int32Array.of(bytes).buffer);
+    // This fails only on a connection that is already dead, and the next read or write says why.
+    libc.setsockopt(this.fd, IPPROTO_TCP, abi.TCP_NOTSENT_LOWAT, value, value.length);
+    if (abi.writesPassLowWater) this.bytesPerReadiness = bytes;
+  }
+
   end(): void {
     this.kernel.check('shutdown', this.kernel.libc.shutdown(this.fd, SHUT_WR));
   }
@@ -96,6 +115,16 @@ class TcpSocket extends Socket implements StreamSocket {
     super.close();
     this.cancelConnect?.();
     this.cancelConnect = null;
+  }
+
+  protected override announce(events: number): void {
+    if (events & WRITABLE) this.bytesSinceReady = 0;
+    super.announce(events);
+  }
+
+  private countWritten(result: number): number {
+    if (result > 0) this.bytesSinceReady += result;
+    return result;
   }
 
   private takeError(): number {

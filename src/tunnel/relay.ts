@@ -2,6 +2,10 @@ import type { ConnectionListener, TcpConnection } from '../netstack/tcp-connecti
 import { copyIntoVector, READABLE, WOULD_BLOCK, WRITABLE, type Channel, type IoVector } from '../os/io.ts';
 import type { Upstream } from '../proxy/dialer.ts';
 
+/** A connection that sends less than this is spared the system call that limits its unsent bytes. */
+const SHORT_UPLOAD_BYTES = 64 * 1024;
+const MIN_UNSENT_BYTES = 16 * 1024;
+
 export type RelayOutcome =
   | { readonly kind: 'ended' }
   | { readonly kind: 'program-lost'; readonly reason: 'reset' | 'timeout' }
@@ -24,6 +28,8 @@ export class Relay implements ConnectionListener {
   private readonly channel: Channel;
   private readonly watcher: RelayWatcher;
   private early: Uint8Array;
+  private sentBytes = 0;
+  private unsentLimit = 0;
   private upstreamFull = false;
   private programFull = false;
   private programEnded = false;
@@ -84,11 +90,21 @@ export class Relay implements ConnectionListener {
     if (written > 0) {
       this.watcher.sent(unread, written);
       this.connection.consume(written);
+      this.sentBytes += written;
+      if (this.sentBytes >= SHORT_UPLOAD_BYTES) this.limitUnsent();
     }
     if (this.programEnded || !this.connection.ended) return;
     this.programEnded = true;
     // If the upstream has ended too, the close that follows says the same.
     if (!this.upstreamEnded) this.channel.end();
+  }
+
+  /** In powers of two, so that a steady rate costs no calls. */
+  private limitUnsent(): void {
+    const limit = 1 << (31 - Math.clz32(Math.max(this.connection.usefulBacklog, MIN_UNSENT_BYTES)));
+    if (limit === this.unsentLimit) return;
+    this.unsentLimit = limit;
+    this.channel.limitUnsent?.(limit);
   }
 
   private receiveDown(): void {

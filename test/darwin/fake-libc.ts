@@ -100,6 +100,7 @@ export function createFakeLibc(mac) {
       [`65535 ${0x1001} 4`]: () => keep('send'),
       [`65535 ${0x1002} 4`]: () => (value > mac.maxSocketBuffer ? fail('ENOBUFS') : keep('receive')),
       '6 1 4': () => pass(6, 1),
+      [`6 ${0x201} 4`]: () => (value < 0 ? fail('EINVAL') : ((mac.lowWater = value), 0)),
       '0 25 4': state.family === 2 && (() => keep('boundTo')),
       '41 125 4': state.family === 30 && (() => keep('boundTo')),
       '2 16 4': state.open && value > 0 && (() => keep('pending')),

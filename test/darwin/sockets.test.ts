@@ -1,9 +1,12 @@
 import { expect } from 'chai';
+import { WOULD_BLOCK, WRITABLE } from '../../src/os/io.ts';
+import { cleanUpAfterEach, listen } from '../proxy/loopback.ts';
 import { REMOTE } from './fake-libc.ts';
 import { withFakeMac } from './fake-mac.ts';
 import { INTERFACES } from './tables.ts';
 
 describe("Culvert's own sockets on a fake Mac", () => {
+  const later = cleanUpAfterEach();
   let mac;
   withFakeMac((made) => (mac = made));
 
@@ -13,6 +16,20 @@ describe("Culvert's own sockets on a fake Mac", () => {
     probe.close();
     const { sockets } = mac.anotherProcess();
     expect(() => sockets.openDatagram(REMOTE)).to.throw(/open files/);
+  });
+
+  it('wait for readiness after each limit of unsent bytes, since the kernel would take more', async () => {
+    const server = await listen((peer) => peer.resume());
+    later(server.close);
+    const socket = mac.platform.sockets.connect({ address: REMOTE, port: server.port });
+    await socket.connected();
+    socket.limitUnsent(2000);
+    expect(mac.lowWater).to.equal(2000);
+    const writeThrice = () => [1, 2, 3].map(() => socket.write(Buffer.alloc(1000)));
+    expect(writeThrice()).to.eql([1000, 1000, WOULD_BLOCK]);
+    await new Promise((resolve) => socket.watch(WRITABLE, resolve));
+    expect(writeThrice()).to.eql([1000, 1000, WOULD_BLOCK]);
+    socket.close();
   });
 
   it('reach a link-local address by its own interface, with no IPv6 route', () => {

@@ -40,6 +40,7 @@ function open({ target = SITE, isNew = false, ...options } = {}) {
       return count || WOULD_BLOCK;
     },
     watch: (interest, onReady) => Object.assign(wire, { interest, onReady }),
+    limitUnsent: (bytes) => (wire.limit = bytes),
     end: () => (wire.ended = true),
     close() {},
   };
@@ -65,6 +66,14 @@ function sentFor(request, options) {
 }
 
 describe('the channel to a plain HTTP proxy', () => {
+  it('holds no more for a slow proxy than its limit of unsent bytes, which it passes on', () => {
+    const { wire, channel, write } = open();
+    write(asked('PUT /', 'Content-Length: 100000\r\n\r\n'));
+    channel.limitUnsent(16_384);
+    wire.room = 0;
+    expect([write('x'.repeat(100_000)), write('x'), wire.limit]).to.eql([16_384, 0, 16_384]);
+  });
+
   it('rewrites every pipelined head and no body, however the bytes are cut and however slow the proxy', () => {
     const decoy = asked('GET /decoy');
     const chunks = `${decoy.length.toString(16)};sig="a;b"\r\n${decoy}\r\n0\r\nDigest: x\r\n\r\n`;

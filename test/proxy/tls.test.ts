@@ -76,6 +76,19 @@ describe('TLS to a proxy', function () {
         expect(await readAll(upstream)).to.equal('answer');
       });
 
+      it('takes no more than its limit of unsent bytes, and still carries all', async () => {
+        const { far, channel } = await open(depth);
+        const [data, arrived] = [randomBytes(MiB), drain(far.peer)];
+        channel.limitUnsent(16_384);
+        for (let taken = 0; taken < data.length; taken += 16_384) {
+          await ready(channel, WRITABLE);
+          expect([channel.write(data.subarray(taken)), channel.write(data)]).to.eql([16_384, WOULD_BLOCK]);
+        }
+        channel.end();
+        expect((await arrived).equals(data)).to.equal(true);
+        channel.close();
+      });
+
       it('holds a writer back, and still delivers all that it took when closed after the peer ended', async () => {
         const { far, channel } = await open(depth);
         far.peer.end();

@@ -23,4 +23,23 @@ describe('the relay', () => {
     expect(talk.heard()).to.eql(['A 1:13 ack 5', 'RA 13 ack 5']);
     expect(outcomes).to.eql(['upstream-failed']);
   });
+
+  it("limits the upstream's unsent bytes by their rate, but not for a short upload, nor again at a steady rate", () => {
+    const talk = Conversation.established();
+    const limits = [];
+    const channel = { writeVector: (from) => from.byteLength, limitUnsent: (bytes) => limits.push(bytes), watch() {} };
+    new Relay(talk.connection, { channel, early: Buffer.alloc(0), via: [] }, { sent() {} }).start();
+    let seq = 1;
+    function upload(segments, pauseMs) {
+      for (let count = 0; count < segments; count++, seq += 30_000) {
+        talk.send({ seq, ack: 1, data: Buffer.alloc(30_000) });
+        talk.rig.advance(pauseMs);
+      }
+      return limits.splice(0).map((bytes) => bytes / 1024);
+    }
+    expect(upload(2, 0)).to.eql([]);
+    expect(upload(40, 10)).to.eql([16, 32, 64, 128]);
+    expect(upload(40, 10)).to.eql([]);
+    expect(upload(5, 1000).at(-1)).to.equal(16);
+  });
 });

@@ -34,7 +34,7 @@ export const OUTGOING_HEADER_BYTES = 8;
 /** The MSS if the device must cut the packet, else 0. */
 export const OUTGOING_SEGMENT_BYTES = 12;
 
-export const CONNECTION_BYTES = 896;
+export const CONNECTION_BYTES = 960;
 export const REPLY_SLOTS = 256;
 export const REPLY_SLOT_BYTES = 256;
 export const REASSEMBLY_SLOTS = 32;

@@ -21,7 +21,7 @@ import { inboundVector } from './vector';
 
 export { pagesInUse } from './pool';
 export { abort, accept, commit, consume, end, flowOf, hasEnded, listReceived, nextEvent } from './tcp/calls';
-export { refuse, release, reserve } from './tcp/calls';
+export { refuse, release, reserve, usefulBacklogOf } from './tcp/calls';
 export { connectionCount } from './tcp/table';
 export { nextDeadline } from './tcp/timer-heap';
 export { runTimers } from './tcp/timers';

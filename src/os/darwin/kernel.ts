@@ -28,6 +28,8 @@ export const DARWIN_ABI: Abi = {
   // SO_LINGER_SEC: the plain option counts in ticks.
   SO_LINGER: 0x1080,
   sendQueue: { option: 0x1024 },
+  TCP_NOTSENT_LOWAT: 0x201,
+  writesPassLowWater: true,
   RLIMIT_NOFILE: 8,
   sockaddrHasLength: true,
   errno: ERRNO,

@@ -16,6 +16,8 @@ export const LINUX_ABI: Abi = {
   SO_LINGER: 13,
   sendQueue: { ioctl: 0x5411 },
   SO_BINDTOIFINDEX: 62,
+  TCP_NOTSENT_LOWAT: 25,
+  writesPassLowWater: false,
   RLIMIT_NOFILE: 7,
   sockaddrHasLength: false,
   errno: constants.errno,

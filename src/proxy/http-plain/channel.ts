@@ -12,8 +12,8 @@ import { cannotCarry, type IsAlias } from './rewrite.ts';
 
 /** Longer than a browser keeps a connection that it opened ahead of need. */
 const PATIENCE_MS = 15_000;
-/** How much of the program's data is taken at once, and so about the most that is held for a slow proxy. */
-const BATCH_BYTES = 128 * 1024;
+/** The most of the program's data that is taken at once, and so about the most that is held for a slow proxy. */
+const MAX_BATCH_BYTES = 128 * 1024;
 
 export interface PlainHttpOptions {
   readonly login: HttpLogin;
@@ -39,6 +39,7 @@ class PlainHttpChannel implements Channel {
   private readonly proxy: Proxy;
   private readonly exchanges: Exchanges;
   private readonly patience: NodeJS.Timeout;
+  private batchBytes = MAX_BATCH_BYTES;
   private interest = 0;
   private onReady: ReadyHandler = () => {};
   private failure: unknown = null;
@@ -84,6 +85,11 @@ class PlainHttpChannel implements Channel {
     return good;
   }
 
+  limitUnsent(bytes: number): void {
+    this.batchBytes = Math.min(bytes, MAX_BATCH_BYTES);
+    this.courier.limitUnsent(bytes);
+  }
+
   /** Proxies take an end for the program's leaving, and drop its requests. So it waits while replies are coming. */
   end(): void {
     this.checkUsable();
@@ -111,7 +117,7 @@ class PlainHttpChannel implements Channel {
   private send(from: IoVector): number {
     let taken = 0;
     for (const slice of from.slices()) {
-      const count = this.exchanges.send(slice.subarray(0, BATCH_BYTES - taken));
+      const count = this.exchanges.send(slice.subarray(0, this.batchBytes - taken));
       taken += count;
       if (count < slice.length) break;
     }

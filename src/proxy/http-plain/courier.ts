@@ -45,6 +45,7 @@ export class Courier implements Outlet {
   private reconnecting: ReturnType<Reconnect> | null = null;
   private trial: Trial | null = null;
   private unsent: Uint8Array[] = [];
+  private unsentLimit: number | null = null;
   private writeFailure: unknown = null;
   private timer: NodeJS.Timeout | undefined;
   private interest = 0;
@@ -144,6 +145,11 @@ export class Courier implements Outlet {
     if (this.released.length > 0 && interest & READABLE) setImmediate(this.announceReleased);
   }
 
+  limitUnsent(bytes: number): void {
+    this.unsentLimit = bytes;
+    this.stream?.limitUnsent?.(bytes);
+  }
+
   end(): void {
     if (this.trial) this.trial.kept = null;
     this.stream!.end();
@@ -184,7 +190,11 @@ export class Courier implements Outlet {
     this.login.reconnected();
     Object.assign(trial, { phase: 'waiting', wasChallenged: false, replyHead: [] });
     this.reconnecting = this.reconnect();
-    const adopt = (stream: ByteChannel): void => void (this.trial === trial ? (this.stream = stream) : stream.abort());
+    const adopt = (stream: ByteChannel): void => {
+      if (this.trial !== trial) return stream.abort();
+      this.stream = stream;
+      if (this.unsentLimit !== null) stream.limitUnsent?.(this.unsentLimit);
+    };
     this.resumeAfter(trial, this.reconnecting.stream.then(adopt));
   }
 

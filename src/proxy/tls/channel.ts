@@ -20,6 +20,7 @@ export class TlsChannel implements ByteChannel {
   private readonly unread: Buffer[] = [];
   private unreadBytes = 0;
   private unsentBytes = 0;
+  private unsentLimit = MAX_HELD_BYTES;
   private peerEnded = false;
   private failure: unknown = null;
   private state: 'open' | 'lingering' | 'closed' = 'open';
@@ -71,6 +72,12 @@ export class TlsChannel implements ByteChannel {
     this.announce();
   }
 
+  limitUnsent(bytes: number): void {
+    this.unsentLimit = Math.min(bytes, MAX_HELD_BYTES);
+    this.inner.limitUnsent?.(bytes);
+    this.announce();
+  }
+
   expectEnd(): void {
     this.wire.expectEnd();
   }
@@ -110,8 +117,8 @@ export class TlsChannel implements ByteChannel {
 
   private writeFrom(slices: readonly Uint8Array[], length: number): number {
     this.checkUsable();
-    if (this.unsentBytes >= MAX_HELD_BYTES) return WOULD_BLOCK;
-    const count = Math.min(length, MAX_HELD_BYTES);
+    if (this.unsentBytes >= this.unsentLimit) return WOULD_BLOCK;
+    const count = Math.min(length, this.unsentLimit);
     this.unsentBytes += count;
     this.tls.write(Buffer.concat(slices, count), () => {
       this.unsentBytes -= count;
@@ -144,7 +151,7 @@ export class TlsChannel implements ByteChannel {
     if (this.state !== 'open') return 0;
     if (this.failure !== null) return this.interest;
     const readable = this.unreadBytes > 0 || this.peerEnded ? READABLE : 0;
-    return (readable | (this.unsentBytes < MAX_HELD_BYTES ? WRITABLE : 0)) & this.interest;
+    return (readable | (this.unsentBytes < this.unsentLimit ? WRITABLE : 0)) & this.interest;
   }
 
   /** Level-triggered, and never from inside the owner's own call. */

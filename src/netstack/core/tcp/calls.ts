@@ -5,6 +5,7 @@ import { sendUnreachable } from '../icmp';
 import { PROTOCOL_TCP } from '../ip-format';
 import { streamVector } from '../vector';
 import { connectionOf, State } from './connection';
+import { usefulBacklog } from './drain';
 import { ackNow, eventQueue, requestOutput } from './queues';
 import { availableWindow, listUnread, markRead, offeredWindow } from './receive-buffer';
 import { ACK, sendReset } from './segment';
@@ -70,6 +71,10 @@ export function consume(id: i32, length: i32): void {
   markRead(connection, length);
   // The program hears of the room once that at least doubles its window.
   if (!connection.finReceived && availableWindow(connection) > 2 * offeredWindow(connection)) ackNow(connection);
+}
+
+export function usefulBacklogOf(id: i32): i32 {
+  return usefulBacklog(connectionOf(id));
 }
 
 /** The program has ended its stream, and all of it has been consumed. */

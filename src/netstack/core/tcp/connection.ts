@@ -87,11 +87,15 @@ export class Connection {
   lastBorrowed: usize;
   /** The furthest right edge of the window that was ever offered. */
   rcvEdge: u32;
-  receiveCapacity: i32;
   finSeen: bool;
   finSequence: u32;
   finReceived: bool;
   latestOutOfOrder: u32;
+
+  // Draining to the upstream: the period under way, and the last one's bytes a millisecond
+  drainingSince: f64;
+  drainedBytes: f64;
+  lastDrainRate: f64;
 
   // Owed to the program
   owesSynAck: bool;

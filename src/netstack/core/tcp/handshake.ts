@@ -7,7 +7,6 @@ import { hashFlow } from '../siphash';
 import { startCongestionControl } from './congestion';
 import { Connection } from './connection';
 import { raise } from './queues';
-import { INITIAL_RECEIVE_CAPACITY } from './receive-buffer';
 import { INITIAL_RTO_MS } from './round-trip';
 import { ABSENT, OPTION_MSS, OPTION_NOP, OPTION_SACK_PERMITTED, OPTION_WINDOW_SCALE } from './segment';
 import { optionsAddress, segment, TCP_HEADER_BYTES } from './segment';
@@ -50,7 +49,6 @@ export function holdSyn(flow: Flow, iss: u32): void {
   connection.storedEnd = first;
   connection.dataEnd = first;
   connection.rcvEdge = first;
-  connection.receiveCapacity = INITIAL_RECEIVE_CAPACITY;
 
   connection.iss = iss;
   connection.sndUna = iss;

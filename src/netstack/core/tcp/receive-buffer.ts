@@ -7,11 +7,12 @@ import { hasPagesToSpare, isPoolHalfFull } from '../pool';
 import { after, distance, earlier } from '../sequence';
 import { streamVector } from '../vector';
 import { Connection } from './connection';
+import { countDrained, usefulBacklog } from './drain';
 
-export const INITIAL_RECEIVE_CAPACITY = 128 * 1024;
+/** Two of the device's largest segments. With less, a program could be left waiting for room for a whole one. */
+const MIN_RECEIVE_CAPACITY = 64 * 1024;
 /** Also the most that one connection can queue in the device, ahead of the packets of others. */
 const MAX_RECEIVE_CAPACITY = 768 * 1024;
-const SCARCE_RECEIVE_CAPACITY = 64 * 1024;
 
 @unmanaged
 class Borrowed {
@@ -93,8 +94,7 @@ export function markRead(connection: Connection, length: i32): void {
     if (piece.length === 0) connection.firstBorrowed = piece.next;
   }
   freeIfEmpty(connection);
-  // The window grows only as the upstream shows that it can take the bytes.
-  connection.receiveCapacity = min(connection.receiveCapacity + length, MAX_RECEIVE_CAPACITY);
+  countDrained(connection, length);
 }
 
 export function discardReceived(connection: Connection): void {
@@ -115,12 +115,14 @@ export function offeredWindow(connection: Connection): i32 {
   return max(0, distance(connection.rcvNxt, connection.rcvEdge));
 }
 
+function receiveCapacity(connection: Connection): i32 {
+  if (isPoolHalfFull()) return MIN_RECEIVE_CAPACITY;
+  return min(max(usefulBacklog(connection), MIN_RECEIVE_CAPACITY), MAX_RECEIVE_CAPACITY);
+}
+
 /** The window to offer now. Its edge never moves back, nor forward by a sliver (RFC 9293 §3.8.6.2.2). */
 export function availableWindow(connection: Connection): i32 {
-  const capacity = min(
-    isPoolHalfFull() ? SCARCE_RECEIVE_CAPACITY : connection.receiveCapacity,
-    0xffff << connection.receiveScale,
-  );
+  const capacity = min(receiveCapacity(connection), 0xffff << connection.receiveScale);
   const free = capacity - distance(connection.readNxt, connection.dataEnd);
   const offered = offeredWindow(connection);
   return free - offered >= min(capacity >> 1, connection.mss) ? free : offered;
