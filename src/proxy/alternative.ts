@@ -22,7 +22,6 @@ export class Alternative {
   private readonly dialer: DialerOptions;
   private readonly options: DialOptions;
   private readonly dial: ProxyDial;
-  private reached = false;
   private probe: Probe | null = null;
 
   /** `hops` is the simple chain that the proxy stands in, if any. */
@@ -37,17 +36,14 @@ export class Alternative {
     this.proxy = proxy;
     this.dialer = dialer;
     this.options = options;
-    const onStep: DialOptions['onStep'] = (hop, stepName) => {
-      this.reached = true;
-      options.onStep?.(hop, stepName);
-    };
-    this.dial = new ProxyDial(dialer, hops, { ...options, onStep }, limitMs).connect(target);
+    this.dial = new ProxyDial(dialer, hops, options, limitMs).connect(target);
     this.upstream = this.dial.upstream;
   }
 
-  /** SOCKS5 answers a greeting first. The others name the target at once, so their silence may be the target's. */
+  /** SOCKS5 answers a greeting first. The others, and spares, name the target at once, so their silence may be the target's. */
   get mayAwaitTarget(): boolean {
-    return this.dial.answered || (this.reached && this.proxy.protocol !== 'socks5');
+    const { answered, reached, isOnSpare } = this.dial;
+    return answered || isOnSpare || (reached && this.proxy.protocol !== 'socks5');
   }
 
   cancel(): void {

@@ -1,9 +1,13 @@
+import { performance } from 'node:perf_hooks';
 import { codeOf } from '../errors.ts';
 import { WOULD_BLOCK, type Sockets, type StreamSocket } from '../os/io.ts';
 
 /** RFC 8305, section 5. */
 const ATTEMPT_DELAY_MS = 250;
 const MAX_ADDRESSES = 16;
+
+/** Time in which this process was busy, or was kept from running, says nothing of the network. */
+export const idleMs = (): number => performance.nodeTiming.idleTime;
 
 export interface RaceListener {
   /** `sent` bytes of the opening message have been written. */
@@ -21,6 +25,7 @@ export class ConnectRace {
   private waiting: string[] = [];
   private nextAttempt: NodeJS.Timeout | undefined;
   private failure: unknown;
+  private idleAtStart = 0;
 
   /** `opening` is written at once: if the write is taken, the connection is made, and no wait was needed to tell. */
   constructor(sockets: Sockets, port: number, opening: Uint8Array | null, listener: RaceListener) {
@@ -30,7 +35,12 @@ export class ConnectRace {
     this.listener = listener;
   }
 
+  get waitedMs(): number {
+    return idleMs() - this.idleAtStart;
+  }
+
   start(addresses: readonly string[]): void {
+    this.idleAtStart = idleMs();
     this.waiting = addresses.slice(0, MAX_ADDRESSES);
     this.attempt();
   }

@@ -1,4 +1,3 @@
-import { isIP, isIPv4 } from 'node:net';
 import type { Target } from '../address.ts';
 import { CulvertError, messageOf, type ErrorCode } from '../errors.ts';
 import type { Channel, StreamSocket } from '../os/io.ts';
@@ -7,15 +6,16 @@ import { ChainProgress, preludeFor, scriptFor, type Script } from './chain.ts';
 import { ConnectRace } from './connect-race.ts';
 import { Conversation } from './conversation.ts';
 import type { ByteChannel, DialerOptions, DialOptions } from './dial.ts';
-import { printable, Redial, type Handshake, type Step, type Wait } from './handshake.ts';
+import { Redial, type Handshake, type Step, type Wait } from './handshake.ts';
 import { notHttp } from './http-exchange.ts';
 import type { Reconnect } from './http-plain/courier.ts';
 import { HttpLogin } from './logins/http-login.ts';
 import { Logins } from './logins/logins.ts';
 import { codeOfConnectFailure, PendingDial } from './pending-dial.ts';
-import { checkSocks4Target } from './socks4.ts';
-import { Loan, showsStaleness } from './spares/loan.ts';
-import type { Prepare, Spare, Stock } from './spares/stock.ts';
+import { addressForSocks4, plan } from './plan.ts';
+import { Approach } from './spares/approach.ts';
+import type { Prepare, Spare } from './spares/stock.ts';
+import { SpareUse } from './spares/use.ts';
 import { Witness } from './witness.ts';
 
 const NOTHING = new Uint8Array(0);
@@ -28,6 +28,8 @@ type Leg = { readonly handshake: Handshake; readonly first: Step | Wait } | null
 export class ProxyDial extends PendingDial {
   /** Whether a proxy has answered a step as its protocol says it should. */
   answered = false;
+  /** Whether the first proxy has been reached, and told something. */
+  reached = false;
   /** Whether the time ran out here, rather than at the proxy. */
   expired = false;
   private readonly chain: ChainProgress;
@@ -42,10 +44,8 @@ export class ProxyDial extends PendingDial {
   private redials = 0;
   private witness: Witness | null = null;
   private socket: StreamSocket | null = null;
-  private stock: Stock | null = null;
-  private loan: Loan | null = null;
-  private openedAt = 0;
-  private askedAt = 0;
+  private spares: SpareUse | null = null;
+  private approach: Approach | null = null;
 
   /** `limitMs` is for the whole attempt. Without it, each step has its own time. */
   constructor(dialer: DialerOptions, hops: readonly Proxy[], options: DialOptions, limitMs?: number) {
@@ -56,11 +56,16 @@ export class ProxyDial extends PendingDial {
     this.isTimedAsWhole = limitMs !== undefined;
     const timeoutMs = limitMs ?? this.stepTimeoutMs;
     this.timer = setTimeout(() => {
+      if (this.spares?.excusesSilence()) return this.startOver();
       this.expired = true;
       // A wait for a turn or a ticket says nothing against the proxy.
       this.answered ||= this.isWaitingHere;
       this.refuse('TIMED_OUT', `gave no answer to ${this.awaited} in ${timeoutMs / 1000} s.`);
     }, timeoutMs);
+  }
+
+  get isOnSpare(): boolean {
+    return this.chain.isOnSpare;
   }
 
   /** For real traffic. A probe may well be refused by a proxy that works. */
@@ -81,10 +86,13 @@ export class ProxyDial extends PendingDial {
   connect(target: Target): this {
     this.witnessed();
     try {
-      const { resolvedName } = this.options;
+      const { resolvedName, mayResolveLocally } = this.options;
+      const { plainHttpEnabled } = this.dialer;
       const last = this.chain.hops.at(-1)!;
       const isNamed = resolvedName && last.sendsName && last.protocol !== 'socks4';
-      const unresolved = this.plan(isNamed ? { host: resolvedName, port: target.port } : target);
+      const asked = isNamed ? { host: resolvedName, port: target.port } : target;
+      if (last.protocol === 'http-plain') this.plainHttpTarget = asked;
+      const unresolved = plan(this.chain, asked, this.logins, { plainHttpEnabled, mayResolveLocally });
       if (unresolved.length === 0) this.setOut();
       else this.resolveThenOpen(unresolved).catch(this.onFailed);
     } catch (error) {
@@ -104,46 +112,12 @@ export class ProxyDial extends PendingDial {
     return this;
   }
 
-  /** Checks every hop first, so that a chain that cannot work sends nothing. Returns the names that SOCKS4 needs. */
-  private plan(target: Target): [hop: number, target: Target][] {
-    const { chain } = this;
-    const unresolved: [number, Target][] = [];
-    for (chain.index = 0; chain.index < chain.hops.length; chain.index++) {
-      const { hop } = chain;
-      const next = chain.hops[chain.index + 1] ?? target;
-      if (hop.protocol === 'http-plain') this.planPlainHttp(target);
-      if (hop.protocol.startsWith('socks4')) checkSocks4Target(next.host);
-      if (hop.protocol === 'socks4' && isIP(next.host) === 0) {
-        if (!this.options.mayResolveLocally?.(next.host)) throw nameNotCarried(next.host);
-        unresolved.push([chain.index, next]);
-      }
-      chain.scripts.push(scriptFor(hop, next, this.logins));
-    }
-    chain.index = 0;
-    return unresolved;
-  }
-
-  private planPlainHttp(target: Target): void {
-    if (this.chain.index < this.chain.hops.length - 1) {
-      throw new CulvertError('PROXY_CANNOT_CARRY', 'is a plain HTTP proxy, which reaches no other. Make it the last.');
-    }
-    if (!this.dialer.plainHttpEnabled?.()) {
-      const remedy = 'Run "culvert set http-proxy-support on".';
-      throw new CulvertError('PROXY_CANNOT_CARRY', `is a plain HTTP proxy, and those are not enabled. ${remedy}`);
-    }
-    this.plainHttpTarget = target;
-  }
-
-  private async resolveThenOpen(unresolved: readonly [number, Target][]): Promise<void> {
+  private async resolveThenOpen(unresolved: ReturnType<typeof plan>): Promise<void> {
     const { chain } = this;
     for (const [index, { host, port }] of unresolved) {
       chain.index = index;
-      const addresses = await this.dialer.resolve(host).catch((error: unknown) => {
-        throw new CulvertError('NAME_NOT_RESOLVED', `takes only addresses. ${messageOf(error)}`);
-      });
+      const address = await addressForSocks4(host, this.dialer);
       if (this.settled) return;
-      const address = addresses.find((each) => isIPv4(each));
-      if (!address) throw new CulvertError('NAME_NOT_RESOLVED', `takes only IPv4 addresses, and ${host} has none.`);
       chain.scripts[index] = scriptFor(chain.hop, { host: address, port }, this.logins);
     }
     chain.index = 0;
@@ -151,46 +125,42 @@ export class ProxyDial extends PendingDial {
   }
 
   private setOut(): void {
-    this.stock = this.dialer.spares?.stockFor(this.chain.hops, this.dialer.interface) ?? null;
-    const spare = this.stock?.take();
+    const stock = this.dialer.spares?.stockFor(this.chain.hops, this.dialer.interface);
+    if (stock) this.spares = new SpareUse(stock, () => this.startOver());
+    const spare = this.spares?.take();
     if (spare) this.resume(spare);
     else this.open();
   }
 
   private resume(spare: Spare): void {
     const { chain } = this;
-    this.loan = new Loan(this.stock!, spare);
     this.channel = spare.channel;
     this.peerAddress = spare.peerAddress;
     chain.index = chain.hops.length - 1;
     chain.isOnSpare = true;
-    this.answered = preludeFor(chain.hop, this.logins) !== null;
-    this.witness?.resumedAt(chain.index, Number(this.answered));
+    this.witness?.resumedAt(chain.index);
     this.talk(spare.channel, this.nextLeg()!, 0);
   }
 
-  /** The spare was stale, which says nothing of the proxy or the target. */
-  private readonly replaceSpare = (): void => {
-    this.loan!.distrust();
-    this.answered = false;
+  /** Spares may be to blame, so nothing so far counts against the proxy: not even the time. */
+  private startOver(): void {
+    this.answered = this.reached = false;
+    this.timer?.refresh();
+    for (const login of this.chain.logins) login.end();
     this.redial();
-  };
-
-  private endLoan(): void {
-    this.loan?.end();
-    this.loan = null;
   }
 
   private open(): void {
-    this.openedAt = performance.now();
+    this.approach = this.spares && new Approach();
     this.witness?.setOut();
     const { host, port, protocol } = this.chain.hop;
     const leg = protocol === 'https' ? null : this.nextLeg();
     const opening = leg && 'message' in leg.first ? leg.first.message : null;
-    const race = new ConnectRace(this.dialer.sockets, port, opening, {
+    const race: ConnectRace = new ConnectRace(this.dialer.sockets, port, opening, {
       onConnected: (socket, sent, address) => {
         this.channel = this.socket = socket;
         this.peerAddress = address;
+        this.approach?.reached(race.waitedMs);
         if (leg) this.talk(socket, leg, sent);
         else this.proceed(socket, NOTHING);
       },
@@ -213,7 +183,7 @@ export class ProxyDial extends PendingDial {
     let hasAsked = false;
     this.conversation = new Conversation(channel, handshake, first, {
       onStep: (step) => {
-        if (hasAsked) this.endLoan();
+        if (hasAsked) this.spares?.heard();
         this.answered ||= hasAsked;
         hasAsked = true;
         this.isWaitingHere = false;
@@ -227,7 +197,6 @@ export class ProxyDial extends PendingDial {
       onAgreed: (early) => this.proceed(channel, early),
       onFailed: (error) => {
         if (error instanceof Redial) this.redial();
-        else if (this.loan && showsStaleness(error)) this.replaceSpare();
         else this.onFailed(error);
       },
     });
@@ -241,7 +210,7 @@ export class ProxyDial extends PendingDial {
     this.conversation?.stop();
     this.channel?.abort();
     this.channel = null;
-    this.endLoan();
+    this.spares?.heard();
     this.chain.index = 0;
     this.chain.isOnSpare = false;
     this.awaited = 'the attempt to reach it again';
@@ -283,7 +252,7 @@ export class ProxyDial extends PendingDial {
 
   protected override settle(): void {
     super.settle();
-    this.endLoan();
+    this.spares?.end();
     this.conversation?.stop();
     for (const login of this.chain.logins) login.end();
   }
@@ -291,10 +260,11 @@ export class ProxyDial extends PendingDial {
   private finish(channel: Channel, early: Uint8Array): void {
     this.witness?.connected();
     this.succeed({ channel, early, via: this.chain.hops, peerAddress: this.peerAddress });
-    if (!this.stock || this.chain.isOnSpare) return;
+    this.spares?.connected();
+    if (!this.approach) return;
     const { hop, hops, scripts } = this.chain;
     const preludes = [...scripts.slice(0, -1), preludeFor(hop, this.logins)];
-    this.stock.noteDial(this.askedAt - this.openedAt, ProxyDial.preparing(this.dialer, hops, preludes));
+    this.spares!.stock.noteDial(this.approach, ProxyDial.preparing(this.dialer, hops, preludes));
   }
 
   private static preparing(dialer: DialerOptions, hops: readonly Proxy[], scripts: (Script | null)[]): Prepare {
@@ -311,8 +281,9 @@ export class ProxyDial extends PendingDial {
 
   private begin(stepName: string): void {
     this.awaited = stepName;
-    this.askedAt = performance.now();
-    this.loan?.expectAcknowledgment(this.replaceSpare);
+    this.reached = true;
+    if (this.chain.index === this.chain.hops.length - 1) this.approach?.asked(stepName);
+    this.spares?.asked();
     this.witness?.stepped(this.chain.index);
     if (!this.isTimedAsWhole) this.timer?.refresh();
     this.options.onStep?.(this.chain.hop, stepName);
@@ -325,17 +296,14 @@ export class ProxyDial extends PendingDial {
   private testify(cause: unknown, isSilence: boolean): void {
     if (isSilence && this.isWaitingHere) return;
     // Only a new connection can tell a proxy that hangs from a target that does.
-    if (isSilence) this.loan?.distrust();
+    if (isSilence) this.spares?.stock.empty();
     this.witness?.failed(this.chain.index, { cause, explained: this.chain.explain(cause), isSilence });
   }
 
   private readonly onFailed = (error: unknown): void => {
-    if (!this.settled) this.testify(error, this.expired);
+    if (this.settled) return;
+    if (this.spares?.excuses(error, this.answered)) return this.startOver();
+    this.testify(error, this.expired);
     this.fail(this.chain.explain(error));
   };
-}
-
-function nameNotCarried(name: string): CulvertError {
-  const cause = `is SOCKS4, which takes no names, and ${printable(name)} may not be resolved locally.`;
-  return new CulvertError('PROXY_CANNOT_CARRY', `${cause} Use socks4a or socks5, or resolve names locally.`);
 }

@@ -27,6 +27,7 @@ export class Witness {
   private index = 0;
   /** Those begun with the current hop. A second shows that it has answered the first. */
   private steps = 0;
+  private isOnSpare = false;
   private since: number | null = null;
 
   constructor(health: ProxyHealth, hops: readonly Proxy[]) {
@@ -41,14 +42,15 @@ export class Witness {
   /** The first hop is about to be reached, for the first time or anew. */
   setOut(): void {
     this.index = this.steps = 0;
+    this.isOnSpare = false;
     this.since = performance.now();
   }
 
-  /** The dial goes on from a spare, where that hop has answered `steps` already. */
-  resumedAt(index: number, steps: number): void {
+  /** The dial goes on from a spare, with that hop's request. What it answered before does not show that it still lives. */
+  resumedAt(index: number): void {
     this.setOut();
     this.index = index;
-    this.steps = steps;
+    this.isOnSpare = true;
   }
 
   stepped(index: number): void {
@@ -79,8 +81,9 @@ export class Witness {
     if (SURELY_THE_PROXYS.includes(code) && !(cause instanceof HangUp)) return { state: 'failing', reason };
     // OpenSSH hangs up when the target refuses.
     if (this.steps > 1) return { state: 'working' };
-    // The first step of these two names no target.
-    const mayAwaitTarget = this.steps === 1 && hop.protocol !== 'socks5' && hop.protocol !== 'https';
+    // The first step of these two names no target, but a spare is past it.
+    const mayAwaitTarget =
+      this.steps === 1 && (this.isOnSpare || (hop.protocol !== 'socks5' && hop.protocol !== 'https'));
     return { state: mayAwaitTarget ? 'unsure' : 'failing', reason };
   }
 

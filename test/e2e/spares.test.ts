@@ -17,21 +17,22 @@ const SITE = `http://${TARGET.v4}/`;
 const far = (scheme, port) => `${scheme}://${LOGIN.user}:${LOGIN.password}@${DISTANT.v4}:${port}`;
 
 describeInLab('spare connections to a distant proxy', (lab) => {
-  let tunnel, authority, env;
+  let tunnel, authority, env, microsocks;
   before(async () => {
     authority = makeAuthority(lab.far.folder);
     const certificate = issueCertificate(lab.far.folder, authority, `IP:${DISTANT.v4}`);
     await linkDistantly(lab);
-    await Promise.all([
+    [microsocks] = await Promise.all([
+      startMicrosocks(lab.far, { login: LOGIN }),
       startDnsmasq(lab.far),
       startSite(lab.far),
-      startMicrosocks(lab.far, { login: LOGIN }),
       startTinyproxy(lab.far, { login: LOGIN }),
       startSquid(lab.far, { login: LOGIN, certificate }),
     ]);
   });
   beforeEach(async () => (env = { CULVERT_HOME: await lab.pc.output(['mktemp', '-dp', lab.pc.folder]) }));
   afterEach(async () => {
+    microsocks.child.kill('SIGCONT');
     await tunnel?.stop();
     await lab.far.output('nft flush ruleset');
     await waitFor(async () => (await held()).length === 0);
@@ -135,27 +136,52 @@ describeInLab('spare connections to a distant proxy', (lab) => {
     expect(await runCulvert(lab.pc, ['up', '--no-spares'], { env })).to.include({ status: 2 });
   });
 
-  it('do not let a silent target send a chain direct, or to be asked twice', async () => {
-    await culvert('proxy', 'add', far('socks5', 1080), '--label', 'Far', '--no-default');
+  async function useChain(timeoutSeconds, ...urls) {
+    for (const [index, url] of urls.entries())
+      await culvert('proxy', 'add', url, '--label', `P${index}`, '--no-default');
+    const hops = urls.map((_, index) => `P${index}`);
     await culvert(
-      'chain',
-      'add',
-      'C',
-      '--kind',
-      'redundancy',
-      '--hops',
-      'Far',
-      '--try-direct',
-      '--timeout',
-      '3',
-      '--default',
+      ...`chain add C --kind redundancy --hops ${hops} --try-direct --timeout ${timeoutSeconds} --default`.split(' '),
     );
     await use();
-    await settledSpares();
+    return settledSpares();
+  }
+
+  it('do not let a silent target send a chain direct, or to be asked twice', async () => {
+    await useChain(3, far('socks5', 1080));
     await filter('iifname lo tcp dport 80 drop; iifname slow1 tcp flags syn counter');
     // Directly, the site would answer.
     expect(await curl(SITE)).to.include({ status: 7 });
-    // Only the spare that replaces the taken one.
-    expect(await lab.far.output('nft list ruleset')).to.include('counter packets 1 ');
+    // Only the spare that replaces the taken one, and the question whether the proxy lives.
+    expect(await lab.far.output('nft list ruleset')).to.include('counter packets 2 ');
+  });
+
+  it('do not keep a proxy that hangs at the head of its chain', async () => {
+    await useChain(2, far('socks5', 1080), far('http', 8888));
+    microsocks.child.kill('SIGSTOP');
+    await expectProxied();
+    await filter('iifname slow1 tcp dport 1080 tcp flags syn counter');
+    await expectProxied();
+    expect(await lab.far.output('nft list ruleset')).to.include('counter packets 0 ');
+  });
+
+  /** Connections three at a time, which with their spares are more than the proxy has places for. */
+  async function crowd(port) {
+    await use('--proxy', `http://${DISTANT.v4}:${port}`);
+    for (let times = 0; times < 3; times++) await Promise.all([1, 2, 3].map(expectProxied));
+  }
+
+  it('make way at a proxy that denies a client with too many connections, and stay away', async () => {
+    await startSquid(lab.far, { port: 3129, settings: ['acl many maxconn 3', 'http_access deny many'] });
+    await crowd(3129);
+    await expectProxied();
+    await waitFor(async () => (await held()).length === 0);
+  });
+
+  it('make way at a proxy that lets further connections wait', async () => {
+    await startTinyproxy(lab.far, { port: 8889, maxClients: 2 });
+    await crowd(8889);
+    await settledSpares();
+    await expectProxied();
   });
 });

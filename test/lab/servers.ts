@@ -20,8 +20,11 @@ export function startMicrosocks(host: Host, { port = 1080, login }: ProxyOptions
 }
 
 /** An HTTP proxy. Logs each request line, such as `CONNECT HOST:PORT`. */
-export function startTinyproxy(host: Host, { port = 8888, login }: ProxyOptions = {}): Promise<Job> {
-  const settings = [`Port ${port}`, 'LogLevel Connect', 'MaxClients 200', 'Timeout 600'];
+export function startTinyproxy(
+  host: Host,
+  { port = 8888, login, maxClients = 200 }: ProxyOptions & { maxClients?: number } = {},
+): Promise<Job> {
+  const settings = [`Port ${port}`, 'LogLevel Connect', `MaxClients ${maxClients}`, 'Timeout 600'];
   if (login) settings.push(`BasicAuth ${login.user} ${login.password}`);
   return host.serve(port, [
     'tinyproxy',

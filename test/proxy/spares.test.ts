@@ -2,8 +2,11 @@ import { mock } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { WOULD_BLOCK } from '../../src/os/io.ts';
+import { Dialer } from '../../src/proxy/dialer.ts';
 import { Spares } from '../../src/proxy/spares/spares.ts';
 import { SPARES } from '../../src/proxy/spares/stock.ts';
+import { via } from './fixtures.ts';
+import { cleanUpAfterEach, failureOf, listen, LOOPBACK, watchedSockets } from './loopback.ts';
 
 const proxyAt = (port, more = {}) => ({ id: port, protocol: 'socks5', host: 'far.test', port, ...more });
 const FAR_MS = 150;
@@ -48,7 +51,7 @@ describe('the stock of spare connections', () => {
     const stock = spares.stockFor(hops, interfaceName);
     const spare = stock?.take();
     if (spare) spare.channel.close();
-    else stock?.noteDial(ms, prepare);
+    else stock?.noteDial({ ms, seemsFar: ms === FAR_MS }, prepare);
     return Boolean(spare);
   }
   async function burst(count, ...args) {
@@ -112,7 +115,7 @@ describe('the stock of spare connections', () => {
     await burst(9);
     const old = spares.stockFor([proxyAt(1)]);
     spares.forget();
-    old.noteDial(FAR_MS, prepare);
+    old.noteDial({ ms: FAR_MS, seemsFar: true }, prepare);
     expect([open(), pending.size]).to.eql([0, 0]);
 
     for (let times = 0; times < 9; times++) connect();
@@ -123,5 +126,59 @@ describe('the stock of spare connections', () => {
     clock += SPARES.restMs;
     await burst(9);
     expect(open()).to.equal(6);
+  });
+});
+
+describe('a dial that may use spares', () => {
+  const later = cleanUpAfterEach();
+  const TARGET = { host: LOOPBACK, port: 9 };
+
+  /** `greet` is given the function that answers a greeting. Requests are answered with `reply`. */
+  async function start(greet) {
+    const proxy = { reply: 0, requests: 0 };
+    const server = await listen((peer) =>
+      peer.once('data', () => {
+        greet(() => peer.write(Buffer.of(5, 0)));
+        peer.once('data', () => (proxy.requests++, peer.write(Buffer.of(5, proxy.reply, 0, 1, 0, 0, 0, 0, 0, 0))));
+      }),
+    );
+    const sockets = watchedSockets();
+    const dialer = new Dialer({ sockets, spares: new Spares() });
+    later(() => (dialer.forgetSpares(), server.close()));
+    const route = via(proxyAt(server.port, { host: LOOPBACK }));
+    const connect = async () => (await dialer.dial(route, TARGET).upstream).channel.close();
+    return { proxy, sockets, connect, dialer, route };
+  }
+
+  it('does not take a near proxy for a far one while this computer is busy', async () => {
+    const { sockets, connect } = await start((answer) => {
+      for (const until = performance.now() + 50; performance.now() < until;);
+      answer();
+    });
+    for (let times = 0; times < 5; times++) await connect();
+    expect(sockets.made()).to.equal(5);
+  });
+
+  for (const timeoutSeconds of [0.7, 1]) {
+    it(`gives the proxy its whole ${timeoutSeconds} s again after a lost spare, and does not go direct`, async () => {
+      let delayMs = FAR_MS;
+      const { sockets, connect, dialer, route } = await start((answer) => setTimeout(answer, delayMs));
+      while (sockets.open() === 0) await connect();
+      await sleep(2 * FAR_MS);
+      Object.assign(sockets.last(), { write: ({ length }) => length, unacknowledged: () => 1 });
+      delayMs = 300;
+      const chain = { id: 1, name: 'C', kind: 'redundancy', tryDirect: true, timeoutSeconds };
+      const upstream = await dialer.dial({ ...route, kind: 'chain', chain }, TARGET).upstream;
+      upstream.channel.close();
+      expect(upstream.via).to.eql(route.hops);
+    });
+  }
+
+  it('fails when it is denied without spares too, having asked twice, and leaves nothing open', async () => {
+    const { proxy, sockets, connect } = await start((answer) => setTimeout(answer, FAR_MS));
+    while (sockets.open() === 0) await connect();
+    Object.assign(proxy, { reply: 2, requests: 0 });
+    expect(await failureOf(connect())).to.include({ code: 'PROXY_DENIED' });
+    expect([proxy.requests, sockets.open()]).to.eql([2, 0]);
   });
 });

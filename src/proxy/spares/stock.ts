@@ -1,6 +1,7 @@
 // The spare connections of one way through proxies. Each lacks only the request to its last proxy.
 
 import { READABLE, WOULD_BLOCK, type Channel, type StreamSocket } from '../../os/io.ts';
+import type { Approach } from './approach.ts';
 
 export const SPARES = {
   /** As many as a browser opens to one site. */
@@ -12,10 +13,14 @@ export const SPARES = {
   lifetimeMs: 25_000,
   /** A proxy that is reached sooner than this is near, and a spare would save nothing that shows. */
   leastGainMs: 10,
-  /** The quickest of this many dials says how far it is. One alone may have been slow for a cause on this computer. */
+  /** This many dials in a row must seem far. One alone may have been slow for a cause on this computer. */
   dialsToJudge: 3,
   /** After a spare could not be made. */
   restMs: 60_000,
+  /** While a dial tries again without spares. */
+  asideMs: 2000,
+  /** After that has helped a dial that the proxy had turned away. */
+  crowdedRestMs: 600_000,
 };
 
 export interface Spare {
@@ -59,12 +64,14 @@ function isQuiet({ channel }: Spare): boolean {
 export class Stock {
   /** The least time that it took to get as far as the request. */
   gainMs = Infinity;
+  /** How often spares have been closed before their time. */
+  emptyings = 0;
   private readonly shelf: Shelf;
   private readonly ready: Kept[] = [];
   private readonly opening = new Set<ReturnType<Prepare>>();
   private prepare: Prepare | null = null;
   private owed = 0;
-  private dials = 0;
+  private farDials = 0;
   private usedAt = -Infinity;
   private restsUntil = -Infinity;
 
@@ -75,6 +82,15 @@ export class Stock {
   /** It has proved so near that it will never have spares. */
   get isNear(): boolean {
     return this.gainMs < SPARES.leastGainMs;
+  }
+
+  get isFar(): boolean {
+    return this.farDials >= SPARES.dialsToJudge && !this.isNear;
+  }
+
+  /** Ready or opening. */
+  get size(): number {
+    return this.ready.length + this.opening.size;
   }
 
   take(): Spare | null {
@@ -88,15 +104,16 @@ export class Stock {
   }
 
   /** A dial that found no spare has succeeded. `prepare` repeats the part of it that named no target. */
-  noteDial(preparedMs: number, prepare: Prepare): void {
+  noteDial({ ms, seemsFar }: Pick<Approach, 'ms' | 'seemsFar'>, prepare: Prepare): void {
     this.prepare = prepare;
-    this.dials++;
-    this.noteGain(preparedMs);
+    if (!this.isFar) this.farDials = seemsFar ? this.farDials + 1 : 0;
+    this.noteGain(ms);
     this.order();
   }
 
   /** Closes the spares, and makes more only on demand. */
   empty(): void {
+    if (this.size > 0) this.emptyings++;
     this.owed = 0;
     for (const kept of [...this.ready]) this.discard(kept);
     for (const attempt of [...this.opening]) {
@@ -105,9 +122,15 @@ export class Stock {
     }
   }
 
+  /** Orders none for that long. */
+  rest(ms: number): void {
+    this.owed = 0;
+    this.restsUntil = Math.max(this.restsUntil, this.shelf.now() + ms);
+  }
+
   /** For good: a dial that is still under way orders nothing. */
   close(): void {
-    this.restsUntil = Infinity;
+    this.rest(Infinity);
     this.empty();
   }
 
@@ -120,9 +143,8 @@ export class Stock {
     const now = this.shelf.now();
     const isInUse = now - this.usedAt <= SPARES.lifetimeMs;
     this.usedAt = now;
-    const isFar = this.dials >= SPARES.dialsToJudge && !this.isNear;
-    if (!isInUse || !isFar || now < this.restsUntil) return;
-    if (this.ready.length + this.opening.size + this.owed < SPARES.maxPerWay) this.owed++;
+    if (!isInUse || !this.isFar || now < this.restsUntil) return;
+    if (this.size + this.owed < SPARES.maxPerWay) this.owed++;
     this.fill();
   }
 
@@ -145,9 +167,7 @@ export class Stock {
       this.fill();
     };
     const onFailed = (): void => {
-      if (!this.finishOpening(attempt)) return;
-      this.owed = 0;
-      this.restsUntil = this.shelf.now() + SPARES.restMs;
+      if (this.finishOpening(attempt)) this.rest(SPARES.restMs);
     };
     attempt.spare.then(onMade, onFailed);
   }
