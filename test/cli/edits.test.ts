@@ -87,6 +87,17 @@ describe('editing a profile by command', function () {
     expect(refusal('proxy add socks4://192.0.2.2:1080 --send-name')).to.include('socks4a://');
   });
 
+  it('keeps a proxy without spares across other edits, and leaves no trace once that is taken back', () => {
+    const file = copyOf('mac');
+    const spares = () => json('proxy list --profile', file).map((proxy) => proxy.spares);
+    expect(spares()).not.to.include(false);
+    culvert('proxy add socks5://a.test:1 --label New --no-spares --profile', file);
+    culvert('proxy edit New --url http://b.test:2 --profile', file);
+    expect(spares().indexOf(false)).to.equal(spares().length - 1);
+    culvert('proxy edit New --spares --profile', file);
+    expect(readFileSync(file, 'utf8')).not.to.include('spares');
+  });
+
   it('routes by the enabled hops of a chain, and blocks once the last is forced out', () => {
     culvert('proxy add socks5://a.test:1');
     culvert('proxy add socks5://b.test:2');

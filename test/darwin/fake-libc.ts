@@ -112,6 +112,7 @@ export function createFakeLibc(mac) {
     const value = view(bytes);
     if (level === 2 && name === 2 && sockets.get(fd).open) value.write('utun4\0');
     else if (level === 0xffff && name === 0x1002) value.writeInt32LE(sockets.get(fd).receive);
+    else if (level === 0xffff && name === 0x1024 && length[0] === 4) return real(linux.ioctl(fd, 0x5411, value));
     else if (level === 0xffff && name === 0x1007) {
       linux.getsockopt(fd, 1, 4, value, length);
       value.writeInt32LE(fromLinux(value.readInt32LE()));

@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import { WOULD_BLOCK, WRITABLE } from '../../src/os/io.ts';
+import { waitFor } from '../lab/wait.ts';
 import { cleanUpAfterEach, listen } from '../proxy/loopback.ts';
 import { REMOTE } from './fake-libc.ts';
 import { withFakeMac } from './fake-mac.ts';
@@ -30,6 +31,23 @@ describe("Culvert's own sockets on a fake Mac", () => {
     await new Promise((resolve) => socket.watch(WRITABLE, resolve));
     expect(writeThrice()).to.eql([1000, 1000, WOULD_BLOCK]);
     socket.close();
+  });
+
+  it('count the bytes that the peer has yet to acknowledge', async () => {
+    const peers = [];
+    const server = await listen((peer) => peers.push(peer));
+    const socket = mac.platform.sockets.connect({ address: REMOTE, port: server.port });
+    try {
+      await socket.connected();
+      expect(socket.unacknowledged()).to.equal(0);
+      while (socket.write(Buffer.alloc(1 << 20)) > 0);
+      expect(socket.unacknowledged()).to.be.above(0);
+      (await waitFor(() => peers[0])).resume();
+      await waitFor(() => socket.unacknowledged() === 0);
+    } finally {
+      socket.close();
+      await server.close();
+    }
   });
 
   it('reach a link-local address by its own interface, with no IPv6 route', () => {

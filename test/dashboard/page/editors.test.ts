@@ -174,6 +174,19 @@ describeInLab('the editors', function (lab) {
     expect((await listed('proxy'))[0].sendsName).to.equal(false);
   });
 
+  it("turn a proxy's spare connections off, and on again", async () => {
+    const box = () => field(/^Keep a few connections ready/);
+    await beginProxy('Office', 1080);
+    await box().uncheck();
+    await finish();
+    expect((await listed('proxy'))[0].spares).to.equal(false);
+    await press('Edit Office');
+    expect(await box().isChecked()).to.equal(false);
+    await box().check();
+    await finish();
+    expect((await listed('proxy'))[0].spares).to.equal(true);
+  });
+
   it('reorder by keyboard and by drag, keeping Default last', async () => {
     await importProfile(ppx(['a', 'b', 'c']));
     await shows('a', 'b', 'c', 'Default');
