@@ -61,6 +61,7 @@ export class Descriptor implements Watchable {
   }
 
   protected transferred(call: string, result: number): number {
+    this.kernel.poller.noteTransfer?.(result);
     if (result >= 0) return result;
     const name = this.kernel.errorName();
     if (name === 'EAGAIN' || name === 'EINTR') return WOULD_BLOCK;

@@ -26,6 +26,8 @@ export interface Abi {
 export interface Poller {
   /** Sets what `fd` is watched for, level-triggered. An interest of 0 forgets it, and must precede its close. */
   watch(fd: number, interest: number, onReady: ReadyHandler): void;
+  /** Is told the size of each read and write, for choosing how to wait. */
+  noteTransfer?(bytes: number): void;
 }
 
 /** What the code shared by the platforms needs of one kernel. */

@@ -1,3 +1,4 @@
+import { Backoff } from '../backoff.ts';
 import { watchReadable } from '../event-loop.ts';
 import { READABLE, WRITABLE, type ReadyHandler } from '../io.ts';
 import type { Poller } from '../kernel.ts';
@@ -21,7 +22,12 @@ const MAX_EVENTS = 128;
 const WAIT_MS = 1;
 /** How often timers and Node's own sockets get their turn, at least, while events keep coming. */
 const MAX_STAY_MS = 0.5;
-const MAX_BACKOFF_WAKES = 1023;
+/** About what it costs to sleep and be woken. */
+const SPIN_MS = 0.08;
+/** A transfer of this size is part of a stream, where a spin would add to the cost of each byte and gain nothing. */
+const BULK_BYTES = 1024;
+/** Between a stream's packets come its small acknowledgments. */
+const WAITS_AFTER_BULK = 16;
 
 /**
  * One epoll set, nested in Node's event loop. A handle per socket would cost a native object and several system calls
@@ -37,8 +43,9 @@ export class EpollPoller implements Poller {
   private readonly events = new Int32Array(EVENT_WORDS * MAX_EVENTS);
   /** Descriptors forgotten while a batch is dispatched: their numbers may already belong to other sockets. */
   private readonly forgotten = new Set<number>();
-  private wakesBeforeStaying = 0;
-  private backoff = 0;
+  private readonly stays = new Backoff();
+  private readonly spins = new Backoff();
+  private waitsWithoutSpin = 0;
   private leaveEventLoop: (() => void) | null = null;
 
   constructor(libc: Libc) {
@@ -60,6 +67,10 @@ export class EpollPoller implements Poller {
     }
   }
 
+  noteTransfer(bytes: number): void {
+    if (bytes >= BULK_BYTES) this.waitsWithoutSpin = WAITS_AFTER_BULK;
+  }
+
   private forget(fd: number): void {
     this.handlers.delete(fd);
     this.forgotten.add(fd);
@@ -70,8 +81,7 @@ export class EpollPoller implements Poller {
 
   private onWake(): void {
     this.dispatch(0);
-    if (this.wakesBeforeStaying > 0) this.wakesBeforeStaying--;
-    else void this.stay();
+    if (this.stays.isDue()) void this.stay();
   }
 
   /**
@@ -83,12 +93,21 @@ export class EpollPoller implements Poller {
     do {
       // Lets the continuation of a dial run, which the next event may depend on.
       await undefined;
-      if (this.dispatch(WAIT_MS) <= 0) {
-        this.wakesBeforeStaying = this.backoff = Math.min(2 * this.backoff + 1, MAX_BACKOFF_WAKES);
-        return;
-      }
+      if (!this.spin() && this.dispatch(WAIT_MS) <= 0) return this.stays.failed();
     } while (performance.now() < until);
-    this.backoff >>= 1;
+    this.stays.succeeded();
+  }
+
+  /** While small messages are answered at once, looks for the next without sleeping. True if one came. */
+  private spin(): boolean {
+    if (this.waitsWithoutSpin > 0) this.waitsWithoutSpin--;
+    if (this.waitsWithoutSpin > 0 || !this.spins.isDue()) return false;
+    const until = performance.now() + SPIN_MS;
+    while (this.dispatch(0) <= 0) {
+      if (performance.now() > until) return (this.spins.failed(), false);
+    }
+    this.spins.succeeded();
+    return true;
   }
 
   private dispatch(timeoutMs: number): number {
