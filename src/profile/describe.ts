@@ -14,7 +14,7 @@ export const PROTOCOL_NAMES: Readonly<Record<ProxyProtocol, string>> = {
 
 const MAX_QUOTED_LENGTH = 60;
 
-export function proxyAddress(proxy: Proxy): string {
+export function proxyAddress(proxy: Pick<Proxy, 'host' | 'port' | 'script'>): string {
   return proxy.script ? `pac+${describeSource(proxy.script)}` : formatHostPort(proxy.host, proxy.port);
 }
 

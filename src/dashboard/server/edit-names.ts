@@ -20,11 +20,7 @@ export function nameEdit(before: Profile, edit: Edit | ListEdit): string {
   const on = (noun: string, name: string): string => `${verbOf(edit)} ${noun} ${quote(name)}`;
   switch (edit.op) {
     case 'addProxy':
-      return on(
-        'proxy',
-        edit.proxy.label ||
-          proxyAddress({ ...edit.proxy, id: 0, login: undefined, auth: undefined, spares: undefined }),
-      );
+      return on('proxy', edit.proxy.label || proxyAddress(edit.proxy));
     case 'editProxy':
     case 'removeProxy': {
       const proxy = before.proxies.find(({ id }) => id === edit.id)!;

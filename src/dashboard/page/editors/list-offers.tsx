@@ -1,4 +1,5 @@
 import type { JSX } from 'preact';
+import { withItem } from '../picker/items.ts';
 
 interface Props {
   readonly names: readonly string[];
@@ -13,8 +14,7 @@ export function ListOffers({ names, hosts, onChange }: Props): JSX.Element | nul
     .split(/[;\n]/)
     .map((item) => item.trim());
   const offered = names.filter((name) => !items.includes(`list:${name.toLowerCase()}`));
-  const add = (name: string): void =>
-    onChange([hosts.replace(/[;\s]+$/, ''), `list:${name}`].filter(Boolean).join('; '));
+  const add = (name: string): void => onChange(withItem(hosts, `list:${name}`));
   return offered.length === 0 ? null : (
     <p class="ed-hint">
       Add a list:
