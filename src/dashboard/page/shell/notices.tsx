@@ -13,9 +13,7 @@ export function Notices({ hasOwnStart }: { hasOwnStart: boolean }): VNode {
   const shown = warnings.filter(({ code }) => code !== 'password-locked' || state !== 'locked');
   return (
     <>
-      {!(hasOwnStart && (state === 'stopped' || state === 'paused')) && (
-        <StateNotice state={state} isBlocked={status?.killSwitch === true} />
-      )}
+      <StateNotice state={state} isBlocked={status?.killSwitch === true} hasOwnStart={hasOwnStart} />
       {shown.map((warning) => (
         <WarningBanner key={warning.code} warning={warning} />
       ))}

@@ -16,17 +16,24 @@ function Consequence(): VNode {
   );
 }
 
-export function StateNotice({ state, isBlocked }: { state: LinkState; isBlocked: boolean }): VNode | null {
+interface Props {
+  readonly state: LinkState;
+  readonly isBlocked: boolean;
+  /** The page that is open has a button to start the tunnel. */
+  readonly hasOwnStart: boolean;
+}
+
+export function StateNotice({ state, isBlocked, hasOwnStart }: Props): VNode | null {
   switch (state) {
     case 'stopped':
-      return (
+      return hasOwnStart ? null : (
         <Banner icon="power" action={<StartTunnel />}>
           <strong>The tunnel is not running.</strong> <Consequence />
         </Banner>
       );
     case 'paused':
       return (
-        <Banner icon="pause" action={<StartTunnel />}>
+        <Banner icon="pause" action={hasOwnStart ? undefined : <StartTunnel />}>
           <strong>The service is paused.</strong> {isBlocked ? '' : 'Programs connect directly, and no rule applies.'}
         </Banner>
       );
