@@ -69,7 +69,7 @@ describeInLab('culvert proxy test', (lab) => {
     await runCulvert(lab.pc, ['proxy', 'add', SOCKS, '--label', 'Office']);
     for (const reference of [[], ['Office']]) {
       const { stdout } = await runCulvert(lab.pc, ['proxy', 'test', ...reference, '--target', SITE]);
-      expect(stdout).to.include('SOCKS5 proxy proxy.test:1080 works.');
+      expect(stdout).to.include('SOCKS5 proxy proxy.test:1080 (Office) works.');
     }
   });
 

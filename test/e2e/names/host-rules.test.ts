@@ -122,7 +122,8 @@ describeCaptureInFreshLabs('connections that are given up', (lab) => {
     let slow;
     beforeEach(async () => {
       slow = await lab.far.serve(1090, program('delay', 1090, 1080, 600, 600));
-      await startWith(lab, { otherwise: VIA_PROXY }, { host: FAR.v4, port: 1090 });
+      // Without spares, each connection that the proxy sees is a request.
+      await startWith(lab, { otherwise: VIA_PROXY }, { host: FAR.v4, port: 1090, spares: false });
     });
     const requestsDuring = async (work) => {
       const count = () => slow.output.match(/^connection/gm)?.length ?? 0;
