@@ -6,8 +6,8 @@ import { Core, OutgoingPacket, PacketRoom, Vector, type CoreOptions } from './wa
 export interface NetstackOptions extends CoreOptions {
   /** Milliseconds, on a clock that never goes back. */
   readonly now: () => number;
-  /** Must write the packet before it returns. */
-  readonly transmit: (packet: OutgoingPacket) => void;
+  /** Must write the packet before it returns. False if the device refused it. */
+  readonly transmit: (packet: OutgoingPacket) => boolean;
   /** Asks for `runTimers` at that time. It replaces any earlier request. */
   readonly wakeAt: (time: number) => void;
   readonly onConnection: (connection: TcpConnection) => void;
@@ -101,12 +101,17 @@ export class Netstack {
     this.endBatch();
   }
 
-  /** Sends a datagram to the flow's program, from the flow's destination. False if it is too long for IP. */
-  sendDatagram(flow: FlowKey, payload: Uint8Array): boolean {
+  /**
+   * Sends a datagram to the flow's program, from the flow's destination. False if it is too long for IP. With
+   * `segmentBytes` the device cuts the payload into datagrams of that size, and false also means that it cannot.
+   */
+  sendDatagram(flow: FlowKey, payload: Uint8Array, segmentBytes = 0): boolean {
     const { bytes, calls } = this.core;
     if (payload.length > abi.MAX_PACKET_BYTES) return false;
     bytes.write(flow, abi.DATAGRAM_FLOW, 'latin1');
     bytes.set(payload, abi.DATAGRAM_OUT);
+    if (segmentBytes > 0)
+      return calls.joinDatagrams(payload.length, segmentBytes) !== 0 && this.options.transmit(this.packet);
     if (!calls.sendDatagram(payload.length)) return false;
     while (calls.nextDatagramPacket()) this.options.transmit(this.packet);
     return true;

@@ -33,6 +33,7 @@ export interface CoreCalls {
   release(id: number): void;
 
   sendDatagram(length: number): number;
+  joinDatagrams(length: number, segmentBytes: number): number;
   nextDatagramPacket(): number;
   refuseDatagram(reason: number): void;
 
@@ -150,6 +151,10 @@ export class OutgoingPacket extends Vector {
 
   get segmentBytes(): number {
     return this.details[abi.OUTGOING_SEGMENT_BYTES >> 2]!;
+  }
+
+  get isDatagram(): boolean {
+    return this.details[abi.OUTGOING_IS_DATAGRAM >> 2] !== 0;
   }
 }
 

@@ -59,8 +59,11 @@ export interface ReceivedDatagram {
 export interface DatagramSocket extends Watchable {
   /** Takes datagrams from this peer only, and has its ICMP errors thrown by `receive` and `send`. */
   connect(peer: Endpoint): void;
-  /** False if the datagram was dropped for want of buffer space. Leave out `to` on a connected socket. */
-  send(bytes: Uint8Array, to?: Endpoint): boolean;
+  /**
+   * False if the datagram was dropped for want of buffer space. Leave out `to` on a connected socket. With `segmentBytes`
+   * the kernel cuts the bytes into datagrams of that size; where it cannot, nothing is sent.
+   */
+  send(bytes: Uint8Array, to?: Endpoint, segmentBytes?: number): boolean;
   /** Null when nothing is waiting. */
   receive(into: Uint8Array): ReceivedDatagram | null;
   localEndpoint(): Endpoint;

@@ -16,6 +16,7 @@ export interface Abi {
   readonly TCP_NOTSENT_LOWAT: number;
   /** Linux refuses a write past that mark. Darwin takes it, and only withholds readiness. */
   readonly writesPassLowWater: boolean;
+  readonly UDP_SEGMENT?: number;
   readonly RLIMIT_NOFILE: number;
   /** BSD's sockaddr starts with a length byte and a family byte, Linux's with a 16-bit family. */
   readonly sockaddrHasLength: boolean;

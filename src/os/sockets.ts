@@ -9,6 +9,7 @@ import { SystemError } from './system-error.ts';
 export const SOCK_STREAM = 1;
 export const SOCK_DGRAM = 2;
 export const IPPROTO_TCP = 6;
+const IPPROTO_UDP = 17;
 const TCP_NODELAY = 1;
 const SHUT_WR = 1;
 /**
@@ -139,8 +140,16 @@ class TcpSocket extends Socket implements StreamSocket {
 class UdpSocket extends Socket implements DatagramSocket {
   private lastPeer: Endpoint | undefined;
   private lastSockaddr: Buffer | null = null;
+  private segmentBytes = 0;
 
-  send(bytes: Uint8Array, to?: Endpoint): boolean {
+  send(bytes: Uint8Array, to?: Endpoint, segmentBytes = 0): boolean {
+    if (segmentBytes !== this.segmentBytes) {
+      const { UDP_SEGMENT } = this.kernel.abi;
+      if (UDP_SEGMENT === undefined) return false;
+      // A kernel that lacks it refuses the option, where it might ignore a control message and send one long datagram.
+      this.kernel.setOption(this.fd, IPPROTO_UDP, UDP_SEGMENT, segmentBytes);
+      this.segmentBytes = segmentBytes;
+    }
     if (to !== this.lastPeer) {
       this.lastSockaddr = to ? encodeSockaddr(this.kernel.abi, to) : null;
       this.lastPeer = to;

@@ -1,5 +1,6 @@
-import type { Target } from '../address.ts';
+import type { Endpoint, Target } from '../address.ts';
 import { codeOf } from '../errors.ts';
+import { Bursts, type SendDatagrams } from '../os/bursts.ts';
 import { READABLE, type DatagramSocket, type ReceivedDatagram, type Sockets } from '../os/io.ts';
 import type { Proxy } from '../profile/model.ts';
 
@@ -22,6 +23,18 @@ export interface PathListener {
 /** So that one busy socket cannot starve the others. */
 const MAX_IN_A_ROW = 64;
 const buffer = Buffer.allocUnsafeSlow(65_536);
+const bursts = new Bursts();
+
+/** Sends in bursts. Such a socket is closed by `closeAfterSending`. */
+export function senderFor(socket: DatagramSocket, to?: Endpoint): (payload: Uint8Array) => boolean {
+  const way: SendDatagrams = (bytes, segmentBytes) => socket.send(bytes, to, segmentBytes);
+  return (payload) => bursts.send(way, payload);
+}
+
+export function closeAfterSending(socket: DatagramSocket): void {
+  bursts.flush();
+  socket.close();
+}
 
 export function receiveDatagrams(
   socket: DatagramSocket,
@@ -55,10 +68,7 @@ export function openDirectPath(sockets: Sockets, toward: string, listener: PathL
   );
   return {
     via: [],
-    to({ host, port }: Target) {
-      const peer = { address: host, port };
-      return (payload) => socket.send(payload, peer);
-    },
-    close: () => socket.close(),
+    to: ({ host, port }) => senderFor(socket, { address: host, port }),
+    close: () => closeAfterSending(socket),
   };
 }

@@ -5,7 +5,13 @@ import { codeOf, CulvertError, messageOf } from '../errors.ts';
 import { READABLE, type Channel, type DatagramSocket, type Sockets } from '../os/io.ts';
 import { proxyAddress } from '../profile/describe.ts';
 import type { Proxy } from '../profile/model.ts';
-import { receiveDatagrams, type DatagramPath, type PathListener } from './datagram-path.ts';
+import {
+  closeAfterSending,
+  receiveDatagrams,
+  senderFor,
+  type DatagramPath,
+  type PathListener,
+} from './datagram-path.ts';
 import { socketsFor, type Exit } from './dial.ts';
 import type { Dialer } from './dialer.ts';
 import { decodeAddressed, encodeAddressed, socks5Associate } from './socks5.ts';
@@ -83,11 +89,12 @@ class Association implements DatagramPath {
 
   to(target: Target): (payload: Uint8Array) => boolean {
     const header = encodeAddressed([0, 0, 0], target);
+    const send = senderFor(this.socket);
     return (payload) => {
       outgoing.set(header);
       outgoing.set(payload, header.length);
       try {
-        return this.socket.send(outgoing.subarray(0, header.length + payload.length));
+        return send(outgoing.subarray(0, header.length + payload.length));
       } catch (error) {
         // With the header, the longest datagrams no longer fit in IP.
         if (codeOf(error) === 'EMSGSIZE') return false;
@@ -97,7 +104,7 @@ class Association implements DatagramPath {
   }
 
   close(): void {
+    closeAfterSending(this.socket);
     this.control.close();
-    this.socket.close();
   }
 }

@@ -43,12 +43,13 @@ export class Device {
     this.io.watch(READABLE, () => this.readBatch(sink));
   }
 
-  send(packet: IoVector & PacketDetails): void {
+  send(packet: IoVector & PacketDetails): boolean {
     this.format.write(packet);
     try {
-      this.io.writeVector(packet);
+      return this.io.writeVector(packet) !== WOULD_BLOCK;
     } catch (error) {
       this.fail(error);
+      return false;
     }
   }
 

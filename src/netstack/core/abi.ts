@@ -28,11 +28,12 @@ const VECTOR_BYTES = VECTOR_ENTRIES + 128 * IOVEC_BYTES;
 
 /** What a device with offload must be told about the packet in PACKET_VECTOR, as 32-bit fields. */
 export const OUTGOING_IP_VERSION = 0;
-/** Where the TCP header starts if its checksum is left to the device, else 0. */
+/** Where the TCP or UDP header starts if its checksum is left to the device, else 0. */
 export const OUTGOING_CHECKSUM_START = 4;
 export const OUTGOING_HEADER_BYTES = 8;
-/** The MSS if the device must cut the packet, else 0. */
+/** The payload of each piece if the device must cut the packet, else 0. */
 export const OUTGOING_SEGMENT_BYTES = 12;
+export const OUTGOING_IS_DATAGRAM = 16;
 
 export const CONNECTION_BYTES = 960;
 export const REPLY_SLOTS = 256;
@@ -49,7 +50,7 @@ export const DATAGRAM_FLOW = COUNTERS + 256;
 /** The offset and length of the received datagram's payload. */
 export const DATAGRAM_PAYLOAD = DATAGRAM_FLOW + 48;
 export const OUTGOING = DATAGRAM_PAYLOAD + 16;
-export const INBOUND_VECTOR = OUTGOING + 16;
+export const INBOUND_VECTOR = OUTGOING + 32;
 export const PACKET_VECTOR = INBOUND_VECTOR + VECTOR_BYTES;
 export const STREAM_VECTOR = PACKET_VECTOR + VECTOR_BYTES;
 /** The headers of the outgoing packet. The device's frame ends where they start. */

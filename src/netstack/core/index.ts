@@ -25,7 +25,7 @@ export { refuse, release, reserve, usefulBacklogOf } from './tcp/calls';
 export { connectionCount } from './tcp/table';
 export { nextDeadline } from './tcp/timer-heap';
 export { runTimers } from './tcp/timers';
-export { nextDatagramPacket, refuseDatagram, sendDatagram } from './udp';
+export { joinDatagrams, nextDatagramPacket, refuseDatagram, sendDatagram } from './udp';
 
 let batchBytes = 0;
 let batchPackets = 0;

@@ -10,6 +10,7 @@ class Outgoing {
   checksumStart: i32;
   headerBytes: i32;
   segmentBytes: i32;
+  isDatagram: i32;
 }
 
 export const outgoing = changetype<Outgoing>(<usize>OUTGOING);
@@ -20,6 +21,7 @@ export function beginPacket(): void {
   packetVector.count = 1;
   outgoing.checksumStart = 0;
   outgoing.segmentBytes = 0;
+  outgoing.isDatagram = 0;
 }
 
 export function finishPacket(headerBytes: i32): void {

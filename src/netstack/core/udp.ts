@@ -3,13 +3,13 @@
 import { DATAGRAM_FLOW, DATAGRAM_OUT, DATAGRAM_PAYLOAD, HEADERS, INPUT_DATAGRAM, INPUT_HANDLED } from './abi';
 import { MALFORMED, MAX_PACKET_BYTES } from './abi';
 import { read16, write16, write32 } from './bytes';
-import { storeChecksum, sumBytes } from './checksum';
+import { fold, storeChecksum, sumBytes } from './checksum';
 import { context, count } from './context';
 import { Flow } from './flow';
 import { sendUnreachable } from './icmp';
 import { incoming } from './incoming';
 import * as ip from './ip-format';
-import { beginPacket, finishPacket } from './outgoing';
+import { beginPacket, finishPacket, outgoing } from './outgoing';
 import { packetVector } from './vector';
 
 const LENGTH = 4;
@@ -41,17 +41,42 @@ export function inputUdp(): i32 {
 /** Sends the bytes at DATAGRAM_OUT to the program of DATAGRAM_FLOW. False if IP cannot carry so many. */
 export function sendDatagram(payloadBytes: i32): bool {
   const length = HEADER_BYTES + payloadBytes;
-  if (length > MAX_PACKET_BYTES - (flow.version === 4 ? ip.IPV4_HEADER_BYTES : 0)) return false;
-  write16(DATAGRAM + ip.SOURCE_PORT, flow.destinationPort);
-  write16(DATAGRAM + ip.DESTINATION_PORT, flow.sourcePort);
-  write16(DATAGRAM + LENGTH, length);
-  write16(DATAGRAM + CHECKSUM, 0);
+  if (!fitsInPacket(length)) return false;
+  writeHeader(DATAGRAM, length);
   storeChecksum(DATAGRAM + CHECKSUM, flow.pseudoHeaderSum(ip.PROTOCOL_UDP, length) + sumBytes(DATAGRAM, length));
   if (read16(DATAGRAM + CHECKSUM) === 0) write16(DATAGRAM + CHECKSUM, 0xffff);
   datagramBytes = length;
   sentBytes = 0;
   fragmentId++;
   return true;
+}
+
+/** Builds one packet of those bytes, for the device to cut into datagrams of `segmentBytes`. False if it cannot. */
+export function joinDatagrams(payloadBytes: i32, segmentBytes: i32): bool {
+  const length = HEADER_BYTES + payloadBytes;
+  const headerBytes = ip.ipHeaderBytes(flow) + HEADER_BYTES;
+  if (!context.offload || !fitsInPacket(length) || headerBytes + segmentBytes > context.mtu) return false;
+  const header = ip.writeIpHeader(HEADERS, flow, ip.PROTOCOL_UDP, length);
+  writeHeader(header, length);
+  store<u16>(header + CHECKSUM, fold(flow.pseudoHeaderSum(ip.PROTOCOL_UDP, length)));
+  beginPacket();
+  packetVector.push(DATAGRAM_OUT, payloadBytes);
+  outgoing.checksumStart = ip.ipHeaderBytes(flow);
+  outgoing.segmentBytes = segmentBytes;
+  outgoing.isDatagram = 1;
+  finishPacket(headerBytes);
+  return true;
+}
+
+function fitsInPacket(length: i32): bool {
+  return length <= MAX_PACKET_BYTES - (flow.version === 4 ? ip.IPV4_HEADER_BYTES : 0);
+}
+
+function writeHeader(at: usize, length: i32): void {
+  write16(at + ip.SOURCE_PORT, flow.destinationPort);
+  write16(at + ip.DESTINATION_PORT, flow.sourcePort);
+  write16(at + LENGTH, length);
+  write16(at + CHECKSUM, 0);
 }
 
 export function refuseDatagram(reason: i32): void {

@@ -18,6 +18,7 @@ export const LINUX_ABI: Abi = {
   SO_BINDTOIFINDEX: 62,
   TCP_NOTSENT_LOWAT: 25,
   writesPassLowWater: false,
+  UDP_SEGMENT: 103,
   RLIMIT_NOFILE: 7,
   sockaddrHasLength: false,
   errno: constants.errno,

@@ -17,7 +17,7 @@ export function guardedSockets(
     openDatagram(toward): DatagramSocket {
       const socket = sockets.openDatagram(toward);
       const send = socket.send.bind(socket);
-      socket.send = (bytes, to) => !(to && refuses('udp', to)) && send(bytes, to);
+      socket.send = (bytes, to, segmentBytes) => !(to && refuses('udp', to)) && send(bytes, to, segmentBytes);
       return socket;
     },
     // Those do not reach loopback at all.

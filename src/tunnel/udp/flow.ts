@@ -2,6 +2,7 @@ import type { Endpoint, Target } from '../../address.ts';
 import { codeOf, CulvertError, messageOf } from '../../errors.ts';
 import { withDestination, type Flow, type FlowKey } from '../../netstack/flow.ts';
 import type { Netstack } from '../../netstack/netstack.ts';
+import type { Bursts, SendDatagrams } from '../../os/bursts.ts';
 import { hasScript } from '../../profile/scripts.ts';
 import type { DatagramPath } from '../../proxy/datagram-path.ts';
 import type { Arrival } from '../arrivals.ts';
@@ -21,6 +22,12 @@ export interface FlowContext {
   readonly services: Services;
   readonly stack: Netstack;
   readonly outlets: Outlets;
+  /** Toward the programs. */
+  readonly bursts: Bursts;
+}
+
+function wayToProgram(stack: Netstack, key: FlowKey): SendDatagrams {
+  return (bytes, segmentBytes) => stack.sendDatagram(key, bytes, segmentBytes);
 }
 
 /** The datagrams between one program socket and one destination. */
@@ -34,6 +41,7 @@ export class UdpFlow implements OutletMember, Flow {
   idleSweeps = 0;
   private readonly context: FlowContext;
   private readonly key: FlowKey;
+  private readonly toProgram: SendDatagrams;
   private verdict: Verdict;
   private readonly releasePlaceholder: (() => void) | null;
   private target: Target;
@@ -48,6 +56,7 @@ export class UdpFlow implements OutletMember, Flow {
     const { ledger, names } = context.services;
     this.context = context;
     this.key = key;
+    this.toProgram = wayToProgram(context.stack, key);
     this.name = name;
     this.source = ends.source;
     this.destination = ends.destination;
@@ -107,7 +116,8 @@ export class UdpFlow implements OutletMember, Flow {
 
   deliver(payload: Buffer, from?: Endpoint): void {
     const key = from ? withDestination(this.key, from) : this.key;
-    if (key === null || !this.context.stack.sendDatagram(key, payload)) return;
+    if (key === null) return;
+    if (!this.context.bursts.send(from ? wayToProgram(this.context.stack, key) : this.toProgram, payload)) return;
     this.idleSweeps = 0;
     this.entry.countReceived(payload, payload.length);
   }
@@ -167,6 +177,7 @@ export class UdpFlow implements OutletMember, Flow {
 
   /** Of the ICMP errors, Linux reports only "port unreachable" to an ordinary UDP socket. */
   private refuse(): void {
+    this.context.bursts.flush();
     this.context.stack.refuseDatagram(this.key, 'port');
   }
 

@@ -3,6 +3,7 @@ import type { Asked } from '../../dns/asked.ts';
 import { isPlainQuery } from '../../dns/message.ts';
 import { flowOfKey, type Flow, type FlowKey } from '../../netstack/flow.ts';
 import type { Netstack } from '../../netstack/netstack.ts';
+import { Bursts } from '../../os/bursts.ts';
 import type { SocketOwner } from '../../programs/program.ts';
 import type { Arrival } from '../arrivals.ts';
 import { QuicNameReader } from '../first-bytes/quic-name-reader.ts';
@@ -34,7 +35,7 @@ export class UdpFlows {
   private sweeper: NodeJS.Timeout | null = null;
 
   constructor(services: Services, stack: Netstack) {
-    this.context = { services, stack, outlets: new Outlets(services) };
+    this.context = { services, stack, outlets: new Outlets(services), bursts: new Bursts() };
   }
 
   take(key: FlowKey, payload: Buffer): void {
