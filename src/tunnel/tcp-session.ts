@@ -50,7 +50,7 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   }
 
   proceed(): void {
-    if (this.over) return;
+    if (this.over || this.relay) return;
     this.dial ??= dialFor(this.verdict, this.services);
     this.dial.upstream.then(
       (upstream) => this.join(upstream),
@@ -69,7 +69,7 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   }
 
   abort(): void {
-    if (this.dial && !this.relay) abandon(this.dial);
+    if (this.dial) abandon(this.dial);
     this.connection.abort();
     this.relay?.abort();
     this.conclude('canceled');
@@ -78,7 +78,7 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   /** If the program has closed its socket, ends the session and gives up the dial, which goes on. */
   yieldDial(): Dial | null {
     const { dial } = this;
-    if (!dial || this.relay || !this.services.rules.decider.isGone('tcp', this.connection)) return null;
+    if (!dial || !this.services.rules.decider.isGone('tcp', this.connection)) return null;
     this.dial = null;
     this.abort();
     return dial;
@@ -112,6 +112,8 @@ export class TcpSession implements ConnectionListener, RelayWatcher, Guarded {
   private join(upstream: Upstream): void {
     if (this.over) return;
     this.relay = new Relay(this.connection, upstream, this);
+    // What the dial holds is most of an open connection's memory.
+    this.dial = null;
     this.entry.takes(upstream.via);
     this.entry.open();
     this.relay.start();
