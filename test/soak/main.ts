@@ -1,12 +1,15 @@
 // Mixed traffic through one tunnel on the test hosts, which must end as it was after the first minute.
-import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { readdirSync, readFileSync, readlinkSync, renameSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import type { StackCounters } from '../../src/netstack/netstack.ts';
+import { SPARES } from '../../src/proxy/spares/stock.ts';
 import { askControl } from '../e2e/control-socket.ts';
 import { createLab, FAR, runCulvert, startTunnel, TARGET, waitFor, whyNoLab } from '../lab/index.ts';
-import { startDante, startDnsmasq, startMicrosocks, startTinyproxy } from '../lab/index.ts';
+import { DISTANT, limitUplink, linkDistantly } from '../lab/index.ts';
+import { startDante, startDnsmasq, startMicrosocks, startSquid, startTinyproxy } from '../lab/index.ts';
+import { digestSettings, LOGIN_REQUIRED, OFFICE_PASSWORD } from '../lab/office.ts';
 import { PORTS } from './ports.js';
 
 const MiB = 2 ** 20;
@@ -16,8 +19,9 @@ const MEMORY_TOLERANCE = 10 * MiB;
 const MAX_PROGRAM_FILES = 16;
 const EDIT_GAP_MS = 5000;
 const RESTART_GAP_MS = 15_000;
+const LIST_GAP_MS = 20_000;
 const PROXY_DOWN_MS = 1000;
-const SETTLE_MS = 10_000;
+const SETTLE_MS = SPARES.lifetimeMs + 5000;
 /** V8 returns freed pages to the system on another thread. */
 const UNMAP_MS = 1000;
 
@@ -35,13 +39,28 @@ const faults: string[] = [];
 const count = (name: string, more = 1) => (totals[name] = (totals[name] ?? 0) + more);
 
 async function culvert(line: string) {
-  const { status, stderr } = await runCulvert(lab.pc, line.split(' '));
+  const env = line.includes('--ask-password') ? { CULVERT_PROXY_PASSWORD: OFFICE_PASSWORD } : {};
+  const { status, stderr } = await runCulvert(lab.pc, line.split(' '), { env });
   if (status !== 0) throw new Error(`culvert ${line}: ${stderr}`);
 }
 
+/** Gives its path. Each edition has other names beside the one that the traffic tries. */
+function writeList(edition: number): string {
+  const others = Array.from({ length: 20_000 }, (_, index) => `||n${index}.e${edition}.example^`);
+  const draft = lab.pc.writeFile('ads.draft', ['||ads.test^', ...others].join('\n'));
+  const path = draft.replace(/draft$/, 'txt');
+  renameSync(draft, path);
+  return path;
+}
+
+const pac = lab.pc.writeFile('proxy.pac', `function FindProxyForURL() { return 'PROXY ${FAR.v4}:3128'; }`);
+await linkDistantly(lab);
+await limitUplink(lab, 100);
 let [restarting] = await Promise.all([
   startMicrosocks(lab.far),
   startMicrosocks(lab.far, { port: 1090 }),
+  startMicrosocks(lab.far, { port: 1091, login: { user: 'ann', password: OFFICE_PASSWORD } }),
+  startSquid(lab.far, { settings: [...digestSettings(lab.far), ...LOGIN_REQUIRED] }),
   startTinyproxy(lab.far),
   startDante(lab.far),
   startDnsmasq(lab.far),
@@ -52,7 +71,13 @@ for (const line of [
   `proxy add socks5://${FAR.v4}:1090 --label steady`,
   `proxy add http://${FAR.v4}:8888 --label http`,
   `proxy add socks5://${FAR.v4}:1081 --label dante`,
+  `proxy add socks5://${DISTANT.v4}:1091 --user ann --ask-password --label distant`,
+  `proxy add pac+file://${pac} --user ann --ask-password --label scripted`,
   'chain add both --hops http,steady',
+  `list add ads ${writeList(0)}`,
+  'rule add Listed --hosts list:ads --action block',
+  `rule add Distant --ports ${PORTS.distant} --action proxy:distant`,
+  `rule add Scripted --ports ${PORTS.scripted} --action proxy:scripted`,
   `rule add Restarting --ports ${PORTS.restarting} --action proxy:restarting`,
   `rule add Http --ports ${PORTS.http} --action proxy:http`,
   `rule add Chain --ports ${PORTS.chain} --action chain:both`,
@@ -95,6 +120,7 @@ async function load(ms: number) {
     sleep(ms),
     every(60_000, () => measure('busy')),
     every(EDIT_GAP_MS, () => culvert(`rule edit Edited --action ${count('edits') % 2 ? 'direct' : 'proxy:steady'}`)),
+    every(LIST_GAP_MS, async () => writeList(count('lists'))),
     every(RESTART_GAP_MS, async () => {
       await tell('down');
       await restarting.stop('SIGKILL');
@@ -142,6 +168,7 @@ if (last.memory > first.memory + MEMORY_TOLERANCE) faults.push(`memory grew by o
 const leftOpen = last.others.filter((file) => !first.others.includes(file));
 if (last.others.length > first.others.length) faults.push(`descriptors were left open: ${leftOpen.join(', ')}`);
 if (last.connections + last.pagesInUse > 0) faults.push('the stack still holds slots or pages');
+if (!totals.spared) faults.push('no connection had a spare');
 const applied = tunnel.output.split('now follow').length - 1;
 if (applied !== (totals.edits ?? 0)) faults.push(`${applied} of ${totals.edits} edits were applied`);
 

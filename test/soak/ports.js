@@ -13,4 +13,8 @@ export const PORTS = {
   refused: 7007,
   udpDirect: 7008,
   udpProxied: 7009,
+  /** Its proxy is far, and so has spares. */
+  distant: 7010,
+  /** A PAC file names its proxy, which wants a Digest login. */
+  scripted: 7011,
 };

@@ -11,7 +11,7 @@ for (const port of [PORTS.udpDirect, PORTS.udpProxied]) {
   const socket = createSocket('udp4').bind(port, process.argv[2]);
   socket.on('message', (datagram, sender) => socket.send(datagram, sender.port, sender.address));
 }
-for (const route of ['direct', 'restarting', 'http', 'chain', 'edited', 'blocked']) {
+for (const route of ['direct', 'restarting', 'http', 'chain', 'edited', 'blocked', 'distant', 'scripted']) {
   serve(PORTS[route], (socket) => socket.pipe(socket));
 }
 serve(PORTS.aborting, (socket) => socket.once('data', () => socket.resetAndDestroy()));

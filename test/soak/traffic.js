@@ -3,7 +3,7 @@
 import { createHash, randomBytes, randomInt } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { Resolver } from 'node:dns/promises';
-import { once } from 'node:events';
+import { on, once } from 'node:events';
 import { connect } from 'node:net';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -15,8 +15,10 @@ const PATIENCE_MS = 20_000;
 const NAMES = 200;
 const NOISE = randomBytes(2 ** 20);
 const MAX_FAULTS_KEPT = 20;
+/** Three round trips of the slow link. Without a spare, `connect` takes four. */
+const SPARED_MS = 150;
 
-const tally = { done: {}, bytes: 0, interrupted: 0, faults: [] };
+const tally = { done: {}, bytes: 0, interrupted: 0, spared: 0, overtaken: 0, faults: [] };
 const resolver = new Resolver({ timeout: PATIENCE_MS, tries: 1 });
 let running = true;
 let proxyWasDownAt = -Infinity;
@@ -24,7 +26,7 @@ let proxyWasDownAt = -Infinity;
 const oneOf = (choices) => choices[randomInt(choices.length)];
 const someName = (domain) => `host${randomInt(NAMES)}.${domain}`;
 const someHost = () => oneOf([v4, v6, someName('test'), someName('near.test')]);
-const somePort = () => PORTS[oneOf(['direct', 'restarting', 'http', 'chain', 'edited'])];
+const somePort = () => PORTS[oneOf(['direct', 'restarting', 'http', 'chain', 'edited', 'distant', 'scripted'])];
 
 function noise(size) {
   const start = randomInt(NOISE.length - size);
@@ -47,6 +49,7 @@ async function echo({ pieces, size, gapMs = 0 }, host = someHost(), port = someP
   const start = performance.now();
   try {
     await withConnection(host, port, async (socket) => {
+      if (port === PORTS.distant && performance.now() - start < SPARED_MS) tally.spared++;
       const [sent, received] = [createHash('sha1'), createHash('sha1')];
       const chunks = socket[Symbol.asyncIterator]();
       for (let index = 0; index < pieces && running; index++) {
@@ -85,12 +88,21 @@ async function exchangeDatagrams() {
   const socket = createSocket('udp4');
   try {
     const port = oneOf([PORTS.udpDirect, PORTS.udpProxied]);
+    const answers = on(socket, 'message', { signal: AbortSignal.timeout(PATIENCE_MS) });
     for (let index = 0; index < 20; index++) {
-      const datagram = noise(randomInt(1, 1400));
-      socket.send(datagram, port, v4);
-      const [answer] = await once(socket, 'message', { signal: AbortSignal.timeout(PATIENCE_MS) });
-      if (!answer.equals(datagram)) throw new Error('damaged');
+      const size = randomInt(1, 1400);
+      const burst = Array.from({ length: randomInt(1, 9) }, () => noise(size));
+      for (const datagram of burst) socket.send(datagram, port, v4);
+      while (burst.length > 0) {
+        const [answer] = (await answers.next()).value;
+        const place = burst.findIndex((datagram) => answer.equals(datagram));
+        if (place < 0) throw new Error('damaged');
+        // The kernel's own links reorder when their queues are on two processors.
+        if (place > 0) tally.overtaken++;
+        burst.splice(place, 1);
+      }
     }
+    await answers.return();
   } finally {
     socket.close();
   }
@@ -109,6 +121,7 @@ async function abortUnread(socket) {
 
 const awaitAbort = (socket) => socket.setNoDelay().write('x') && socket.toArray();
 const attempt = (port, use = () => {}) => withConnection(oneOf([v4, v6]), port, use);
+const attemptListed = () => withConnection(someName('ads.test'), PORTS.direct, () => {});
 
 /** Each kind has some workers, which rest between turns. */
 const KINDS = {
@@ -123,6 +136,7 @@ const KINDS = {
   },
   refused: { workers: 1, restMs: 250, turn: () => expectFailure('ECONNREFUSED', attempt(PORTS.refused)) },
   blocked: { workers: 1, restMs: 250, turn: () => expectFailure('ECONNREFUSED', attempt(PORTS.blocked)) },
+  listed: { workers: 1, restMs: 250, turn: () => expectFailure('ECONNREFUSED', attemptListed()) },
   udp: { workers: 1, restMs: 500, turn: exchangeDatagrams },
   dns: { workers: 1, restMs: 50, turn: askNames },
 };
