@@ -110,9 +110,8 @@ export function hasRoomForRecords(header: Buffer, length: number): boolean {
 }
 
 /** Whether any resolver could deal with it. All else is for the server that it was sent to, or is not DNS at all. */
-export function isPlainQuery(message: Buffer): boolean {
+export function isPlainQuery(message: Buffer, question = readQuestion(message)): boolean {
   if (message.length < HEADER_BYTES || !mayBePlainQuery(message)) return false;
-  const question = readQuestion(message);
   // An unknown opcode need have no question.
   if (!question) return !isStandardQuery(message) && hasNoQuestion(message);
   const isTransfer = question.type === TYPE.AXFR || question.type === TYPE.IXFR;
@@ -155,7 +154,7 @@ export function isAnswer(response: Buffer): boolean {
 
 /** Null unless the query is well formed and has exactly one question. */
 export function readQuestion(query: Buffer): Question | null {
-  if (query.readUInt16BE(QUESTION_COUNT) !== 1) return null;
+  if (!isQuery(query) || query.readUInt16BE(QUESTION_COUNT) !== 1) return null;
   // The library's spelling of a name loses bytes, and cannot tell a dot within a label from one between labels.
   const labels: string[] = [];
   let offset = HEADER_BYTES;

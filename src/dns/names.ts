@@ -116,14 +116,12 @@ export class Names {
   }
 
   /**
-   * `message` is read only during the call. Every query gets one reply, perhaps at once, unless `close` comes first.
+   * `query` is read only during the call. Every query gets one reply, perhaps at once, unless `close` comes first.
    * What is not a query gets none.
    */
-  answer(message: Uint8Array, asked: Asked, reply: Reply): void {
-    const query = Buffer.from(message.buffer, message.byteOffset, message.length);
+  answer(query: Buffer, asked: Asked, reply: Reply, question = wire.readQuestion(query)): void {
     if (this.closed || !wire.isQuery(query)) return;
     if (this.options.wantsVerbose?.()) reply = this.narrate(query, reply);
-    const question = wire.readQuestion(query);
     if (!question) {
       return reply(
         wire.buildReply(query, null, wire.isStandardQuery(query) ? RCODE.formatError : RCODE.notImplemented),

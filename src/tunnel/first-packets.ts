@@ -1,6 +1,6 @@
 import { DNS_PORT, formatHostPort } from '../address.ts';
 import type { FirstPacket, FlowWatcher, Judge, Ruling } from '../capture/gate.ts';
-import { isPlainQuery } from '../dns/message.ts';
+import { isPlainQuery, readQuestion } from '../dns/message.ts';
 import { messageOf } from '../errors.ts';
 import type { TunnelObserver } from './events.ts';
 import type { Entry } from './ledger.ts';
@@ -102,10 +102,11 @@ export class FirstPackets implements Judge {
   private judgeBoundQuery(packet: FirstPacket): Ruling | null {
     const { boundQuery: query, transport, destination } = packet;
     const { names, queries } = this.services;
-    if (query && !isPlainQuery(query.payload)) return null;
+    const question = query && readQuestion(query.payload);
+    if (query && !isPlainQuery(query.payload, question)) return null;
     const asked = queries.describe(transport, query?.server ?? destination, packet.owner());
     if (query) {
-      names.answer(query.payload, asked, query.reply);
+      names.answer(query.payload, asked, query.reply, question);
       return { way: 'taken' };
     }
     if (names.modeInForce === 'local') {

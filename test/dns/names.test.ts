@@ -25,7 +25,7 @@ describe('Names', () => {
   });
 
   async function ask(query, { server = dnsmasq.endpoint, transport = 'udp' } = {}) {
-    const borrowed = Uint8Array.from(query);
+    const borrowed = Buffer.from(query);
     const reply = new Promise((resolve) => names.answer(borrowed, { server, transport }, resolve));
     borrowed.fill(0);
     return dnsPacket.decode(Buffer.from(await reply));

@@ -1,6 +1,6 @@
 import { DNS_PORT, type Endpoint } from '../../address.ts';
 import type { Asked } from '../../dns/asked.ts';
-import { isPlainQuery } from '../../dns/message.ts';
+import { isPlainQuery, readQuestion } from '../../dns/message.ts';
 import { flowOfKey, type Flow, type FlowKey } from '../../netstack/flow.ts';
 import type { Netstack } from '../../netstack/netstack.ts';
 import { Bursts } from '../../os/bursts.ts';
@@ -84,7 +84,8 @@ export class UdpFlows {
   private answersQuery(key: FlowKey, ends: Flow, payload: Buffer): boolean {
     const { services, stack } = this.context;
     const { names, queries, rules } = services;
-    if (!isPlainQuery(payload) && !names.servers.isForTunnel({ server: ends.destination, transport: 'udp' }))
+    const question = readQuestion(payload);
+    if (!isPlainQuery(payload, question) && !names.servers.isForTunnel({ server: ends.destination, transport: 'udp' }))
       return false;
     if (this.lastAsked?.key !== key || performance.now() > this.lastAsked.until) {
       const asked = queries.describe('udp', ends.destination, rules.decider.ownerOf('udp', ends));
@@ -95,7 +96,7 @@ export class UdpFlows {
     const isBlockedFlow = (): boolean =>
       this.flows.get(key)?.isOver ?? rules.decider.decide('udp', ends).route.kind === 'block';
     if (queries.isShutOut(asked) && isBlockedFlow()) return false;
-    names.answer(payload, asked, (reply) => stack.sendDatagram(key, reply));
+    names.answer(payload, asked, (reply) => stack.sendDatagram(key, reply), question);
     return true;
   }
 
