@@ -21,8 +21,8 @@ export const KERNEL = 'kernel';
 export const ONE_HOP = 'culvert';
 export const DISTANT_LOGIN = { user: 'me', password: 'secret' };
 export const DISTANT_PROXY = `socks5://${DISTANT_LOGIN.user}:${DISTANT_LOGIN.password}@${DISTANT.v4}:${SOCKS_PORT}`;
+export const NEAR_PROXY = `socks5://${FAR.v4}:${SOCKS_PORT}`;
 
-const NEAR_PROXY = `socks5://${FAR.v4}:${SOCKS_PORT}`;
 const PROGRAM_RULE = join(import.meta.dirname, 'program-rule.ppx');
 const HOP = ['--proxy', NEAR_PROXY];
 const CULVERT_UP = [...CULVERT, 'up', ...HOP];

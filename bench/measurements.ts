@@ -2,7 +2,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ONE_HOP, type Contestant } from './contestants.ts';
 import { stalledPageGrowth, watchedShare } from './dashboard.ts';
 import { hiddenUpload, tripsToFirstByte } from './distant.ts';
-import { amongOtherProcesses, heldMemory, idleCpu, latencyBesideBulk, runStartMs, whileHolding } from './scenes.ts';
+import {
+  amongOtherProcesses,
+  heldMemory,
+  idleCpu,
+  latencyBesideBulk,
+  runStartMs,
+  storedRunStartMs,
+  whileHolding,
+} from './scenes.ts';
 import { DNS_PORT, type Turn } from './turn.ts';
 
 export interface Measurement {
@@ -76,6 +84,7 @@ export const MEASUREMENTS: readonly Measurement[] = [
   { name: 'held-memory', unit: 'MiB', decimals: 1, suits: isCulvert, take: heldMemory },
   { name: 'down-held', unit: '×', decimals: 2, suits: isCulvert, take: (turn) => whileHolding(turn, 'down') },
   { name: 'run-start', unit: 'ms', decimals: 0, suits: isCulvert, take: runStartMs },
+  { name: 'run-start-stored', unit: 'ms', decimals: 0, suits: isCulvert, take: storedRunStartMs },
   { name: 'first-byte', unit: 'trips', decimals: 1, isDistant: true, take: tripsToFirstByte },
   { name: 'hidden-upload', unit: 's', decimals: 2, isDistant: true, take: hiddenUpload },
 ];

@@ -1,7 +1,9 @@
 // Measurements that need something else going on, or nothing at all.
+import { mkdtempSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CULVERT, culvertHome, FAR, type Job } from '../test/lab/index.ts';
-import { SOCKS_PORT } from './contestants.ts';
+import { CULVERT, culvertHome, type Host, type Job } from '../test/lab/index.ts';
+import { NEAR_PROXY } from './contestants.ts';
 import type { Turn } from './turn.ts';
 
 const HELD_CONNECTIONS = 10_000;
@@ -60,9 +62,22 @@ export async function latencyBesideBulk(turn: Turn): Promise<number> {
 }
 
 /** From starting `culvert run` to its command's first act. */
-export async function runStartMs({ lab: { pc } }: Turn): Promise<number> {
-  const run = [...CULVERT, 'run', '--proxy', `socks5://${FAR.v4}:${SOCKS_PORT}`, '--', 'date', '+%s%3N'];
+async function timeRun(pc: Host, flags: readonly string[], home: string): Promise<number> {
+  const run = [...CULVERT, 'run', ...flags, '--', 'date', '+%s%3N'];
   const timed = ['sh', '-c', 'date +%s%3N; exec "$@"', 'sh', ...run];
-  const [start, end] = (await pc.output(timed, { env: { CULVERT_HOME: culvertHome(pc) } })).split('\n').map(Number);
+  const [start, end] = (await pc.output(timed, { env: { CULVERT_HOME: home } })).split('\n').map(Number);
   return end! - start!;
+}
+
+export function runStartMs({ lab: { pc } }: Turn): Promise<number> {
+  return timeRun(pc, ['--proxy', NEAR_PROXY], culvertHome(pc));
+}
+
+/** By the active profile of a store of its own, which has a proxy and a rule for a program. */
+export async function storedRunStartMs({ lab: { pc } }: Turn): Promise<number> {
+  const home = mkdtempSync(join(pc.folder, 'stored-'));
+  const culvert = (...args: string[]) => pc.output([...CULVERT, ...args], { env: { CULVERT_HOME: home } });
+  await culvert('proxy', 'add', NEAR_PROXY, '--default');
+  await culvert('rule', 'add', 'Curl', '--apps', 'curl', '--action', 'direct');
+  return timeRun(pc, [], home);
 }
