@@ -30,6 +30,8 @@ async function buildStack() {
   }
 }
 
+const { dependencies, bundleDependencies } = JSON.parse(readFileSync(at('package.json'), 'utf8'));
+
 const FOR_NODE = {
   absWorkingDir: root,
   outdir: 'dist',
@@ -42,7 +44,8 @@ const FOR_NODE = {
   minifyWhitespace: true,
   lineLimit: 200,
   logLevel: 'warning',
-  packages: 'external',
+  // The others are built in: they are small and needed at every start. prepare.js says why npm also ships one of those.
+  external: Object.keys(dependencies).filter((name) => !bundleDependencies.includes(name)),
 };
 
 /**
@@ -64,7 +67,8 @@ async function buildPrograms() {
     'run-inside': 'src/sandbox/inside.ts',
     'run-porter': 'src/sandbox/loopback/porter-main.ts',
   };
-  await build({ ...FOR_NODE, entryPoints });
+  const { metafile } = await build({ ...FOR_NODE, entryPoints, metafile: true });
+  writeFileSync(at('dist/licences.txt'), licenceNotices(Object.keys(metafile.inputs)).join('\n\n'));
 }
 
 /** The generator runs from memory, as if it lay in dist/, so that the package does not carry it. */
