@@ -1,5 +1,6 @@
 // Builds dist/: the WASM stack, the command, its man page and the page. A part that is newer than its sources is left alone.
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -48,6 +49,41 @@ const FOR_NODE = {
   external: Object.keys(dependencies).filter((name) => !bundleDependencies.includes(name)),
 };
 
+/** These are big, and their start is waited for. So each is a loader, a bundle and V8's code for that. */
+const CACHED_PROGRAMS = {
+  steward: 'src/daemon/door/steward-main.ts',
+  'run-tunnel': 'src/cli/run-tunnel.ts',
+  // Last, as its age stands for them all.
+  culvert: 'src/cli/main.ts',
+};
+
+const PLAIN_PROGRAMS = {
+  'traffic-log-writer': 'src/daemon/door/traffic-log-writer.ts',
+  'parse-worker': 'src/profile/parse-worker.ts',
+  'list-worker': 'src/router/list-worker.ts',
+  'pac-worker': 'src/proxy/pac/worker-main.ts',
+  'ticket-clerk': 'src/daemon/kerberos/clerk-main.ts',
+  'run-inside': 'src/sandbox/inside.ts',
+  'run-porter': 'src/sandbox/loopback/porter-main.ts',
+};
+
+/** What src/bundle-loader.ts expects of a bundle. */
+const AS_FUNCTION = { banner: { js: '(function (require, __dirname) {' }, footer: { js: '})' } };
+
+async function textOf(entryPoint) {
+  const { build } = await import('esbuild');
+  const { outputFiles } = await build({ ...FOR_NODE, entryPoints: [entryPoint], write: false });
+  return outputFiles[0].text;
+}
+
+/** Runs a module from memory, as if it lay in dist/, so that the package does not carry it. */
+async function exportsOf(entryPoint) {
+  const module = {};
+  const load = new Function('module', 'require', '__dirname', await textOf(entryPoint));
+  load(module, createRequire(import.meta.url), at('dist'));
+  return module.exports;
+}
+
 /**
  * One CommonJS file a program. Node loads that much sooner than a graph of ES modules, and a dynamic import stays lazy,
  * of our own code and of a package alike.
@@ -55,30 +91,24 @@ const FOR_NODE = {
 async function buildPrograms() {
   const { build } = await import('esbuild');
   writeFileSync(at('dist/package.json'), '{ "type": "commonjs" }\n');
-  const entryPoints = {
-    culvert: 'src/cli/main.ts',
-    'traffic-log-writer': 'src/daemon/door/traffic-log-writer.ts',
-    steward: 'src/daemon/door/steward-main.ts',
-    'parse-worker': 'src/profile/parse-worker.ts',
-    'list-worker': 'src/router/list-worker.ts',
-    'pac-worker': 'src/proxy/pac/worker-main.ts',
-    'ticket-clerk': 'src/daemon/kerberos/clerk-main.ts',
-    'run-tunnel': 'src/cli/run-tunnel.ts',
-    'run-inside': 'src/sandbox/inside.ts',
-    'run-porter': 'src/sandbox/loopback/porter-main.ts',
-  };
-  const { metafile } = await build({ ...FOR_NODE, entryPoints, metafile: true });
-  writeFileSync(at('dist/licences.txt'), licenceNotices(Object.keys(metafile.inputs)).join('\n\n'));
+  const [{ writeCache }, loader, ...results] = await Promise.all([
+    exportsOf('src/cached-code.ts'),
+    textOf('src/bundle-loader.ts'),
+    build({ ...FOR_NODE, entryPoints: CACHED_PROGRAMS, entryNames: '[name].bundle', ...AS_FUNCTION, metafile: true }),
+    build({ ...FOR_NODE, entryPoints: PLAIN_PROGRAMS, metafile: true }),
+  ]);
+  const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+  writeFileSync(at('dist/licences.txt'), licenceNotices(inputs).join('\n\n'));
+  for (const name of Object.keys(CACHED_PROGRAMS)) {
+    // Only the tunnel calls enough of its functions to repay reading the code of all.
+    await writeCache(at(`dist/${name}.bundle.js`), { isEager: name === 'run-tunnel' });
+    writeFileSync(at(`dist/${name}.js`), loader, { mode: name === 'culvert' ? 0o755 : 0o644 });
+  }
 }
 
-/** The generator runs from memory, as if it lay in dist/, so that the package does not carry it. */
 async function buildManual() {
-  const [{ build }, { createRequire }] = await Promise.all([import('esbuild'), import('node:module')]);
-  const { outputFiles } = await build({ ...FOR_NODE, entryPoints: ['src/cli/manual.ts'], write: false });
-  const generator = {};
-  const load = new Function('module', 'require', '__dirname', outputFiles[0].text);
-  load(generator, createRequire(import.meta.url), at('dist'));
-  writeFileSync(at('dist/culvert.1'), await generator.exports.makeManual());
+  const { makeManual } = await exportsOf('src/cli/manual.ts');
+  writeFileSync(at('dist/culvert.1'), await makeManual());
 }
 
 /** The licence of each package that has a file among `inputs`. */

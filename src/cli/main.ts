@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { reportFailure, reportOutputFailure } from './failure.ts';
 import { hidePasswordsFromProcessList } from './passwords.ts';
