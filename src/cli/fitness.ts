@@ -12,9 +12,14 @@ export interface Unfitness {
   readonly remedy: string;
 }
 
+/** `localeCompare` can order versions too, but takes 8 ms to load its tables. */
+function sortable(version: string): string {
+  return version.replace(/\d+/g, (number) => number.padStart(4, '0'));
+}
+
 /** Loads nothing, as an unfit Node may fail to. */
 export function findUnfitNode(): Unfitness | null {
-  if (process.versions.node.localeCompare(OLDEST_NODE, 'en', { numeric: true }) < 0) {
+  if (sortable(process.versions.node) < sortable(OLDEST_NODE)) {
     return { cause: `Node ${process.versions.node} is too old.`, remedy: `Use Node ${OLDEST_NODE} or later.` };
   }
   if (PROCESSORS_OF_32_BITS.includes(process.arch)) {
