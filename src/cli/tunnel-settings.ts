@@ -9,7 +9,7 @@ import { closedProfile, profileForProxies } from '../profile/builtin.ts';
 import { proxyAddress } from '../profile/describe.ts';
 import { parseResolver, RESOLVER_FORM } from '../profile/dns-resolver.ts';
 import { loginProblem } from '../profile/login.ts';
-import type { Proxy } from '../profile/model.ts';
+import type { Profile, Proxy } from '../profile/model.ts';
 import { parseProxyUrl } from '../profile/proxy-url.ts';
 import { unlockProfile } from '../profile/secrets/passwords.ts';
 import { readAside } from '../profile/read-aside.ts';
@@ -19,6 +19,8 @@ import type { TunnelFlags } from './commands/options.ts';
 import { openKeyring, openStore, unlockByAsking } from './open-profile.ts';
 import { proxyVariables } from './proxy-variables.ts';
 import { readTypedProxy } from './typed-proxy.ts';
+
+const SMALL_PROFILE_BYTES = 32 * 1024;
 
 export function withPasswordFromEnvironment(proxy: Proxy): Proxy {
   const password = process.env.CULVERT_PROXY_PASSWORD;
@@ -61,6 +63,12 @@ async function fromProxies(
   return { profile: profileForProxies(proxies), source: null, summary };
 }
 
+/** No packet waits yet, and a small file is parsed sooner than a thread starts. */
+async function parseFirst(bytes: Uint8Array | null, path: string): Promise<Profile> {
+  if (!bytes || bytes.length > SMALL_PROFILE_BYTES) return readAside(bytes, path);
+  return (await import('../profile/ppx/document.ts')).PpxDocument.parse(bytes, path).profile;
+}
+
 async function fromStore({ profile: ref, service, asksNothing = service }: TunnelFlags): Promise<Source> {
   // A service must start whatever state its owner's home is in, so it leaves the reading to its door.
   if (service && ref === undefined) {
@@ -70,7 +78,7 @@ async function fromStore({ profile: ref, service, asksNothing = service }: Tunne
   const builtinChoice = store.builtinChoice();
   const stamp = asOwner(() => stampOf(store.sourcesOf(ref)));
   const location = store.locate(ref);
-  const profile = await readAside(store.readBytes(location), location.path);
+  const profile = await parseFirst(store.readBytes(location), location.path);
   const source = { ref, location, builtinChoice, stamp: asOwner(() => isSpecialFile(location.path)) ? null : stamp };
   // A service has nobody to ask. It starts locked, so that what needs a password fails and does not go direct.
   const unlocked = asksNothing ? unlockProfile(profile, openKeyring()) : await unlockByAsking(profile, location.name);

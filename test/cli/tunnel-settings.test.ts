@@ -1,5 +1,9 @@
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { expect } from 'chai';
 import { resolveSettings } from '../../src/cli/tunnel-settings.ts';
+import { fixturePath } from '../profile/fixtures.ts';
 
 const settingsFor = (flags) => resolveSettings({ logLevel: 'normal', offload: true, ...flags });
 const refusalOf = (flags) => settingsFor(flags).catch((error) => error);
@@ -29,6 +33,28 @@ describe("the tunnel's options", () => {
   it('refuses a CULVERT_PROXY_PASSWORD that the protocol cannot carry', async () => {
     process.env.CULVERT_PROXY_PASSWORD = 'x'.repeat(256);
     expect(await refusalOf({ proxy: ['socks5://u@a'] })).to.include({ code: 'USAGE' });
+  });
+
+  it('reads a small profile as it does a big one, which another thread parses', async () => {
+    const folder = mkdtempSync(join(tmpdir(), 'culvert-settings-'));
+    const outcomeOf = (text: string) => {
+      writeFileSync(join(folder, 'a.ppx'), text);
+      return settingsFor({ profile: join(folder, 'a.ppx'), asksNothing: true }).then(
+        ({ profile }) => profile,
+        ({ code, message }) => ({ code, message }),
+      );
+    };
+    const sound = readFileSync(fixturePath('windows'), 'utf8');
+    const broken = sound.replace('</ProxyList>', '</Wrong>');
+    try {
+      expect(await outcomeOf(sound)).to.have.property('rules');
+      expect(await outcomeOf(broken)).to.include({ code: 'PROFILE_INVALID' });
+      for (const text of [sound, broken]) {
+        expect(await outcomeOf(text)).to.deep.equal(await outcomeOf(text + ' '.repeat(100_000)));
+      }
+    } finally {
+      rmSync(folder, { recursive: true });
+    }
   });
 
   it('takes only a placeholder range that can be routed', async () => {
