@@ -5,7 +5,7 @@ import type { Profile } from '../profile/model.ts';
 import { Keyring } from '../profile/secrets/keyring.ts';
 import type { Outside } from '../sandbox/outside.ts';
 import { startTunnel } from './assemble.ts';
-import { Door } from './door/door.ts';
+import type { Door } from './door/door.ts';
 import { LauncherFollower } from './launcher-follower.ts';
 import { logOptionsOf, openLogs, type Screen } from './logs.ts';
 import { createSandboxPlatform } from './platform/sandbox.ts';
@@ -22,11 +22,11 @@ const LAST_WORDS_MS = 1000;
 /** Resolves when nothing is left to carry. */
 export async function serveSandbox(
   settings: TunnelSettings,
+  door: Door,
   screen: Screen,
   outside: Outside<unknown>,
   onFailure: (error: unknown) => void,
 ): Promise<void> {
-  const door = await Door.open(settings.folders, null);
   const logs = await openLogs(door, { screen, ...logOptionsOf(settings), isBrief: true });
   const sandbox = outside.accept();
   if (!sandbox) return;

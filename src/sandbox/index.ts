@@ -1,10 +1,8 @@
 // Namespaces for one command. Loading this file is safe on every platform.
 
 import { CulvertError } from '../errors.ts';
-import { rootlessProblem } from './requirements.ts';
+import { platformProblem } from './requirements.ts';
 import type { SandboxOptions } from './messages.ts';
-
-export { rootlessProblem };
 
 /** Replaces this process with `command` in a sandbox. The script `tunnel` serves it, through `Outside`. */
 export async function runSandboxed(
@@ -12,8 +10,8 @@ export async function runSandboxed(
   tunnel: string,
   settings: SandboxOptions,
 ): Promise<never> {
-  const problem = rootlessProblem();
-  if (problem) throw new CulvertError(process.platform === 'linux' ? 'NOT_PERMITTED' : 'NOT_SUPPORTED', problem);
+  const problem = platformProblem();
+  if (problem) throw new CulvertError('NOT_SUPPORTED', problem);
   const { becomeSandboxed } = await import('./launch.ts');
   return becomeSandboxed(command, tunnel, settings);
 }

@@ -1,7 +1,7 @@
 // The program that `unshare` runs: it hands the device out, sets the namespaces up, and becomes the command.
 // Arguments: the orders as JSON, then the command.
 
-import { spawnSync } from 'node:child_process';
+import { spawnSync, type SpawnSyncReturns } from 'node:child_process';
 import { existsSync, openSync, readFileSync, writeSync } from 'node:fs';
 import { basename } from 'node:path';
 import { messageOf } from '../errors.ts';
@@ -9,7 +9,6 @@ import { packageFile } from '../package-files.ts';
 import type { Descriptor } from '../os/descriptor.ts';
 import type { Kernel } from '../os/kernel.ts';
 import { loadLibc } from '../os/libc.ts';
-import type { DeviceRouting } from '../capture/host-network.ts';
 import { replaceProcess } from '../os/linux/exec.ts';
 import { createLinuxKernel } from '../os/linux/kernel.ts';
 import { openSockDiag } from '../programs/linux/sock-diag.ts';
@@ -37,7 +36,7 @@ function fail(status: number, message: string): never {
 }
 
 /** The descriptors close at the exec, so the device vanishes with the tunnel's process. */
-function offerDevice(kernel: Kernel, link: Link, orders: Orders): void {
+function offerDevice(kernel: Kernel, link: Link, orders: Orders): Offer {
   const { io, ...device } = openLinuxTun(kernel, orders);
   const hasIPv6 = existsSync(IPV6_SWITCH) && readFileSync(IPV6_SWITCH, 'latin1').trim() === '0';
   const offer: Offer = {
@@ -52,16 +51,18 @@ function offerDevice(kernel: Kernel, link: Link, orders: Orders): void {
     offer,
     [(io as Descriptor).fd, ...namespaces, openSockDiag(kernel.libc)].filter((fd) => fd >= 0),
   );
+  return offer;
 }
 
-function setRoutes({ device, mtu, placeholderRanges }: DeviceRouting, sharesLoopback: boolean): void {
-  const ranges = placeholderRanges.flatMap((range) => ['--placeholders', range]);
-  const args = [packageFile('scripts/route-setup.sh'), 'isolate', '--device', device, '--mtu', String(mtu), ...ranges];
-  const { error, status, stdout, stderr } = spawnSync('bash', args, {
+function setRoutes({ name, mtu, sharesLoopback }: Offer): SpawnSyncReturns<string> {
+  return spawnSync('bash', [packageFile('scripts/route-setup.sh'), 'isolate', '--device', name, '--mtu', String(mtu)], {
     env: { PATH: process.env.PATH, LC_ALL: 'C', SHARE_LOOPBACK: sharesLoopback ? 'on' : '' },
     stdio: ['ignore', 'pipe', 'pipe'],
     encoding: 'utf8',
   });
+}
+
+function reportRoutes({ error, status, stdout, stderr }: SpawnSyncReturns<string>): void {
   if (error) fail(1, `The routes cannot be set up (${error.message}). Check that bash is installed and on the PATH.`);
   if (status !== 0) fail(1, stderr.trim().split('\n').pop() || 'Setting up the routes was cut short. Try again.');
   if (stdout)
@@ -73,13 +74,14 @@ function setRoutes({ device, mtu, placeholderRanges }: DeviceRouting, sharesLoop
 function enter(orders: Orders, command: readonly string[]): never {
   const kernel = createLinuxKernel(loadLibc());
   const link = new Link(kernel, orders.link);
-  offerDevice(kernel, link, orders);
+  // The tunnel starts meanwhile. It may be asking for a password, so nothing is said before it has answered.
+  const routing = setRoutes(offerDevice(kernel, link, orders));
   const answer =
     link.receive<Answer>()?.value ?? fail(1, 'The tunnel ended before the command could start. Try again.');
   if ('exitStatus' in answer) process.exit(answer.exitStatus);
   link.close();
-  setRoutes(answer.capture, orders.sharesLoopback);
-  redirectLookups(kernel, linkServerIn(answer.capture.placeholderRanges));
+  reportRoutes(routing);
+  redirectLookups(kernel, linkServerIn(answer.placeholderRanges));
   coverWithOwnCopies(kernel, orders.rootFiles);
   ignoreFilePrivileges(kernel);
   dropCapabilities(kernel);

@@ -7,7 +7,7 @@ import { createLinuxKernel } from '../os/linux/kernel.ts';
 import { inheritedDescriptors, setNodeVariablesAside } from './exec.ts';
 import { Link } from './link.ts';
 import type { Greeting, Orders, SandboxOptions } from './messages.ts';
-import { UNSHARE_OPTIONS } from './requirements.ts';
+import { rootlessProblem, UNSHARE_OPTIONS } from './requirements.ts';
 import { checkedRootFiles } from './root-files.ts';
 
 function cannotStart(command: string, cause: unknown): CulvertError {
@@ -22,13 +22,16 @@ export function becomeSandboxed(command: readonly string[], tunnel: string, sett
   const inherited = inheritedDescriptors();
   const kernel = createLinuxKernel(loadLibc());
   const [link, tunnelEnd] = Link.pair(kernel);
-  link.send({ pid: process.pid, settings } satisfies Greeting<SandboxOptions>);
   setNodeVariablesAside();
   // In a session of its own the tunnel gets no Ctrl-C, and as an orphan it is no child that the command would wait for.
   const { error, status } = spawnSync('setsid', ['--fork', process.execPath, tunnel], {
     stdio: ['inherit', 'ignore', 'inherit', tunnelEnd.fd],
   });
+  // Checked while the tunnel's Node starts. Without a greeting, that ends in silence.
+  const problem = rootlessProblem();
+  if (problem) throw new CulvertError('NOT_PERMITTED', problem);
   if (status !== 0) throw cannotStart('setsid', error?.message ?? `status ${status}`);
+  link.send({ pid: process.pid, settings } satisfies Greeting<SandboxOptions>);
 
   for (const name of Object.keys(process.env)) if (/^CULVERT_.*PASSWORD/.test(name)) delete process.env[name];
   const orders: Orders = {

@@ -1,6 +1,5 @@
 // What crosses the link, in this order. docs/internals/programs.md describes the processes.
 
-import type { DeviceRouting } from '../capture/host-network.ts';
 import type { TunHandle, TunOptions } from '../os/tun.ts';
 
 /** Where the tunnel's process finds its end of the link. */
@@ -25,7 +24,7 @@ export interface Offer extends Omit<TunHandle, 'io'> {
 }
 
 /** From the tunnel: it is ready, or it has printed why not. */
-export type Answer = { readonly capture: DeviceRouting } | { readonly exitStatus: number };
+export type Answer = { readonly placeholderRanges: readonly string[] } | { readonly exitStatus: number };
 
 /** The first argument of the program that runs inside. */
 export interface Orders extends TunOptions {

@@ -1,5 +1,4 @@
 import { closeSync, openSync } from 'node:fs';
-import type { DeviceRouting } from '../capture/host-network.ts';
 import type { Kernel } from '../os/kernel.ts';
 import { loadLibc } from '../os/libc.ts';
 import { createLinuxKernel } from '../os/linux/kernel.ts';
@@ -8,6 +7,9 @@ import { Porter } from './loopback/porter.ts';
 import { TUNNEL_LINK_FD, type Answer, type Greeting, type Offer } from './messages.ts';
 import { Residents } from './residents.ts';
 
+/** Standard input and standard error. */
+const SHARED_STREAMS = [0, 2];
+
 export interface Sandbox {
   readonly kernel: Kernel;
   readonly offer: Offer;
@@ -15,7 +17,7 @@ export interface Sandbox {
   readonly descriptors: { readonly tun: number; readonly diag: number };
   readonly porter: Porter;
   /** Lets the command start. */
-  capture(options: DeviceRouting): void;
+  capture(placeholderRanges: readonly string[]): void;
   commandEnded(): Promise<void>;
   /** Resolves when no process is left inside. */
   emptied(): Promise<void>;
@@ -25,7 +27,8 @@ export interface Sandbox {
 export class Outside<Settings> {
   private readonly kernel = createLinuxKernel(loadLibc());
   private readonly link = new Link(this.kernel, TUNNEL_LINK_FD);
-  private readonly greeting = this.link.receive<Greeting<Settings>>()!.value;
+  /** None comes if the sandbox cannot be made, which has been reported. */
+  private readonly greeting = this.link.receive<Greeting<Settings>>()?.value ?? this.exit(0);
   readonly settings = this.greeting.settings;
 
   /** Waits for the device. Null if the inside has failed or been interrupted. */
@@ -39,7 +42,7 @@ export class Outside<Settings> {
       offer: message.value,
       descriptors: { tun, diag },
       porter: new Porter({ user, net }, residents.staff),
-      capture: (capture) => this.link.send({ capture } satisfies Answer),
+      capture: (placeholderRanges) => this.link.send({ placeholderRanges } satisfies Answer),
       commandEnded: () => residents.left(this.greeting.pid),
       emptied: () => residents.allLeft(),
     };
@@ -55,5 +58,10 @@ export class Outside<Settings> {
     const nothing = openSync('/dev/null', 'r+');
     this.kernel.libc.bind<(from: number, to: number) => number>('int dup2(int, int)')(nothing, fd);
     closeSync(nothing);
+  }
+
+  exit(status: number): never {
+    for (const fd of SHARED_STREAMS) this.releaseStream(fd);
+    process.exit(status);
   }
 }

@@ -51,10 +51,14 @@ function deviceProblem(): string | null {
   }
 }
 
-/** Why this user cannot use `culvert run`, with the remedy, in one line. Null if nothing is in the way. */
-export function rootlessProblem(): string | null {
+export function platformProblem(): string | null {
   if (process.platform !== 'linux')
     return '`culvert run` needs the namespaces of Linux. Use `culvert up` with a rule for the program.';
   if (!process.arch.endsWith('64')) return '`culvert run` needs a 64-bit system. Use `culvert up`.';
-  return namespaceProblem() ?? deviceProblem();
+  return null;
+}
+
+/** Why this user cannot use `culvert run`, with the remedy, in one line. Null if nothing is in the way. */
+export function rootlessProblem(): string | null {
+  return platformProblem() ?? namespaceProblem() ?? deviceProblem();
 }

@@ -42,7 +42,7 @@ export function createSandboxPlatform({ kernel, offer, descriptors, capture }: S
     }),
     owners: new InsideOwners(new SockDiag(libc, () => diag), new Procfs(libc, '/proc')),
     network: {
-      capture: async ({ device, mtu, placeholderRanges }) => capture({ device, mtu, placeholderRanges }),
+      capture: async ({ placeholderRanges }) => capture(placeholderRanges),
       release: async () => {},
       leftovers: async () => ({ routes: false, killSwitch: false, deviceInUse: true }),
       // A stub on the host is outside this tunnel, so it can be asked.
