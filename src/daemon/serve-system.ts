@@ -54,8 +54,8 @@ export async function serveSystem(
     });
     await Promise.race([listening, ending.requested()]);
     if (ending.isRequested) return;
-    const stopper = post || onUp ? '"culvert down"' : 'Ctrl-C';
-    logs.announce(`The tunnel is up: ${session.summary}. ${stopper} ${post ? 'pauses' : 'stops'} it.`);
+    const ender = post ? '"culvert down" pauses' : onUp ? '"culvert down" stops' : 'Ctrl-C stops';
+    logs.announce(`The tunnel is up: ${session.summary}. ${ender} it.`);
     post?.sayReady();
     onUp?.();
     await ending.requested();
