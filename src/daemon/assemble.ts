@@ -35,6 +35,7 @@ import type { SourceKeeper } from './sources/keeper.ts';
 import { TicketClerk } from './kerberos/clerk.ts';
 import type { KerberosVariables } from './kerberos/messages.ts';
 import type { Platform } from './platform/platform.ts';
+import { keepYoungHeapSmall } from './young-heap.ts';
 
 export interface TunnelOptions extends StartOptions {
   readonly platform: Platform;
@@ -152,6 +153,7 @@ export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
       warnings,
     });
     await tunnel.start({ ...options, onHostChange: () => options.sources?.hostChanged() });
+    keepYoungHeapSmall();
     options.sources?.start(outreachOf(tunnel, services, options));
     if (options.proxyVariables?.length) warnings.raise('proxy-variables', options.proxyVariables.join(', '));
     return tunnel;

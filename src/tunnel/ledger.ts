@@ -1,41 +1,22 @@
 import { formatHostPort, type Transport } from '../address.ts';
 import { messageOf } from '../errors.ts';
 import type { IoVector } from '../os/io.ts';
-import { describeRoute, proxyAddress } from '../profile/describe.ts';
 import type { Proxy, Route } from '../profile/model.ts';
 import { hasScript } from '../profile/scripts.ts';
-import { chainKey, proxyKey } from '../profile/usage-keys.ts';
-import { hasAlternatives } from '../proxy/roster.ts';
+import { chainKey } from '../profile/usage-keys.ts';
 import { isUntouched } from '../router/routes.ts';
+import { keysOf, viaThese, wordsFor } from './route-words.ts';
 import type { Verdict } from './verdict.ts';
 import type { ConnectionRecord, ConnectionStatus, TrafficTap, TunnelObserver } from './events.ts';
 
 /** For the whole process, since a service starts one tunnel after another. */
 const MAX_HINTS = 1024;
-
-const MAX_ALTERNATIVES_NAMED = 8;
-const MAX_LABEL_LENGTH = 100;
+const NO_KEYS: readonly string[] = [];
 
 let lastId = 0;
 
-type Via = Pick<ConnectionRecord, 'via' | 'viaLabels'>;
-
-function labelOf({ label }: Proxy): string | null {
-  return label?.slice(0, MAX_LABEL_LENGTH) || null;
-}
-
-function viaThese(proxies: readonly Proxy[]): Via {
-  return { via: proxies.map(proxyAddress), viaLabels: proxies.map(labelOf) };
-}
-
 function routeKeysOf({ ruleKey, route }: Verdict): string[] {
-  return [...(ruleKey === null ? [] : [ruleKey]), ...(route.kind === 'chain' ? [chainKey(route.chain)] : [])];
-}
-
-/** Until a connection is made, it may take any of a pool's proxies. */
-function viaOf(route: Route): Via {
-  const isPool = hasAlternatives(route) && route.hops.length > MAX_ALTERNATIVES_NAMED;
-  return isPool ? { via: [`one of ${route.hops.length} proxies`], viaLabels: [null] } : viaThese(route.hops);
+  return [ruleKey, route.kind === 'chain' ? chainKey(route.chain) : null].filter((key) => key !== null);
 }
 
 /** Keeps the record of each connection and flow, and tells the observer. */
@@ -52,6 +33,7 @@ export class Ledger {
   begin(transport: Transport, verdict: Verdict, cancel: () => void): Entry {
     const { owner, name, host, port, rule, route, handleDirect } = verdict;
     const now = Date.now();
+    const words = wordsFor(route);
     const record: ConnectionRecord = {
       id: ++lastId,
       transport,
@@ -62,11 +44,12 @@ export class Ledger {
       port,
       rule,
       action: route.kind,
-      ...viaOf(route),
-      label: route.kind === 'proxy' ? labelOf(route.hops[0]) : null,
+      via: words.via,
+      viaLabels: words.viaLabels,
+      label: words.label,
       routeKeys: routeKeysOf(verdict),
-      proxyKeys: [],
-      route: describeRoute(route),
+      proxyKeys: NO_KEYS,
+      route: words.route,
       status: 'connecting',
       error: null,
       hint: verdict.hint,
@@ -157,7 +140,7 @@ export class Entry {
   takes(proxies: readonly Proxy[]): void {
     const { record, route } = this;
     if (route.kind === 'chain' || hasScript(route)) Object.assign(record, viaThese(proxies));
-    record.proxyKeys = [...new Set((hasAlternatives(route) ? proxies : route.hops).map(proxyKey))];
+    record.proxyKeys = wordsFor(route).proxyKeys ?? keysOf(proxies);
   }
 
   /** There is nothing to tap where the kernel carries the bytes. */
