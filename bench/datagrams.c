@@ -65,13 +65,18 @@ void serve_dns(void) { serve_datagrams(answer); }
 typedef size_t compose_request(unsigned char *into);
 typedef bool check_reply(const unsigned char *reply, size_t length);
 
-// Each reply pays for the next request. After a silence the window counts as lost, and is filled again.
-static void exchange(compose_request *compose, check_reply *is_right) {
-  unsigned char message[BUFFER_SIZE];
+static int open_connected(void) {
   struct timeval patience = {.tv_usec = LOSS_MICROSECONDS};
   int fd = socket(AF_INET, SOCK_DGRAM, 0);
   setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-  if (connect(fd, (struct sockaddr *)&endpoint, sizeof endpoint) != 0) return;
+  return connect(fd, (struct sockaddr *)&endpoint, sizeof endpoint) == 0 ? fd : -1;
+}
+
+// Each reply pays for the next request. After a silence the window counts as lost, and is filled again.
+static void exchange(compose_request *compose, check_reply *is_right) {
+  unsigned char message[BUFFER_SIZE];
+  int fd = open_connected();
+  if (fd < 0) return;
   for (int credit = WINDOW;;) {
     for (; credit > 0; credit--) {
       if (send(fd, message, compose(message), 0) < 0) return;
@@ -135,4 +140,16 @@ void ask_for_placeholders(int unused) {
 void ask_for_real_answers(int unused) {
   (void)unused;
   exchange(compose_local_query, is_real_answer);
+}
+
+// As the C library asks: one query at a time, each from a socket of its own. A lost one is not counted.
+void look_up_names(int unused) {
+  (void)unused;
+  unsigned char message[BUFFER_SIZE];
+  for (int fd; (fd = open_connected()) >= 0; close(fd)) {
+    if (send(fd, message, compose_local_query(message), 0) < 0) return;
+    ssize_t length = recv(fd, message, sizeof message, 0);
+    if (length < 0 ? errno != EAGAIN : !is_real_answer(message, length)) return;
+    if (length >= 0) progress++;
+  }
 }

@@ -179,6 +179,7 @@ static const struct mode {
     {"udp", echo_datagrams},
     {"dns-placeholders", ask_for_placeholders},
     {"dns-forwarded", ask_for_real_answers},
+    {"dns-lookups", look_up_names},
 };
 
 static const struct mode *mode;

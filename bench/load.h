@@ -17,3 +17,4 @@ void serve_dns(void);
 void echo_datagrams(int unused);
 void ask_for_placeholders(int unused);
 void ask_for_real_answers(int unused);
+void look_up_names(int unused);

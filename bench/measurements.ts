@@ -78,6 +78,7 @@ export const MEASUREMENTS: readonly Measurement[] = [
   { name: 'connections-crowd', unit: '/s', decimals: 0, take: (turn) => amongOtherProcesses(turn, 'connections') },
   { name: 'udp', ...rate('udp', 1) },
   { name: 'dns-forwarded', ...rate('dns-forwarded', 1, DNS_PORT) },
+  { name: 'dns-lookups', ...rate('dns-lookups', 1, DNS_PORT) },
   { name: 'dns-placeholders', suits: isCulvert, ...rate('dns-placeholders', 1, DNS_PORT) },
   { name: 'down-watched', unit: '×', decimals: 2, suits: isCulvert, take: (turn) => watchedShare(turn, 'down') },
   { name: 'stalled-page', unit: 'MiB', decimals: 1, suits: isCulvert, take: stalledPageGrowth },
