@@ -42,7 +42,9 @@ class SightingTable {
   add(key: string, news: readonly Sighting[], now: number): void {
     const kept: Sighting[] = [];
     for (const each of [...news, ...this.get(key, now)]) {
-      const same = kept.filter(({ name }) => name === each.name);
+      const hasSameName = ({ name }: Sighting): boolean => name === each.name;
+      // The other names were weeded when they came.
+      const same = news.some(hasSameName) ? kept.filter(hasSameName) : [];
       const isRepeat = same.some(
         ({ pid, isShared, isIncidental }) =>
           pid === each.pid && isShared === each.isShared && (each.isIncidental || !isIncidental),
