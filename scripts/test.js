@@ -1,7 +1,7 @@
 // `npm test`: sets up whatever a fresh clone lacks, then runs mocha with the given arguments.
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { toolEnvironment, writeLaunchers } from '../test/lab/packages.js';
@@ -9,6 +9,10 @@ import { installIfNeeded } from './install-if-needed.js';
 import { unpackMissingPackages } from './test/debian.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
+
+/** A test mostly waits for its hosts, so there is one more than there are cores. Each may start a browser. */
+const JOBS = Math.min(availableParallelism() + 1, 6);
+const WHOLE_SUITE = ['--parallel', '--jobs', String(JOBS)];
 
 function succeeds(args, env) {
   return (
@@ -21,7 +25,8 @@ function runMocha() {
   const file = join(folder, 'tally.json');
   const strictness = process.env.CI === 'true' ? ['--forbid-pending', '--forbid-only'] : [];
   const mocha = ['node_modules/mocha/bin/mocha.js', '--require', './scripts/test/tally.js', ...strictness];
-  const succeeded = succeeds([...mocha, ...process.argv.slice(2)], { ...toolEnvironment(), TALLY_FILE: file });
+  const chosen = process.argv.length > 2 ? process.argv.slice(2) : WHOLE_SUITE;
+  const succeeded = succeeds([...mocha, ...chosen], { ...toolEnvironment(), TALLY_FILE: file });
   const tally = existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : {};
   rmSync(folder, { recursive: true });
   // A run that breaks off, as when a test file does not load, counts as one failure.
