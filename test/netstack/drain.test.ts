@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { Conversation } from './rig.ts';
 import { scripts } from './script.ts';
 
 const KiB = 1024;
@@ -94,6 +95,24 @@ describe('the receive window, by the rate at which it drains', function () {
     upload.drain(1000, 1500);
     expect(upload.drain(1000, 1000)).to.be.at.most(64 * KiB);
     expect(upload.drain(20_000, 300, 1)).to.be.above(700 * KiB);
+  });
+
+  it('opens fully for a forwarded peer that is far off, whose rate the window itself limits', () => {
+    const ROUND_TRIP_MS = 100;
+    const talk = new Conversation({ rig: newRig({ mtu: 32_040 }) });
+    talk.syn({ mss: 32_000, scale: 7 });
+    talk.accept();
+    talk.rig.advance(ROUND_TRIP_MS);
+    talk.send({ seq: 1, ack: 1 });
+    const upload = new Upload(talk);
+    for (let trips = 0; trips < 10; trips++) {
+      upload.fill();
+      talk.connection.consume(upload.waiting);
+      upload.read = upload.sent;
+      talk.rig.advance(ROUND_TRIP_MS);
+    }
+    upload.fill();
+    expect(upload.waiting).to.be.within(700 * KiB, 768 * KiB);
   });
 
   it('forgets a rate over a stall, in which no packet told it the time', () => {

@@ -74,6 +74,8 @@ export class Connection {
   // Round-trip time
   srtt: f64;
   rttvar: f64;
+  /** The path alone: `srtt` also counts delayed ACKs. */
+  leastRtt: f64;
   rto: f64;
   timedSequence: u32;
   timedAt: f64;

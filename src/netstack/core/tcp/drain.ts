@@ -20,8 +20,21 @@ export function countDrained(connection: Connection, length: i32): void {
   connection.drainedBytes += length;
 }
 
-/** The bytes that are worth keeping ready for the upstream. A rise shows at once, and a fall when its period ends. */
-export function usefulBacklog(connection: Connection): i32 {
+/** A rise shows at once, and a fall when its period ends. */
+function drainedIn(connection: Connection, milliseconds: f64): i32 {
   const rate = max(connection.lastDrainRate, connection.drainedBytes / PERIOD_MS);
-  return <i32>min(rate * BACKLOG_MS, MAX_BACKLOG_BYTES);
+  return <i32>min(rate * milliseconds, MAX_BACKLOG_BYTES);
+}
+
+/** The bytes that are worth keeping ready for the upstream. */
+export function usefulBacklog(connection: Connection): i32 {
+  return drainedIn(connection, BACKLOG_MS);
+}
+
+/**
+ * A window must also cover the bytes on their way, as a forwarded peer may be far off. One round trip only keeps the rate
+ * that the window has allowed so far, and the second lets it rise.
+ */
+export function usefulWindow(connection: Connection): i32 {
+  return drainedIn(connection, BACKLOG_MS + 2 * connection.leastRtt);
 }

@@ -7,7 +7,7 @@ import { hasPagesToSpare, isPoolHalfFull } from '../pool';
 import { after, distance, earlier } from '../sequence';
 import { streamVector } from '../vector';
 import { Connection } from './connection';
-import { countDrained, usefulBacklog } from './drain';
+import { countDrained, usefulWindow } from './drain';
 
 /** Two of the device's largest segments. With less, a program could be left waiting for room for a whole one. */
 const MIN_RECEIVE_CAPACITY = 64 * 1024;
@@ -117,7 +117,7 @@ export function offeredWindow(connection: Connection): i32 {
 
 function receiveCapacity(connection: Connection): i32 {
   if (isPoolHalfFull()) return MIN_RECEIVE_CAPACITY;
-  return min(max(usefulBacklog(connection), MIN_RECEIVE_CAPACITY), MAX_RECEIVE_CAPACITY);
+  return min(max(usefulWindow(connection), MIN_RECEIVE_CAPACITY), MAX_RECEIVE_CAPACITY);
 }
 
 /** The window to offer now. Its edge never moves back, nor forward by a sliver (RFC 9293 §3.8.6.2.2). */

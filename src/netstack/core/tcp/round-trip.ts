@@ -28,8 +28,10 @@ export function sampleRoundTrip(connection: Connection): void {
   cancelTiming(connection);
   if (connection.srtt === 0) {
     connection.srtt = sample;
+    connection.leastRtt = sample;
     connection.rttvar = sample / 2;
   } else {
+    connection.leastRtt = min(connection.leastRtt, sample);
     connection.rttvar += (abs(connection.srtt - sample) - connection.rttvar) / 4;
     connection.srtt += (sample - connection.srtt) / 8;
   }
