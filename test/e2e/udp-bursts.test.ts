@@ -3,6 +3,8 @@ import { FAR, program, startTunnel, TARGET, waitFor } from '../lab/index.ts';
 import { describeCaptureInFreshLabs } from '../lab/mocha.ts';
 import { startDante } from '../lab/more-servers.ts';
 import { DEVICE } from './device.ts';
+import { createContainer } from './host-changes-helpers.ts';
+import { configure } from './names-helpers.ts';
 
 const repeat = (size, count) => Array(count).fill(size);
 /** Runs that can be joined, runs that end short, one that the link must fragment, and more than one packet can hold. */
@@ -15,11 +17,11 @@ describeCaptureInFreshLabs('a burst of datagrams', (lab, capture) => {
   }
 
   /** Each burst waits in the kernel while the tunnel stands still, so that the tunnel meets all of it at once. */
-  async function exchange(target, flags) {
+  async function exchange(target, flags, asker = lab.pc) {
     const server = lab.far.start(program('bursts', 'listen', target, 7000, SIZES.join()));
     await server.waitForLine('listening');
     const tunnel = await startTunnel(lab.pc, flags);
-    const client = lab.pc.start(program('bursts', 'ask', target, 7000, SIZES.join()));
+    const client = asker.start(program('bursts', 'ask', target, 7000, SIZES.join()));
     await client.waitForLine('ready');
     const before = await packetsToPrograms();
     for (const [sender, receiver] of [
@@ -34,6 +36,15 @@ describeCaptureInFreshLabs('a burst of datagrams', (lab, capture) => {
       expect(receiver.output).to.include('intact');
     }
     return (await packetsToPrograms()) - before;
+  }
+
+  if (capture === 'connections') {
+    it('reaches a container whole, though some are too long for its link', async () => {
+      const [container] = await Promise.all([createContainer(lab), startDante(lab.far, { port: 1080 })]);
+      const proxy = `proxy add socks5://${FAR.v4}:1080 --default`;
+      await configure(lab, 'profile new Guests --use', proxy, 'set proxy-forwarded on');
+      await exchange(TARGET.v4, [], container).finally(() => container.close());
+    });
   }
 
   for (const [family, target] of Object.entries(TARGET)) {

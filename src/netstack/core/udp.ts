@@ -56,7 +56,10 @@ export function joinDatagrams(payloadBytes: i32, segmentBytes: i32): bool {
   const length = HEADER_BYTES + payloadBytes;
   const headerBytes = ip.ipHeaderBytes(flow) + HEADER_BYTES;
   if (!context.offload || !fitsInPacket(length) || headerBytes + segmentBytes > context.mtu) return false;
-  const header = ip.writeIpHeader(HEADERS, flow, ip.PROTOCOL_UDP, length);
+  fragmentId++;
+  const header = writeWholeIpHeader(length);
+  // The device numbers the pieces on from the first.
+  fragmentId += (payloadBytes - 1) / segmentBytes;
   writeHeader(header, length);
   store<u16>(header + CHECKSUM, fold(flow.pseudoHeaderSum(ip.PROTOCOL_UDP, length)));
   beginPacket();
@@ -70,6 +73,13 @@ export function joinDatagrams(payloadBytes: i32, segmentBytes: i32): bool {
 
 function fitsInPacket(length: i32): bool {
   return length <= MAX_PACKET_BYTES - (flow.version === 4 ? ip.IPV4_HEADER_BYTES : 0);
+}
+
+/** The kernel may fragment it: a container's link is narrower than the device, and UDP has no MSS to say so. */
+function writeWholeIpHeader(length: i32): usize {
+  const payload = ip.writeIpHeader(HEADERS, flow, ip.PROTOCOL_UDP, length);
+  if (flow.version === 4) ip.finishIpv4Header(HEADERS, fragmentId, 0);
+  return payload;
 }
 
 function writeHeader(at: usize, length: i32): void {
@@ -89,7 +99,7 @@ export function nextDatagramPacket(): bool {
   let headerBytes = ip.ipHeaderBytes(flow);
   let length = datagramBytes;
   if (headerBytes + length <= context.mtu) {
-    ip.writeIpHeader(HEADERS, flow, ip.PROTOCOL_UDP, length);
+    writeWholeIpHeader(length);
   } else {
     if (flow.version === 6) headerBytes += ip.FRAGMENT_HEADER_BYTES;
     length = min((context.mtu - headerBytes) & ~7, datagramBytes - sentBytes);
