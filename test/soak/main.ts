@@ -13,7 +13,7 @@ import { digestSettings, LOGIN_REQUIRED, OFFICE_PASSWORD } from '../lab/office.t
 import { PORTS } from './ports.js';
 
 const MiB = 2 ** 20;
-/** For resident memory after a full collection. Before one, V8's young generation alone varies by 30 MiB. */
+/** For resident memory after a full collection. Before one, garbage alone adds tens of MiB. */
 const MEMORY_TOLERANCE = 10 * MiB;
 /** The tunnel keeps a file open for each of the programs that it saw last. They are counted apart. */
 const MAX_PROGRAM_FILES = 16;
