@@ -49,7 +49,8 @@ export class Bursts {
     if (!way(datagram)) return false;
     this.way = way;
     if (!this.isTurnEnding) void Promise.resolve().then(this.endTurn);
-    return (this.isTurnEnding = true);
+    this.isTurnEnding = true;
+    return true;
   }
 
   private readonly endTurn = (): void => {

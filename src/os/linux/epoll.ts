@@ -104,7 +104,9 @@ export class EpollPoller implements Poller {
     if (this.waitsWithoutSpin > 0 || !this.spins.isDue()) return false;
     const until = performance.now() + SPIN_MS;
     while (this.dispatch(0) <= 0) {
-      if (performance.now() > until) return (this.spins.failed(), false);
+      if (performance.now() <= until) continue;
+      this.spins.failed();
+      return false;
     }
     this.spins.succeeded();
     return true;
