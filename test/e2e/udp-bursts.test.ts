@@ -6,6 +6,7 @@ import { DEVICE } from './device.ts';
 import { createContainer } from './host-changes-helpers.ts';
 import { configure } from './names-helpers.ts';
 
+const proxyFor = (family) => `socks5://${family === 'v4' ? FAR.v4 : `[${FAR.v6}]`}:1080`;
 const repeat = (size, count) => Array(count).fill(size);
 /** Runs that can be joined, runs that end short, one that the link must fragment, and more than one packet can hold. */
 const SIZES = [...repeat(1200, 12), 700, 701, ...repeat(1199, 5), ...repeat(3000, 3), 1, ...repeat(33, 70)];
@@ -38,17 +39,20 @@ describeCaptureInFreshLabs('a burst of datagrams', (lab, capture) => {
     return (await packetsToPrograms()) - before;
   }
 
-  if (capture === 'connections') {
-    it('reaches a container whole, though some are too long for its link', async () => {
+  for (const [family, target] of capture === 'connections' ? Object.entries(TARGET) : []) {
+    it(`reaches a container whole over ${family}, though some are too long for its link`, async () => {
       const [container] = await Promise.all([createContainer(lab), startDante(lab.far, { port: 1080 })]);
-      const proxy = `proxy add socks5://${FAR.v4}:1080 --default`;
+      await lab.pc.sysctl({ 'net.ipv6.conf.all.forwarding': 1 });
+      await lab.pc.ip('address add 2001:db8:17::1/64 dev bridge0 nodad');
+      await container.ip('address add 2001:db8:17::2/64 dev eth0 nodad', 'route add default via 2001:db8:17::1');
+      const proxy = `proxy add ${proxyFor(family)} --default`;
       await configure(lab, 'profile new Guests --use', proxy, 'set proxy-forwarded on');
-      await exchange(TARGET.v4, [], container).finally(() => container.close());
+      await exchange(target, [], container).finally(() => container.close());
     });
   }
 
   for (const [family, target] of Object.entries(TARGET)) {
-    const proxy = `socks5://${family === 'v4' ? FAR.v4 : `[${FAR.v6}]`}:1080`;
+    const proxy = proxyFor(family);
 
     it(`keeps its sizes, bytes and order through SOCKS5, over IP${family}`, async () => {
       await startDante(lab.far, { port: 1080 });

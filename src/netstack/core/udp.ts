@@ -16,6 +16,7 @@ const LENGTH = 4;
 const CHECKSUM = 6;
 const HEADER_BYTES = 8;
 const DATAGRAM: usize = DATAGRAM_OUT - HEADER_BYTES;
+const ETHERNET_MTU = 1500;
 
 const flow = changetype<Flow>(<usize>DATAGRAM_FLOW);
 let datagramBytes = 0;
@@ -55,7 +56,7 @@ export function sendDatagram(payloadBytes: i32): bool {
 export function joinDatagrams(payloadBytes: i32, segmentBytes: i32): bool {
   const length = HEADER_BYTES + payloadBytes;
   const headerBytes = ip.ipHeaderBytes(flow) + HEADER_BYTES;
-  if (!context.offload || !fitsInPacket(length) || headerBytes + segmentBytes > context.mtu) return false;
+  if (!context.offload || !fitsInPacket(length) || headerBytes + segmentBytes > pathMtu()) return false;
   fragmentId++;
   const header = writeWholeIpHeader(length);
   // The device numbers the pieces on from the first.
@@ -73,6 +74,11 @@ export function joinDatagrams(payloadBytes: i32, segmentBytes: i32): bool {
 
 function fitsInPacket(length: i32): bool {
   return length <= MAX_PACKET_BYTES - (flow.version === 4 ? ip.IPV4_HEADER_BYTES : 0);
+}
+
+/** Only its sender may fragment IPv6 (RFC 8200 §4.5), and the kernel may have to forward it to a container. */
+function pathMtu(): i32 {
+  return flow.version === 6 ? min(context.mtu, ETHERNET_MTU) : context.mtu;
 }
 
 /** The kernel may fragment it: a container's link is narrower than the device, and UDP has no MSS to say so. */
@@ -98,11 +104,11 @@ export function nextDatagramPacket(): bool {
   if (sentBytes === datagramBytes) return false;
   let headerBytes = ip.ipHeaderBytes(flow);
   let length = datagramBytes;
-  if (headerBytes + length <= context.mtu) {
+  if (headerBytes + length <= pathMtu()) {
     writeWholeIpHeader(length);
   } else {
     if (flow.version === 6) headerBytes += ip.FRAGMENT_HEADER_BYTES;
-    length = min((context.mtu - headerBytes) & ~7, datagramBytes - sentBytes);
+    length = min((pathMtu() - headerBytes) & ~7, datagramBytes - sentBytes);
     writeFragmentHeaders(length, sentBytes + length < datagramBytes);
   }
   beginPacket();
