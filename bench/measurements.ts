@@ -63,6 +63,8 @@ export const MEASUREMENTS: readonly Measurement[] = [
   { name: 'start-up', unit: 'ms', decimals: 0, suits: isTunnel, take: (turn) => turn.startUpMs },
   { name: 'idle-memory', unit: 'MiB', decimals: 1, suits: isTunnel, take: idleMemory },
   { name: 'idle-cpu', unit: '%', decimals: 2, suits: isTunnel, take: idleCpu },
+  { name: 'run-start', unit: 'ms', decimals: 0, suits: isCulvert, take: runStartMs },
+  { name: 'run-start-stored', unit: 'ms', decimals: 0, suits: isCulvert, take: storedRunStartMs },
   { name: 'up', ...throughput('up', 1) },
   { name: 'down', ...throughput('down', 1) },
   { name: 'up-8', ...throughput('up', 8) },
@@ -84,8 +86,6 @@ export const MEASUREMENTS: readonly Measurement[] = [
   { name: 'stalled-page', unit: 'MiB', decimals: 1, suits: isCulvert, take: stalledPageGrowth },
   { name: 'held-memory', unit: 'MiB', decimals: 1, suits: isCulvert, take: heldMemory },
   { name: 'down-held', unit: '×', decimals: 2, suits: isCulvert, take: (turn) => whileHolding(turn, 'down') },
-  { name: 'run-start', unit: 'ms', decimals: 0, suits: isCulvert, take: runStartMs },
-  { name: 'run-start-stored', unit: 'ms', decimals: 0, suits: isCulvert, take: storedRunStartMs },
   { name: 'first-byte', unit: 'trips', decimals: 1, isDistant: true, take: tripsToFirstByte },
   { name: 'hidden-upload', unit: 's', decimals: 2, isDistant: true, take: hiddenUpload },
 ];
