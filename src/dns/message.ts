@@ -110,7 +110,12 @@ export function hasRoomForRecords(header: Buffer, length: number): boolean {
 }
 
 /** Whether any resolver could deal with it. All else is for the server that it was sent to, or is not DNS at all. */
-export function isPlainQuery(message: Buffer, question = readQuestion(message)): boolean {
+export function isPlainQuery(message: Buffer): boolean {
+  return asksPlainly(message, readQuestion(message));
+}
+
+/** The same, for a caller that has read the question already. */
+export function asksPlainly(message: Buffer, question: Question | null): boolean {
   if (message.length < HEADER_BYTES || !mayBePlainQuery(message)) return false;
   // An unknown opcode need have no question.
   if (!question) return !isStandardQuery(message) && hasNoQuestion(message);

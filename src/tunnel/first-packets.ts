@@ -1,6 +1,6 @@
 import { DNS_PORT, formatHostPort } from '../address.ts';
 import type { FirstPacket, FlowWatcher, Judge, Ruling } from '../capture/gate.ts';
-import { isPlainQuery, readQuestion } from '../dns/message.ts';
+import { asksPlainly, readQuestion } from '../dns/message.ts';
 import { messageOf } from '../errors.ts';
 import type { TunnelObserver } from './events.ts';
 import type { Entry } from './ledger.ts';
@@ -103,7 +103,7 @@ export class FirstPackets implements Judge {
     const { boundQuery: query, transport, destination } = packet;
     const { names, queries } = this.services;
     const question = query && readQuestion(query.payload);
-    if (query && !isPlainQuery(query.payload, question)) return null;
+    if (query && !asksPlainly(query.payload, question)) return null;
     const asked = queries.describe(transport, query?.server ?? destination, packet.owner());
     if (query) {
       names.answer(query.payload, asked, query.reply, question);

@@ -1,6 +1,6 @@
 import { DNS_PORT, type Endpoint } from '../../address.ts';
 import type { Asked } from '../../dns/asked.ts';
-import { isPlainQuery, readQuestion } from '../../dns/message.ts';
+import { asksPlainly, readQuestion } from '../../dns/message.ts';
 import { flowOfKey, type Flow, type FlowKey } from '../../netstack/flow.ts';
 import type { Netstack } from '../../netstack/netstack.ts';
 import { Bursts } from '../../os/bursts.ts';
@@ -85,7 +85,7 @@ export class UdpFlows {
     const { services, stack } = this.context;
     const { names, queries, rules } = services;
     const question = readQuestion(payload);
-    if (!isPlainQuery(payload, question) && !names.servers.isForTunnel({ server: ends.destination, transport: 'udp' }))
+    if (!asksPlainly(payload, question) && !names.servers.isForTunnel({ server: ends.destination, transport: 'udp' }))
       return false;
     if (this.lastAsked?.key !== key || performance.now() > this.lastAsked.until) {
       const asked = queries.describe('udp', ends.destination, rules.decider.ownerOf('udp', ends));
