@@ -9,7 +9,7 @@ import { SystemError } from './system-error.ts';
 export const SOCK_STREAM = 1;
 export const SOCK_DGRAM = 2;
 export const IPPROTO_TCP = 6;
-const IPPROTO_UDP = 17;
+export const IPPROTO_UDP = 17;
 const TCP_NODELAY = 1;
 const SHUT_WR = 1;
 /**

@@ -5,12 +5,12 @@ import { addressBytes, isIPv6Address } from '../../../address.ts';
 import type { Kernel } from '../../../os/kernel.ts';
 import { O_CLOEXEC, O_NONBLOCK } from '../../../os/linux/kernel.ts';
 import { encodeSockaddr, familyOf } from '../../../os/sockaddr.ts';
+import { IPPROTO_UDP } from '../../../os/sockets.ts';
 import type { Ends } from '../../gate.ts';
 import { markAsOwn } from '../sockets.ts';
 
 const SOCK_RAW = 3;
 const IPPROTO_RAW = 255;
-const IPPROTO_UDP = 17;
 const HOP_LIMIT = 64;
 const UDP_HEADER_BYTES = 8;
 const SCOPE_IN_SOCKADDR = 24;
